@@ -1,0 +1,1 @@
+"""The data that the stages pass along, and the facts about sky and telescopes."""

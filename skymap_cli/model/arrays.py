@@ -1,0 +1,26 @@
+"""Names for the array types that pass between stages."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Table = dict[str, NDArray[Any]]
+"""Columns of equal length by name, in the order in which they are written."""
+
+
+def runs(labels: NDArray[Any]) -> list[slice]:
+    """The stretches over which `labels` keeps one value."""
+    edges = run_edges(labels).tolist()
+    return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+
+
+def run_edges(labels: NDArray[Any]) -> Ints:
+    """Where each stretch of equal labels starts, followed by the length of `labels`."""
+    if len(labels) == 0:
+        return np.zeros(1, dtype=np.int64)
+    changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+    return np.concatenate([[0], changes, [len(labels)]]).astype(np.int64)

@@ -1,0 +1,44 @@
+"""The `HISTORY` lines of a file: each stage with its effective settings."""
+
+from collections.abc import Iterable
+
+from skymap_cli.model.samples import Samples
+
+
+def history_line(stage: str, settings: dict[str, Iterable[object]]) -> str:
+    """`stage name=value ...`. A setting that differs between observations lists each value."""
+    words = [stage]
+    for name, values in settings.items():
+        shown = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values]
+        if shown:
+            words.append(f"{name}={','.join(shown if len(set(shown)) > 1 else shown[:1])}")
+    return " ".join(words)
+
+
+def yes_no(value: bool) -> str:
+    """A switch as `HISTORY` spells it."""
+    return "yes" if value else "no"
+
+
+def history(samples: Samples) -> tuple[str, ...]:
+    """A line for each stage done. It follows from `OBSERVATIONS`, so a rerun leaves no trace."""
+    each = samples.observations
+    settings: dict[str, dict[str, Iterable[object]]] = {
+        "calibrate": {
+            "channel": ["avg" if "+" in o.channels else o.channels for o in each],
+            "band": [o.band for o in each],
+            "cal": [o.cal for o in each],
+            "unit": [samples.unit],
+            "beam": [o.beam for o in each],
+        },
+        "bgsub": {"scale": [o.bg_scale for o in each], "order": [o.bg_order for o in each]},
+        "delay": {"seconds": [o.delay for o in each], "from": [o.delay_from for o in each]},
+        "rfisub": {
+            "scale": [o.rfi_scale for o in each],
+            "trim": [o.trim for o in each],
+            "comoving": [yes_no(o.comoving) for o in each],
+            "fast": [yes_no(o.fast) for o in each],
+            "level": [o.level for o in each] if any(o.level != 1 for o in each) else [],
+        },
+    }
+    return tuple(history_line(stage, settings[stage]) for stage in samples.stages)

@@ -1,0 +1,232 @@
+"""Samples: one channel of one or more observations, on their way through the stages."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from enum import IntFlag
+from math import nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skymap_cli.model.arrays import Floats, Ints, Mask, Table
+from skymap_cli.model.raw import Frame, Pattern
+from skymap_cli.model.sky import Plane
+from skymap_cli.model.telescopes import Scales, default_scales
+
+STAGES = ("calibrate", "bgsub", "delay", "rfisub")
+SIGNAL_UNIT = "signal"
+"""Stands for the unit of the data in the tables of columns below."""
+
+
+class Flag(IntFlag):
+    """Why a sample is not mapped."""
+
+    BAD_SIGNAL = 1
+    SHORT_SCAN = 2
+    NO_BACKGROUND = 4
+    TRIMMED = 8
+    EXCISED = 16
+
+
+_FLAGS_SET_BY = {"bgsub": Flag.NO_BACKGROUND, "rfisub": Flag.TRIMMED | Flag.EXCISED}
+
+COLUMNS: dict[str, tuple[str, str]] = {
+    "OBS": ("calibrate", ""),
+    "SCAN": ("calibrate", ""),
+    "TIME": ("calibrate", "s"),
+    "RA": ("calibrate", "deg"),
+    "DEC": ("calibrate", "deg"),
+    "DUMPS": ("calibrate", "count"),
+    "SIGNAL": ("calibrate", SIGNAL_UNIT),
+    "FLAG": ("calibrate", ""),
+    "CALIBRATED": ("calibrate", SIGNAL_UNIT),
+    "RA_RAW": ("calibrate", "deg"),
+    "DEC_RAW": ("calibrate", "deg"),
+    "NOISE1D": ("bgsub", SIGNAL_UNIT),
+    "BACKGROUND": ("bgsub", SIGNAL_UNIT),
+    "BG_WEIGHT": ("bgsub", "count"),
+    "RA_DELAYED": ("delay", "deg"),
+    "DEC_DELAYED": ("delay", "deg"),
+    "NOISE2D": ("rfisub", SIGNAL_UNIT),
+    "RFI_WEIGHT": ("rfisub", "count"),
+    "THETA_CORR": ("rfisub", "deg"),
+}
+"""The stage that adds each column of `SAMPLES`, and its unit."""
+
+DIAGNOSTICS: dict[str, tuple[str, dict[str, str]]] = {
+    "DIODE": (
+        "calibrate",
+        # CHANNEL counts from 0 in `Observation.channels`; BLOCK is 0 before the map, 1 after.
+        {"OBS": "", "CHANNEL": "", "BLOCK": "", "STATE": "", "KEPT": ""}
+        | {"TIME": "s", "LEVEL": "count", "FIT": "count"},
+    ),
+    "SHIFTS": (
+        "delay",
+        # A row is the pair of SCAN and the scan after it.
+        {"OBS": "", "SCAN": "", "SHIFT": "deg", "SNR": "", "REPEATS": "", "KEPT": ""},
+    ),
+}
+"""The small tables that show how a stage reached its result: its name, and their columns."""
+
+
+def _column(stage: str, default: Any, unit: str = "") -> Any:
+    return field(default=default, metadata={"stage": stage, "unit": unit})
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A row of `OBSERVATIONS`: the facts of one observation, and each stage's settings for it."""
+
+    telescope: str = _column("calibrate", "")
+    object: str = _column("calibrate", "")
+    mjd: float = _column("calibrate", nan, "d")
+    """The UTC date at which `TIME` is zero."""
+    pattern: Pattern = _column("calibrate", "unknown")
+    frame: Frame = _column("calibrate", "equatorial")
+    frequency: float = _column("calibrate", nan, "MHz")
+    beam: float = _column("calibrate", nan, "deg")
+    band: int = _column("calibrate", 1)
+    channels: str = _column("calibrate", "")
+    """The names of the channels averaged, joined by `+`. The tuples below follow their order."""
+    cal: str = _column("calibrate", "none")
+    step_pre: tuple[float, ...] = _column("calibrate", (), "count")
+    step_post: tuple[float, ...] = _column("calibrate", (), "count")
+    jy_per_unit: tuple[float, ...] = _column("calibrate", (), "Jy")
+    cal_err: float = _column("calibrate", 0.0)
+    """Fractional error of the flux calibration."""
+    bg_scale: float = _column("bgsub", nan, "beam")
+    bg_order: int = _column("bgsub", 0)
+    delay: float = _column("delay", 0.0, "s")
+    delay_err: float = _column("delay", nan, "s")
+    delay_from: str = _column("delay", "")
+    """`measured`, `imposed`, or `none` if there was no source."""
+    rfi_scale: float = _column("rfisub", nan, "beam")
+    trim: float = _column("rfisub", 0.0, "beam")
+    comoving: bool = _column("rfisub", False)
+    fast: bool = _column("rfisub", False)
+    level: float = _column("rfisub", 1.0)
+    """The factor that matched this observation to the first."""
+
+    @property
+    def default_scales(self) -> Scales:
+        """The scales that Tables 1 and 2 recommend for this dish, band and date."""
+        averaged = "+" in self.channels
+        return default_scales(self.telescope, self.frequency, self.mjd, averaged=averaged)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The `SAMPLES` table and what goes with it. Stages return a new one and change none.
+
+    Rows are in order of `OBS` (an index into `observations`), then of time.
+    """
+
+    columns: Table
+    observations: tuple[Observation, ...]
+    unit: str
+    diagnostics: dict[str, Table] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.columns[name]
+
+    def __len__(self) -> int:
+        return len(self.columns["OBS"])
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The stages done, in order."""
+        done = {COLUMNS[name][0] for name in self.columns}
+        return tuple(stage for stage in STAGES if stage in done)
+
+    @property
+    def good(self) -> Mask:
+        """The rows that are mapped."""
+        return np.asarray(self["FLAG"] == 0)
+
+    @property
+    def beam(self) -> float:
+        """The beam of a map of these samples, degrees."""
+        return float(np.mean([observation.beam for observation in self.observations]))
+
+    @property
+    def scan_ids(self) -> Ints:
+        """A number for each row's scan, from 0 and unique across observations."""
+        new = (np.diff(self["OBS"]) != 0) | (np.diff(self["SCAN"]) != 0)
+        return np.concatenate([[0], np.cumsum(new)]).astype(np.int64)
+
+    def plane(self) -> Plane:
+        """The plane, in beams, that holds all observations."""
+        return Plane.around(self["RA"], self["DEC"], self.beam, self.observations[0].frame)
+
+    def xy(self) -> tuple[Floats, Floats]:
+        """Every row's position on `plane`."""
+        return self.plane().project(self["RA"], self["DEC"])
+
+    def updated(self, columns: Table, **settings: Any) -> "Samples":
+        """A copy with columns added or replaced, and `settings` recorded for every observation."""
+        merged = self.columns | columns
+        return replace(
+            self,
+            columns={name: merged[name] for name in COLUMNS if name in merged},
+            observations=tuple(replace(each, **settings) for each in self.observations),
+        )
+
+    def before(self, stage: str) -> "Samples":
+        """The samples as `stage` first saw them: its own work and all later work is undone."""
+        undone = STAGES[STAGES.index(stage) :]
+        kept = {name: self[name] for name in self.columns if COLUMNS[name][0] not in undone}
+        positions = "DELAYED" if "RA_DELAYED" in kept else "RAW"
+        stale_flags = sum(int(_FLAGS_SET_BY.get(name, 0)) for name in undone)
+        defaults = {f.name: f.default for f in fields(Observation) if f.metadata["stage"] in undone}
+        diagnostics = {k: v for k, v in self.diagnostics.items() if DIAGNOSTICS[k][0] not in undone}
+        restored = {
+            "RA": kept[f"RA_{positions}"],
+            "DEC": kept[f"DEC_{positions}"],
+            "SIGNAL": kept["CALIBRATED"] - kept.get("BACKGROUND", 0.0),
+            "FLAG": kept["FLAG"] & ~stale_flags,
+        }
+        rewound = replace(self, columns=kept, diagnostics=diagnostics)
+        return rewound.updated(restored, **defaults)
+
+    def split(self) -> list["Samples"]:
+        """Each observation by itself."""
+        return [
+            Samples(
+                _of_observation(self.columns, index),
+                (observation,),
+                self.unit,
+                {name: _of_observation(table, index) for name, table in self.diagnostics.items()},
+            )
+            for index, observation in enumerate(self.observations)
+        ]
+
+
+def _of_observation(table: Table, index: int) -> Table:
+    rows = table["OBS"] == index
+    own = {name: column[rows] for name, column in table.items()}
+    return own | {"OBS": own["OBS"] - index}
+
+
+def concatenate(parts: Sequence[Samples]) -> Samples:
+    """The inverse of `Samples.split`. The parts must have been through the same stages."""
+    offsets = np.cumsum([0] + [len(part.observations) for part in parts]).tolist()
+
+    def join(tables: list[Table | None]) -> Table:
+        present = [
+            table | {"OBS": table["OBS"] + offset}
+            for table, offset in zip(tables, offsets, strict=False)
+            if table is not None
+        ]
+        return {name: np.concatenate([table[name] for table in present]) for name in present[0]}
+
+    return Samples(
+        join([part.columns for part in parts]),
+        tuple(observation for part in parts for observation in part.observations),
+        parts[0].unit,
+        {
+            name: join([part.diagnostics.get(name) for part in parts])
+            for name in DIAGNOSTICS
+            if any(name in part.diagnostics for part in parts)
+        },
+    )

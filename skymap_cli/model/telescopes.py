@@ -1,0 +1,48 @@
+"""What is known of each dish: its beam, and its default scales (Tables 1 and 2)."""
+
+from dataclasses import dataclass
+from math import degrees, nan
+
+GREEN_BANK_20M = "GreenBank-20"
+GREEN_BANK_40FT = "GreenBank-40ft"
+SARDINIA = "SRT"
+
+DIAMETERS_M = {GREEN_BANK_20M: 20.0, GREEN_BANK_40FT: 12.192, SARDINIA: 64.0}
+GAUSSIAN_BEAM_AREA = 1.1331
+"""Square beams under a Gaussian of unit peak: the divisor of every flux."""
+NYQUIST_BEAMS = 0.4
+
+_LIGHT_SPEED_M_MHZ = 299.792458
+_NEW_L_BAND_FEED_MJD = 56870.0  # 2014-08-01
+_HI_OH_DIVIDE_MHZ = 1550.0
+_L_X_DIVIDE_MHZ = 4000.0
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Default scales in beams."""
+
+    background: float
+    rfi: float
+
+
+def beam_width(telescope: str, frequency: float) -> float:
+    """1.22 λ/D in degrees at `frequency` MHz; NaN if the dish or the frequency is unknown."""
+    if telescope not in DIAMETERS_M or not frequency > 0:
+        return nan
+    return degrees(1.22 * _LIGHT_SPEED_M_MHZ / frequency / DIAMETERS_M[telescope])
+
+
+def default_scales(telescope: str, frequency: float, mjd: float, *, averaged: bool) -> Scales:
+    """The recommended scales for one channel, or for the average of both."""
+    if telescope == GREEN_BANK_40FT:
+        return Scales(3.0, 0.7)
+    if telescope != GREEN_BANK_20M:
+        return Scales(6.0, 0.7)
+    if frequency > _L_X_DIVIDE_MHZ:
+        return Scales(6.0, 0.8)
+    if mjd < _NEW_L_BAND_FEED_MJD:
+        return Scales(7.0, 0.9 if averaged else 0.8)
+    if frequency > _HI_OH_DIVIDE_MHZ:
+        return Scales(6.0, 1.1 if averaged else 0.9)
+    return Scales(6.0, 0.8 if averaged else 0.7)
