@@ -1,0 +1,185 @@
+"""Each option that several commands share, declared once."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from skymap_cli.commands.values import Number, positive
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    """One decorator that adds `options` in the order given."""
+
+    def decorate(function: F) -> F:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+# Paths are not checked by click, which would call a missing file bad usage.
+PATH = click.Path(allow_dash=True, readable=False)
+
+output = click.option(
+    "-o", "--output", type=PATH, default="-", help="Write here.  [default: standard output]"
+)
+one_input = click.argument("source", metavar="[IN]", type=PATH, default="-")
+several_inputs = click.argument("sources", metavar="[IN]...", type=PATH, nargs=-1)
+raw_inputs = click.argument("sources", metavar="[RAW]...", type=PATH, nargs=-1)
+
+calibration = together(
+    click.option(
+        "--channel",
+        default="avg",
+        show_default=True,
+        metavar="avg|NAME",
+        help="One polarisation by its name, or the average of all.",
+    ),
+    click.option(
+        "--band",
+        type=click.IntRange(min=1),
+        default=1,
+        show_default=True,
+        metavar="N",
+        help="The band of a receiver that records several, counted from 1.",
+    ),
+    click.option(
+        "--cal",
+        type=click.Choice(["interp", "pre", "post", "none"]),
+        default="interp",
+        show_default=True,
+        help="Divide by the diode step before the map, after it, between the two, or by nothing.",
+    ),
+    click.option(
+        "--unit",
+        type=click.Choice(["diode", "K"]),
+        default="diode",
+        show_default=True,
+        help="Diode units, or kelvin by the diode temperature in the file.",
+    ),
+    click.option(
+        "--jy-per-unit",
+        metavar="X",
+        help="Make the unit Jy/beam: one factor, one a channel (X,Y), or a file from `fluxcal`.",
+    ),
+    click.option(
+        "--beam",
+        type=Number(1e-6, 90),
+        metavar="DEG",
+        help="The beam's full width at half maximum.  [default: 1.22 λ/D of a known dish]",
+    ),
+)
+
+
+def bg_scale(flag: str) -> Callable[[F], F]:
+    """The background scale, which `bgsub` and `all` name differently."""
+    return click.option(
+        flag,
+        "bg_scale",
+        type=positive(1e4),
+        metavar="BEAMS",
+        help="Remove structure longer than this along a scan.  [default: by telescope, often 6]",
+    )
+
+
+order = click.option(
+    "--order",
+    type=click.IntRange(1, 2),
+    default=2,
+    show_default=True,
+    metavar="1|2",
+    help="Linear or quadratic local background models.",
+)
+
+
+def delay(flag: str) -> Callable[[F], F]:
+    """The imposed delay, which `delay` and `all` name differently."""
+    return click.option(
+        flag,
+        "delay",
+        type=Number(-3600, 3600),
+        metavar="S",
+        help="Impose this delay; positive if the signal lags the position.  [default: measure it]",
+    )
+
+
+def rfi_scale(flag: str) -> Callable[[F], F]:
+    """The RFI scale, which `rfisub` and `all` name differently."""
+    return click.option(
+        flag,
+        "rfi_scale",
+        type=Number(1e-6, 10),
+        metavar="BEAMS",
+        help="Remove structure narrower than this.  "
+        "[default: by telescope, 0.7 to 1.1; half of it for a very bright source]",
+    )
+
+
+trim = click.option(
+    "--trim",
+    type=Number(0, 1e4),
+    default=0.0,
+    metavar="BEAMS",
+    help="Leave out this much at each end of the scans; 2 suits maps that only partly overlap.",
+)
+comoving = click.option(
+    "--comoving",
+    is_flag=True,
+    help="Follow a moving object: lay the middle of each observation on that of the first.",
+)
+match_levels = click.option(
+    "--match-levels",
+    is_flag=True,
+    help="Scale each observation to the first, by the sources that they share.",
+)
+fast = click.option(
+    "--fast",
+    is_flag=True,
+    help="Skip Appendix D's correlated weights, which aperture errors and `stack` need.",
+)
+
+surface = together(
+    click.option(
+        "--min-scale",
+        type=Number(0, 1),
+        metavar="BEAMS",
+        help="The least width of the weighting function: 1/3 is sharpest, 2/3 smoother.  "
+        "[default: 2/3 after rfisub, 0 before]",
+    ),
+    click.option(
+        "--pixel",
+        type=Number(1e-9, 10),
+        default=0.05,
+        show_default=True,
+        metavar="BEAMS",
+        help="The pixel size.",
+    ),
+    click.option(
+        "--prior/--no-prior",
+        default=None,
+        help="Damp negative pixels with the noise-level prior.  [default: only after rfisub]",
+    ),
+    click.option(
+        "--frame",
+        type=click.Choice(["equatorial", "galactic"]),
+        help="The coordinates of the map.  [default: those of the scans]",
+    ),
+)
+
+reduction = together(
+    calibration,
+    bg_scale("--bg-scale"),
+    order,
+    delay("--delay"),
+    rfi_scale("--rfi-scale"),
+    trim,
+    comoving,
+    match_levels,
+    surface,
+    fast,
+)
+"""Every field of `stages.pipeline.Settings`, by the same names."""

@@ -1,0 +1,33 @@
+"""Types of option values."""
+
+from math import isfinite
+from typing import Any
+
+import click
+
+
+class Number(click.ParamType):  # type: ignore[type-arg]
+    """A finite number within limits. `click.FloatRange` lets NaN through."""
+
+    name = "number"
+
+    def __init__(self, low: float, high: float, *, above: bool = False) -> None:
+        self.low, self.high, self.above = low, high, above
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            self.fail(f"must be a number, not {value!r}", param, ctx)
+        too_low = number <= self.low if self.above else number < self.low
+        if not isfinite(number) or too_low or number > self.high:
+            lowest = f"above {self.low:g}" if self.above else f"at least {self.low:g}"
+            self.fail(f"must be {lowest} and at most {self.high:g}, not {value}", param, ctx)
+        return number
+
+
+def positive(high: float) -> Number:
+    """A number above 0 and at most `high`."""
+    return Number(0, high, above=True)

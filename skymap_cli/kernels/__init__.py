@@ -1,0 +1,1 @@
+"""The compiled inner loops, and the thread pool that runs them."""

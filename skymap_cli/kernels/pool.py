@@ -1,0 +1,65 @@
+"""Run a kernel in chunks on a pool of threads.
+
+A chunk writes only its own part of the output, so the result is the same on any number of threads.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Progress = Callable[[str, int, int], None]
+"""Called with a task's label, the items done and their total."""
+
+_CHUNKS = 200
+_setup: ContextVar[tuple[int | None, Progress | None]] = ContextVar("pool", default=(None, None))
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def using(threads: int | None = None, progress: Progress | None = None) -> Iterator[None]:
+    """Set the thread count (every core if None) and the progress callback for the work inside."""
+    token = _setup.set((threads, progress))
+    try:
+        yield
+    finally:
+        _setup.reset(token)
+
+
+def run_chunks(label: str, work: Callable[[int, int], object], count: int, most: int) -> None:
+    """Call `work(start, stop)` over `count` items, at `most` a few milliseconds' worth at a time."""
+    threads, progress = _setup.get()
+    size = max(1, min(most, -(-count // _CHUNKS)))
+    starts = iter(range(0, count, size))
+    failures: list[BaseException] = []
+
+    def drain(report: Progress | None) -> None:
+        try:
+            for start in starts:
+                if failures:
+                    return
+                work(start, min(start + size, count))
+                if report:
+                    report(label, start, count)
+        except BaseException as failure:
+            failures.append(failure)
+
+    # The calling thread works too, and between chunks it is the one that sees Ctrl-C.
+    others = min(threads or available_cores(), -(-count // size)) - 1
+    workers = [threading.Thread(target=drain, args=(None,), daemon=True) for _ in range(others)]
+    for worker in workers:
+        worker.start()
+    drain(progress)
+    for worker in workers:
+        worker.join()
+    if failures:
+        raise failures[0]
+    if progress:
+        progress(label, count, count)

@@ -1,0 +1,1 @@
+"""The science: plain functions from data to data."""
