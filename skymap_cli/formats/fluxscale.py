@@ -1,0 +1,62 @@
+"""The flux scale file: the JSON that `fluxcal` writes and `calibrate` reads."""
+
+import json
+from collections.abc import Mapping
+from math import isfinite, nan
+from typing import Any
+
+from skymap_cli.formats.streams import open_input
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import MAX_MAGNITUDE
+from skymap_cli.model.raw import FluxScale
+
+_MAX_BYTES = 2**20
+_ADVICE = "make one with `skymap fluxcal`"
+
+
+def encode_flux_scale(scale: FluxScale, provenance: Mapping[str, object]) -> bytes:
+    """The bytes of a flux scale file. `provenance` is for people: nothing reads it back."""
+    content = {
+        "jy_per_unit": list(scale.factors),
+        "channels": list(scale.channels),
+        "fractional_error": scale.error,
+        "frequency_mhz": scale.frequency if isfinite(scale.frequency) else None,
+        **provenance,
+    }
+    return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
+
+
+def read_flux_scale(path: str) -> FluxScale:
+    """The flux scale in a file. Only `jy_per_unit`, a number or a list, is required."""
+    with open_input(path) as stream:
+        try:
+            content = json.loads(stream.read(_MAX_BYTES), parse_int=float)
+        except (ValueError, RecursionError) as error:
+            raise SkymapError(f"is not a flux scale (not JSON); {_ADVICE}") from error
+        if not isinstance(content, dict) or "jy_per_unit" not in content:
+            raise SkymapError(f"is not a flux scale (no jy_per_unit); {_ADVICE}")
+        return _flux_scale(content)
+
+
+def _flux_scale(content: dict[str, Any]) -> FluxScale:
+    def require(holds: object, fault: str) -> None:
+        if not holds:
+            raise SkymapError(f"{fault}; {_ADVICE}")
+
+    def positive(value: object) -> bool:
+        return isinstance(value, float) and 1 / MAX_MAGNITUDE < value < MAX_MAGNITUDE
+
+    given = content["jy_per_unit"]
+    factors = given if isinstance(given, list) else [given]
+    require(factors and all(map(positive, factors)), "jy_per_unit must hold positive numbers")
+    channels = content.get("channels") or []
+    named = isinstance(channels, list) and all(isinstance(name, str) for name in channels)
+    require(
+        named and (not channels or len(set(channels)) == len(channels) == len(factors)),
+        "channels must name each factor once",
+    )
+    error = content.get("fractional_error") or 0.0
+    require(isinstance(error, float) and 0 <= error < 1e3, "fractional_error must be 0 or more")
+    frequency = content.get("frequency_mhz")
+    require(frequency is None or positive(frequency), "frequency_mhz must be positive")
+    return FluxScale(tuple(factors), tuple(channels), error, frequency or nan)
