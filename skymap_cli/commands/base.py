@@ -26,7 +26,7 @@ class Subcommand(click.Command):
                 type=click.IntRange(1, 1024),
                 metavar="N",
                 envvar="SKYMAP_THREADS",
-                help="Threads to use; the result is the same with any number.  [default: all cores]",
+                help="Threads to use; any number gives the same result.  [default: all cores]",
             ),
             click.Option(
                 ["-v", "--verbose"], is_flag=True, help="Report what was done, even off a terminal."

@@ -19,6 +19,8 @@ _BLOCK = 2880
 _CARD = 80
 _MAX_HEADER_BLOCKS = 1000
 _MAX_STRING = 68
+_MAX_HISTORY = 72
+_CONTINUED = "  "
 _STRUCTURE = re.compile(rb"(BITPIX|NAXIS\d*|PCOUNT|GCOUNT) *= *([-+]?\d+) *(?:/|$)", re.DOTALL)
 
 
@@ -98,6 +100,29 @@ def fits_text(text: str) -> str:
     return plain.rstrip("& ")
 
 
+def _history_cards(line: str) -> list[str]:
+    """A line cut between words, or after a comma, into cards; those that continue are indented."""
+    cards = [""]
+    for word in re.findall(r" ?[^ ,]{0,60},?", re.sub(r"[^ -~]", "?", line).strip()):
+        if len(cards[-1] + word) > _MAX_HISTORY:
+            cards.append(_CONTINUED)
+        cards[-1] += word
+    return cards
+
+
+def read_history(header: Any) -> tuple[str, ...]:
+    """The `HISTORY` lines of a header, with those that took several cards joined again."""
+    lines: list[str] = []
+    for record in header.records():
+        if record["name"] == "HISTORY":
+            text = str(record["value"]).rstrip()
+            if lines and text.startswith(_CONTINUED):
+                lines[-1] += text.removeprefix(_CONTINUED)
+            else:
+                lines.append(text)
+    return tuple(lines)
+
+
 class FitsBuilder:
     """A FITS file assembled in memory, so that it can go to a pipe or be written in one step."""
 
@@ -115,9 +140,17 @@ class FitsBuilder:
         self._hdus.write(image, extname=name)
         hdu = self._hdus[-1]
         for key, (value, comment) in cards.items():
-            hdu.write_key(key, fits_text(value) if isinstance(value, str) else value, comment)
+            if isinstance(value, float | np.floating):
+                # `write_key` keeps 15 digits, so a map read back would not be the map written.
+                card = f"{key:8}= {repr(float(value)).upper():>20}"
+                card = f"{card} / {comment}" if comment else card
+                self._hdus._FITS.write_record(hdu.get_extnum() + 1, card[:_CARD])
+            else:
+                plain = value.item() if isinstance(value, np.generic) else value
+                hdu.write_key(key, fits_text(plain) if isinstance(plain, str) else plain, comment)
         for line in history:
-            hdu.write_history("".join(c if " " <= c <= "~" else "?" for c in line))
+            for card in _history_cards(line):
+                hdu.write_history(card)
 
     def add_table(self, name: str, table: Table, units: Mapping[str, str]) -> None:
         """Add a binary table."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skymap_cli.formats.fits import FitsBuilder, is_fits, open_fits
+from skymap_cli.formats.fits import FitsBuilder, is_fits, open_fits, read_history
 from skymap_cli.formats.samples import add_sample_tables, sample_tables
 from skymap_cli.formats.streams import open_input
 from skymap_cli.formats.version import check_version, version_cards
@@ -93,7 +93,7 @@ def map_in(hdus: Any) -> SkyMap:
     if header["NAXIS"] != 2:
         raise SkymapError("is not a map; pass samples through `skymap surface` first")
     image = _image(hdus[0])
-    layers = {name.lower(): _image(hdus[name]) for name in _LAYER_UNITS}
+    layers: dict[str, Any] = {name.lower(): _image(hdus[name]) for name in _LAYER_UNITS}
     if any(layer.shape != image.shape for layer in layers.values()):
         raise SkymapError("has layers that differ in size from its image; make it again")
     if not 1e-7 < header["BMAJ"] <= 90:
@@ -112,7 +112,7 @@ def map_in(hdus: Any) -> SkyMap:
         telescope=str(header.get("TELESCOP") or ""),
         mjd=float(header.get("MJD-OBS", nan)),
         frequency=float(header.get("OBSFREQ", nan)),
-        history=tuple(str(r["value"]) for r in header.records() if r["name"] == "HISTORY"),
+        history=read_history(header),
         samples=sample_tables(hdus) if "SAMPLES" in hdus else None,
         **layers,
         **settings,

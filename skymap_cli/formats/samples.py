@@ -107,12 +107,12 @@ def _diagnostic(hdu: Any, name: str) -> Table:
 def _observation(row: Any) -> Observation:
     values: dict[str, Any] = {}
     for f in fields(Observation):
-        value = row[f.name.upper()]
-        if isinstance(f.default, tuple):
+        value, kind = row[f.name.upper()], type(getattr(Observation, f.name))
+        if kind is tuple:
             count = str(row["CHANNELS"]).count("+") + 1
             values[f.name] = () if np.isnan(value).all() else tuple(value[:count].tolist())
         else:
-            values[f.name] = value.strip() if isinstance(f.default, str) else type(f.default)(value)
+            values[f.name] = str(value).strip() if kind is str else kind(value)
     return Observation(**values)
 
 

@@ -19,5 +19,6 @@ def check_version(header: Any) -> None:
         raise SkymapError("is not a skymap file (no SKYMAPV); run `skymap calibrate` on raw data")
     if version != FORMAT_VERSION:
         raise SkymapError(
-            f"has format version {version!r}, and this release reads {FORMAT_VERSION}; upgrade skymap"
+            f"has format version {version!r}, and this release reads {FORMAT_VERSION}; "
+            "upgrade skymap"
         )
