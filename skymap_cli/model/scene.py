@@ -1,0 +1,100 @@
+"""What a simulated observation is to hold, and the truth about one that was made."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.raw import Frame
+from skymap_cli.model.sky import Plane
+from skymap_cli.model.telescopes import GREEN_BANK_20M, beam_width
+
+ScanPattern = Literal["raster", "decraster", "nodding", "daisy", "spiral"]
+BeamShape = Literal["gauss", "cos2", "airy"]
+
+AMPLITUDES = {"drift": 0.012, "long": 0.4, "short": 0.5, "sky": 0.1, "elevation": 0.15}
+"""Each contaminant of sections 3.3.2 to 3.3.4, and the height that it reaches, diode units."""
+CONTAMINANTS = tuple(AMPLITUDES)
+TABLE_3_PEAKS = (1.0, 0.255, 0.112, 0.062, 0.040, 0.031, 0.022, 0.020, 0.012, 0.010)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A source at a J2000 position, with its peak in diode units."""
+
+    ra: float
+    dec: float
+    peak: float
+    width: float = 1.0
+    """How many times wider than the beam it appears: 1 for a point source."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """An observation to simulate with the 20 m. Lengths are in beams, signals in diode units."""
+
+    pattern: ScanPattern = "raster"
+    ra: float = 215.0
+    dec: float = 12.4
+    """The centre, J2000 degrees, whatever the frame."""
+    frame: Frame = "equatorial"
+    size: float = 12.0
+    """The side of a raster or nodding, or the diameter of a daisy or spiral."""
+    spacing: float = 0.2
+    """Between samples (at a daisy's centre), and between scans (at a nodding's middle)."""
+    petals: int = 20
+    frequency: float = 1395.0
+    """MHz, which sets the beam."""
+    beam_shape: BeamShape = "gauss"
+    beam_width: float = 1.0
+    """The true FWHM over the nominal 1.22 λ/D."""
+    sources: tuple[Source, ...] | None = None
+    """None places Table 3's at random: all ten in 24 beams, the brightest that fit in less."""
+    noise: float = 0.001
+    """Of one sample, in the average of the two channels."""
+    contaminants: tuple[str, ...] = CONTAMINANTS
+    amplitudes: Mapping[str, float] = field(default_factory=dict)
+    """Those that differ from `AMPLITUDES`."""
+    long_rfi_scans: float = 1.0
+    """The FWHM of a spell of long RFI, in crossings of the map."""
+    delay: float = 0.0
+    """Seconds by which the signal lags the position."""
+    gain_drift: float = 0.01
+    """The fractional change of gain between the two diode blocks."""
+    start: datetime = datetime(2023, 2, 25, 8, 20)
+    """UTC."""
+    interval: float = 0.1
+    """Seconds between samples."""
+    seed: int = 0
+    sky_seed: int | None = None
+    """The seed of the sources and the large-scale sky alone, to observe one field again."""
+
+    @property
+    def beam(self) -> float:
+        """The nominal beam, degrees."""
+        return beam_width(GREEN_BANK_20M, self.frequency)
+
+    def source(self, east: float, north: float, peak: float, width: float = 1.0) -> Source:
+        """A source so many beams from the centre, along the axes of the scene's frame."""
+        ra, dec = Plane.at(self.ra, self.dec, self.beam, self.frame).deproject(east, north)
+        return Source(float(ra), float(dec), peak, width)
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What went into a simulated observation."""
+
+    scene: Scene
+    sources: tuple[Source, ...]
+    fluxes: tuple[float, ...]
+    """Of each source: its main lobe's integral over the area of a Gaussian beam."""
+    components: dict[str, Floats]
+    """`noise`, `sources` and each contaminant, in the channels' average at every raw row."""
+
+    @property
+    def total(self) -> Floats:
+        """The calibrated signal of every raw row, less the receiver's own constant level."""
+        return np.asarray(sum(self.components.values()))
