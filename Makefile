@@ -1,0 +1,71 @@
+# Each target sets up what it needs in .venv. The system must have Python 3.11+ and a C compiler.
+
+PYTHON ?= python3
+VENV ?= .venv
+CYGRID_VENV ?= .venv-cygrid
+SAMPLE ?= $(firstword $(wildcard sample_data/*.txt))
+
+BIN := $(VENV)/bin
+PIP := -m pip install --quiet --disable-pip-version-check
+KERNELS := $(wildcard $(addprefix skymap_cli/kernels/*.,pyx pxd h))
+
+.PHONY: help install demo test lint validate bench man clean distclean
+.DELETE_ON_ERROR:
+# Two runs of pip must not share one environment.
+.NOTPARALLEL:
+
+help: ## list these targets
+	@sed -n 's/^\([a-z]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-10s %s\n", $$1, $$2}'
+
+install: $(VENV)/.built ## build the kernels and install skymap in .venv
+
+demo: $(VENV)/.built ## map a sample observation, measure it and draw it, in demo/
+	mkdir -p demo
+	$(BIN)/skymap all $(SAMPLE) -o demo/map.fits
+	$(BIN)/skymap plot demo/map.fits -o demo/map.png
+	$(BIN)/skymap phot demo/map.fits --format table
+
+test: $(VENV)/.built $(VENV)/.extra-test ## run the tests; ARGS goes to pytest
+	$(BIN)/python -m pytest -n auto $(ARGS)
+
+lint: $(VENV)/.built $(VENV)/.extra-lint ## check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+validate: $(VENV)/.built $(VENV)/.extra-test ## repeat the paper's experiments
+	$(BIN)/python -m tests.validation $(ARGS)
+
+bench: $(VENV)/.built $(VENV)/.extra-test $(CYGRID_VENV)/.built ## measure speed and memory
+	CYGRID_PYTHON="$(abspath $(CYGRID_VENV))/bin/python" $(BIN)/python -m tests.benchmarks $(ARGS)
+
+man: $(VENV)/.built ## regenerate man/ from the help
+	$(BIN)/python -m skymap_cli.manual
+
+clean: ## remove what was built, but keep the environments
+	rm -rf build dist demo *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -f $(VENV)/.built skymap_cli/kernels/*.c skymap_cli/kernels/*.so
+	find skymap_cli tests -name __pycache__ -prune -exec rm -rf {} +
+
+distclean: clean ## remove the environments too
+	rm -rf $(VENV) $(CYGRID_VENV)
+
+$(VENV)/.created $(CYGRID_VENV)/.created:
+	$(PYTHON) -m venv $(@D)
+	@touch $@
+
+$(VENV)/.built: pyproject.toml $(KERNELS) | $(VENV)/.created
+	$(BIN)/python $(PIP) --editable .
+	@touch $@
+
+# `pip install .[test]` would compile the kernels again, so the extra's list is given by itself.
+$(VENV)/.extra-%: pyproject.toml | $(VENV)/.created
+	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("$<", "rb"))["project"]; \
+	print(*project["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/python $(PIP) --requirement $@.txt
+	@touch $@
+
+# cygrid 2.0.4 was built against numpy 1, which skymap does not run on.
+$(CYGRID_VENV)/.built: | $(CYGRID_VENV)/.created
+	$(CYGRID_VENV)/bin/python $(PIP) 'cygrid==2.0.4' 'numpy<2'
+	@touch $@
