@@ -10,6 +10,8 @@ from types import FrameType
 import click
 
 from skymap_cli import __version__
+from skymap_cli.commands import settings
+from skymap_cli.commands.display import printable
 
 SUBCOMMANDS = (
     *("all", "calibrate", "bgsub", "delay", "rfisub", "surface", "phot"),
@@ -17,20 +19,59 @@ SUBCOMMANDS = (
 )
 
 
+def load(name: str) -> click.Command:
+    """One subcommand."""
+    command: click.Command = import_module(f"skymap_cli.commands.{name}").command
+    return command
+
+
+def load_all() -> dict[str, click.Command]:
+    """Every subcommand by name."""
+    return {name: load(name) for name in SUBCOMMANDS if find_spec(f"skymap_cli.commands.{name}")}
+
+
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [name for name in SUBCOMMANDS if find_spec(f"skymap_cli.commands.{name}")]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in SUBCOMMANDS:
-            return None
-        command: click.Command = import_module(f"skymap_cli.commands.{cmd_name}").command
-        return command
+        return load(cmd_name) if cmd_name in SUBCOMMANDS else None
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name = args[0]
+        if name not in SUBCOMMANDS and not name.startswith("-") and not ctx.resilient_parsing:
+            if close := settings.nearest(name.lower(), list(SUBCOMMANDS), 0.6):
+                ctx.fail(f"No such command {name!r}. Did you mean {close!r}?")
+            if os.path.exists(name):
+                ctx.fail(f"No such command {name!r}. To map that file, put 'all' before it.")
+        return super().resolve_command(ctx, args)
 
 
-@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    invoke_without_command=True,
+    no_args_is_help=True,
+    subcommand_metavar="COMMAND [ARGS]...",
+)
+@click.option(
+    "--config",
+    type=click.Path(readable=False),
+    envvar=settings.CONFIG_VARIABLE,
+    metavar="FILE",
+    help="Read this settings file alone.  "
+    "[default: skymap/settings.toml in /etc/xdg, then in ~/.config]",
+)
+@click.option(
+    "--show-settings",
+    is_flag=True,
+    help="List what files and SKYMAP_* variables have set, and exit.",
+)
 @click.version_option(__version__, prog_name="skymap", message="%(prog)s %(version)s")
-def skymap() -> None:
+@click.pass_context
+def skymap(ctx: click.Context, config: str | None, show_settings: bool) -> None:
     """Turn single-dish radio scans into clean maps and fluxes.
 
     Each stage reads and writes FITS, so stages pipe together or rerun alone:
@@ -41,6 +82,17 @@ def skymap() -> None:
 
     `skymap all RAW -o map.fits` makes the same map in one process.
     """
+    name = ctx.invoked_subcommand
+    if name is None and not show_settings:
+        ctx.fail("Missing command.")
+    values = []
+    if settings.anything_set(config):
+        values = settings.gather(load_all(), config, name or "settings")
+    if show_settings or name is None:
+        for value in values:
+            click.echo(printable(f"{value.setting.key} = {value.text!r}  # {value.origin}"))
+        ctx.exit()
+    ctx.default_map = {name: settings.defaults_for(name, values)}
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
@@ -53,4 +105,9 @@ def run() -> None:
     # Our matrices are tiny: BLAS threads would only slow the start and fight our own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, _terminate)
-    skymap(prog_name="skymap")
+    try:
+        skymap(prog_name="skymap")
+    except OSError as error:
+        # Help sent to a full disk. Python would fail again on flushing it at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        sys.exit(f"skymap: error: {printable(str(error))}")
