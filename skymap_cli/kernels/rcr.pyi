@@ -1,0 +1,11 @@
+from collections.abc import Sequence
+
+from skymap_cli.model.arrays import Floats, Mask
+
+_Tables = Sequence[Sequence[Sequence[float]]]
+
+def use_tables(correction_factors: _Tables, break_thresholds: _Tables) -> None: ...
+def reject_values(
+    values: Floats, weights: Floats, technique: int
+) -> tuple[float, float, float, Mask]: ...
+def trial_statistics(values: Floats, weights: Floats, technique: int) -> Floats: ...
