@@ -1,0 +1,72 @@
+"""`skymap calibrate`."""
+
+from typing import TYPE_CHECKING
+
+from skymap_cli.commands import options
+from skymap_cli.commands.base import subcommand
+from skymap_cli.commands.calibration import calibration_options
+from skymap_cli.commands.display import summarise
+from skymap_cli.commands.ports import check_ports
+from skymap_cli.formats.streams import write_output
+from skymap_cli.model.wording import counted
+from skymap_cli.readers.reading import Reading
+
+if TYPE_CHECKING:
+    from skymap_cli.model.samples import Samples
+    from skymap_cli.stages.calibrate import Calibration
+
+
+@subcommand(
+    "calibrate",
+    examples=[
+        ("Both polarisations, in diode units", "skymap calibrate crab.raw.txt -o crab.cal.fits"),
+        (
+            "One polarisation in kelvin, without the hydrogen line",
+            "skymap calibrate crab.cyb.fits --channel XX1 --unit K --exclude 1419:1422 -o xx.fits",
+        ),
+        (
+            "A table from another dish",
+            "skymap calibrate scans.csv --beam 0.4 --column signal=power -o scans.fits",
+        ),
+    ],
+)
+@options.raw_inputs
+@calibration_options
+@options.output
+def command(
+    sources: tuple[str, ...], reading: Reading, calibration: "Calibration", output: str
+) -> None:
+    """Read raw scans and calibrate their gain with the noise diode.
+
+    RAW is a Green Bank 20 m text export or SDFITS file, a 40-foot .md2 file, a Sardinia (DISCOS)
+    folder, or a plain table, gzipped or not. List all the files of an observation; several
+    observations are appended. The output is a samples file for `skymap bgsub`.
+    """
+    paths = check_ports(sources, output)
+
+    from skymap_cli.formats.samples import encode_samples
+    from skymap_cli.readers.detect import read_raw
+    from skymap_cli.stages.calibrate import calibrate
+
+    parts = [calibrate(raw, calibration) for raw in read_raw(paths, reading)]
+    for part in parts:
+        summarise(_summary(part))
+    if len(parts) > 1:
+        from skymap_cli.stages.append import append
+
+        parts = [append(parts)]
+    write_output(output, encode_samples(parts[0]))
+
+
+def _summary(samples: "Samples") -> str:
+    (observation,) = samples.observations
+    steps = [
+        f"; diode step {when} {', '.join(f'{size:.4g}' for size in sizes)}"
+        for when, sizes in (("before", observation.step_pre), ("after", observation.step_post))
+        if sizes
+    ]
+    return (
+        f"{observation.object or 'observation'}: {observation.pattern}, "
+        f"{counted(len(samples), 'sample')} in {counted(samples['SCAN'][-1] + 1, 'scan')}, "
+        f"{observation.channels} in {samples.unit}{''.join(steps)}"
+    )

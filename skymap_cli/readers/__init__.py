@@ -1,0 +1,1 @@
+"""The telescopes' own formats, one a file, all read into a `RawObservation`."""

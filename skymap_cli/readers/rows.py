@@ -1,0 +1,91 @@
+"""What every reader does to its rows: put them in order, and drop those that cannot be placed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats, Ints, Mask
+from skymap_cli.model.errors import SkymapError, warn
+from skymap_cli.model.limits import MAX_MAGNITUDE, MAX_SAMPLES, require_within
+from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, DIODE_PARTLY_ON, NOT_MAPPING, RawObservation
+from skymap_cli.model.wording import counted
+
+DAY_S = 86400.0
+_MAX_SECONDS = 1e12
+_MAX_SCAN = 2**53
+
+
+def require_few_enough(rows: int) -> None:
+    """Refuse a file of more rows than can be mapped."""
+    require_within(rows, MAX_SAMPLES, "rows", "split the observation")
+
+
+def across_midnight(seconds: Floats) -> Floats:
+    """Times of day as a running time: a fall of over half a day is the next day."""
+    known = np.abs(seconds) < 2 * DAY_S
+    running = seconds.copy()
+    running[known] = np.unwrap(seconds[known], period=DAY_S)
+    return running
+
+
+def scan_numbers(index: Floats, valid: Mask) -> Ints:
+    """The scan of each row, or `NOT_MAPPING` if it is not valid or has no index."""
+    return np.where(valid & (index >= 0) & (index < _MAX_SCAN), index, NOT_MAPPING).astype(np.int64)
+
+
+def diode_states(flags: Floats) -> Ints:
+    """On for 1 and off for 0. Anything else is no state to calibrate by."""
+    return np.select([flags == 1, flags == 0], [DIODE_ON, DIODE_OFF], DIODE_PARTLY_ON)
+
+
+def take(raw: RawObservation, rows: Ints | Mask) -> RawObservation:
+    """Some rows of an observation."""
+    return replace(
+        raw,
+        time=raw.time[rows],
+        ra=raw.ra[rows],
+        dec=raw.dec[rows],
+        scan=raw.scan[rows],
+        diode=raw.diode[rows],
+        dumps=raw.dumps[rows],
+        channels=tuple(replace(each, signal=each.signal[rows]) for each in raw.channels),
+    )
+
+
+def tidied(raw: RawObservation, name: str) -> RawObservation:
+    """The observation as `RawObservation` promises it, with a warning for each kind of repair.
+
+    A row without a time or a position is dropped. A row without a signal or without dumps
+    stays, with NaN for its signal.
+    """
+    require_few_enough(len(raw.time))
+    placed = (np.abs(raw.time) < _MAX_SECONDS) & (np.abs(raw.ra) <= 720) & (np.abs(raw.dec) <= 90)
+    if not placed.any():
+        raise SkymapError("has no row with a time and a position on the sky; check the file")
+    placed[placed] = ~_stray_times(raw.time[placed])
+    if not placed.all():
+        warn(f"{name}: dropped {counted((~placed).sum(), 'row')} with no usable time or position")
+        raw = take(raw, placed)
+    if falls := np.count_nonzero(np.diff(raw.time) < 0):
+        warn(f"{name}: time runs backwards at {counted(falls, 'row')}; sorted the rows by time")
+        raw = take(raw, np.argsort(raw.time, kind="stable"))
+    exposed = (raw.dumps > 1 / MAX_MAGNITUDE) & (raw.dumps < MAX_MAGNITUDE)
+    channels = tuple(
+        replace(c, signal=np.where(exposed & (np.abs(c.signal) < MAX_MAGNITUDE), c.signal, np.nan))
+        for c in raw.channels
+    )
+    dumps = np.where(exposed, raw.dumps, 1.0)
+    return replace(raw, ra=raw.ra % 360.0, dumps=dumps, channels=channels)
+
+
+def _stray_times(time: Floats) -> Mask:
+    """Lone rows whose time is out of step in a table that is otherwise in order."""
+    stray = np.zeros(len(time), dtype=bool)
+    falls = np.flatnonzero(np.diff(time) < 0)
+    if len(falls) > len(time) / 20:
+        return stray
+    padded = np.concatenate([[-np.inf], time, [np.inf]])
+    before, high, low, after = (padded[falls + offset] for offset in range(4))
+    stray[falls[(before <= low) & (high > after)]] = True
+    stray[falls[(before > low) & (high <= after)] + 1] = True
+    return stray

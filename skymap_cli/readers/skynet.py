@@ -1,0 +1,20 @@
+"""What the Green Bank 20 m's text export and its SDFITS files have in common."""
+
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.raw import Frame, Pattern
+
+_PATTERNS: dict[str, Pattern] = {"ralongmap": "raster", "declatmap": "raster", "daisy": "daisy"}
+_NOT_MAPS = {"track": "a track", "onoff": "an on-off observation"}
+
+
+def pattern_of(scan_type: str) -> Pattern:
+    """The pattern of a `SCANTYPE` or `OBSMODE`. Refuses an observation that is not a map."""
+    kind = scan_type.strip().lower()
+    if kind in _NOT_MAPS:
+        raise SkymapError(f"is {_NOT_MAPS[kind]}, not a map; give a raster or a daisy")
+    return _PATTERNS.get(kind, "unknown")
+
+
+def frame_of(coordinate_reference: str) -> Frame:
+    """The frame that a `COORDREF` names."""
+    return "galactic" if "LNG_LAT" in coordinate_reference.upper() else "equatorial"

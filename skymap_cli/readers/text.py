@@ -1,0 +1,79 @@
+"""Text as it arrives from telescopes, Windows and spreadsheets, and the numbers in it."""
+
+import codecs
+import os
+import re
+from contextlib import suppress
+from typing import IO
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.errors import SkymapError, warn
+from skymap_cli.model.limits import MAX_TEXT_BYTES, require_within
+from skymap_cli.model.wording import counted
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOK_ALIKES = {"\ufeff": "", "\x1a": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
+
+
+def read_text(stream: IO[bytes]) -> str:
+    """The text of a file in any Unicode encoding or Windows-1252, with plain line ends."""
+    size = stream.seek(0, os.SEEK_END)
+    require_within(size, MAX_TEXT_BYTES, "bytes of text", "split the observation")
+    stream.seek(0)
+    text = _decode(stream.read())
+    for odd, plain in _LOOK_ALIKES.items():
+        text = text.replace(odd, plain)
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    start = data[:200]
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > 0.9 * len(zeros) > 0:
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        # Only a name can be spelled wrongly by this guess: digits are the same in every code page.
+        return data.decode("cp1252", errors="replace")
+
+
+def number(word: str) -> float:
+    """The value of a word, NaN if it is not a number. Fortran's `1.5D3` is one."""
+    word = word.strip()
+    return float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else np.nan
+
+
+def number_rows(lines: list[str], width: int, name: str) -> Floats:
+    """Lines of `width` numbers between blanks, as an array. A word that is no number is NaN.
+
+    A line with more or fewer words is dropped, since its columns cannot be told.
+    """
+    if not lines:
+        raise SkymapError("has headings but no rows; fetch it again")
+    with suppress(ValueError):
+        clean = np.loadtxt(lines, comments=None, ndmin=2)
+        if clean.shape[1] == width:
+            return clean
+    whole = [words for words in map(str.split, lines) if len(words) == width]
+    if len(whole) <= len(lines) / 2:
+        raise SkymapError(f"has headings for {width} columns, but most rows have not as many")
+    warn_of_broken_rows(len(lines) - len(whole), name)
+    return np.array([[number(word) for word in words] for words in whole])
+
+
+def warn_of_broken_rows(count: int, name: str) -> None:
+    """Count the rows that were dropped because they could not be read, if there are any."""
+    if count:
+        warn(f"{name}: dropped {counted(count, 'row')} cut off or damaged")
