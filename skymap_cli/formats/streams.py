@@ -1,6 +1,8 @@
 """Paths, pipes and devices as inputs and outputs."""
 
+import errno
 import os
+import select
 import stat
 import sys
 from collections.abc import Iterable, Iterator
@@ -13,11 +15,22 @@ from skymap_cli.model.limits import MAX_DECOMPRESSED_BYTES, require_within
 STANDARD = "-"
 _GZIP_MAGIC = b"\x1f\x8b"
 _BLOCK_BYTES = 2**20
+_ADVICE: dict[int | None, str] = {
+    errno.ENOENT: "; check the name",
+    errno.EACCES: "; check the permissions of the file and its folder",
+    errno.EROFS: "; write somewhere else",
+    errno.ENOSPC: "; free some, or write somewhere else",
+    errno.EDQUOT: "; free some space, or write somewhere else",
+}
 
 
 def input_name(path: str) -> str:
     """What a message calls an input."""
     return "standard input" if path == STANDARD else path
+
+
+def _output_name(path: str) -> str:
+    return "standard output" if path == STANDARD else path
 
 
 @contextmanager
@@ -30,7 +43,8 @@ def naming(name: str) -> Iterator[None]:
     except SkymapError as error:
         raise SkymapError(f"{name}: {error}") from error
     except OSError as error:
-        raise SkymapError(f"{name}: {error.strerror or error}") from error
+        advice = _ADVICE.get(error.errno, "")
+        raise SkymapError(f"{name}: {error.strerror or error}{advice}") from error
 
 
 @contextmanager
@@ -61,11 +75,31 @@ def _spool(source: IO[bytes], stack: ExitStack) -> IO[bytes]:
     import tempfile
 
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    while block := source.read(_BLOCK_BYTES):
-        copy.write(block)
+    for block in _blocks(source):
+        if copy.tell() == 0 and block.count(0) == _BLOCK_BYTES:
+            raise SkymapError("holds only zeros; give a file of data")
+        try:
+            copy.write(block)
+            copy.flush()
+        except OSError as error:
+            with suppress(OSError):
+                copy.close()
+            raise SkymapError(
+                f"cannot be held in {tempfile.gettempdir()} ({error.strerror}); "
+                "set TMPDIR to a folder with more room"
+            ) from error
         require_within(copy.tell(), MAX_DECOMPRESSED_BYTES, "bytes", "give an uncompressed file")
     copy.seek(0)
     return copy
+
+
+def _blocks(source: IO[bytes]) -> Iterator[bytes]:
+    while (block := source.read(_BLOCK_BYTES)) != b"":
+        if block is None:
+            # Whoever made the pipe left it non-blocking, and it is empty for now.
+            select.select([source], [], [])
+        else:
+            yield block
 
 
 def _gunzip(source: IO[bytes], stack: ExitStack) -> IO[bytes]:
@@ -86,49 +120,48 @@ def is_terminal(path: str) -> bool:
         return os.isatty(1)
     with suppress(OSError):
         if stat.S_ISCHR(os.stat(path).st_mode):
-            descriptor = os.open(path, os.O_WRONLY | os.O_NOCTTY | os.O_NONBLOCK)
-            try:
+            with _opened(path, os.O_WRONLY | os.O_NOCTTY | os.O_NONBLOCK) as descriptor:
                 return os.isatty(descriptor)
-            finally:
-                os.close(descriptor)
     return False
 
 
 def check_output(path: str, inputs: Iterable[str] = ()) -> None:
     """Refuse, before any work, an output that cannot be written or that is one of the inputs."""
-    if path == STANDARD:
-        return
-    with naming(path):
-        if os.path.isdir(path) or path.endswith(os.sep) or not path:
+    with naming(_output_name(path)):
+        # A closed standard output must fail here: the next file opened would take its place.
+        target = (
+            os.fstat(1) if path == STANDARD else os.stat(path) if os.path.exists(path) else None
+        )
+        if path.endswith(os.sep) or not path or (target and stat.S_ISDIR(target.st_mode)):
             raise SkymapError("is a folder; give -o the name of a file")
-        if os.path.isfile(path):
+        if target and stat.S_ISREG(target.st_mode):
             for source in inputs:
                 with suppress(OSError):
                     found = os.fstat(0) if source == STANDARD else os.stat(source)
-                    if os.path.samestat(found, os.stat(path)):
+                    if os.path.samestat(found, target):
                         raise SkymapError("is also an input; write to another name")
-        if not _written_in_place(path):
+        if path != STANDARD and not _written_in_place(path):
             folder = os.path.dirname(os.path.realpath(path))
             if not os.path.isdir(folder):
                 raise SkymapError("its folder does not exist; create it first")
-            descriptor, temporary = _create_beside(os.path.realpath(path))
-            os.close(descriptor)
-            os.unlink(temporary)
+            # Finds a name that is too long, and a link that leads round in a circle.
+            with suppress(FileNotFoundError):
+                os.stat(path)
+            with _temporary_beside(os.path.realpath(path), b""):
+                pass
 
 
 def write_output(path: str, data: bytes) -> None:
     """Write to standard output, a device or a FIFO, or replace a file in one step."""
-    with naming("standard output" if path == STANDARD else path):
+    with naming(_output_name(path)):
         if path == STANDARD:
             _write_all(1, data)
         elif _written_in_place(path):
-            descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_NOCTTY)
-            try:
+            with _opened(path, os.O_WRONLY | os.O_APPEND | os.O_NOCTTY) as descriptor:
                 _write_all(descriptor, data)
-            finally:
-                os.close(descriptor)
         else:
-            _replace(os.path.realpath(path), data)
+            with _temporary_beside(os.path.realpath(path), data) as temporary:
+                os.replace(temporary, os.path.realpath(path))
 
 
 def _written_in_place(path: str) -> bool:
@@ -138,29 +171,47 @@ def _written_in_place(path: str) -> bool:
     return os.path.exists(path) and not os.path.isfile(path)
 
 
-def _create_beside(path: str) -> tuple[int, str]:
+@contextmanager
+def _opened(path: str, flags: int) -> Iterator[int]:
+    descriptor = os.open(path, flags, 0o666)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _temporary_beside(path: str, data: bytes) -> Iterator[str]:
+    """A hidden file beside `path` that holds `data` and has the permissions of `path`."""
+
+    def fill(descriptor: int) -> None:
+        with suppress(OSError):
+            os.fchmod(descriptor, stat.S_IMODE(os.stat(path).st_mode))
+        _write_all(descriptor, data)
+        os.fsync(descriptor)
+
     temporary = os.path.join(os.path.dirname(path), f".skymap-{os.urandom(8).hex()}.tmp")
-    return os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666), temporary
-
-
-def _replace(path: str, data: bytes) -> None:
-    descriptor, temporary = _create_beside(path)
     try:
         try:
-            with suppress(OSError):
-                os.fchmod(descriptor, stat.S_IMODE(os.stat(path).st_mode))
-            _write_all(descriptor, data)
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-        os.replace(temporary, path)
-    except BaseException:
+            # On Linux a file can be named once it is whole, so that even SIGKILL leaves no litter.
+            nameless = getattr(os, "O_TMPFILE", os.O_DIRECTORY) | os.O_WRONLY
+            with _opened(os.path.dirname(path), nameless) as descriptor:
+                fill(descriptor)
+                os.link(f"/proc/self/fd/{descriptor}", temporary, src_dir_fd=descriptor)
+        except OSError:
+            with _opened(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL) as descriptor:
+                fill(descriptor)
+        yield temporary
+    finally:
         with suppress(OSError):
             os.unlink(temporary)
-        raise
 
 
 def _write_all(descriptor: int, data: bytes) -> None:
     remaining = memoryview(data)
     while remaining:
-        remaining = remaining[os.write(descriptor, remaining) :]
+        try:
+            remaining = remaining[os.write(descriptor, remaining) :]
+        except BlockingIOError:
+            # Whoever made the pipe left it non-blocking, and it is full.
+            select.select([], [descriptor], [])
