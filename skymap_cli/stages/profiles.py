@@ -1,0 +1,166 @@
+"""Scans as rows of one array, evenly sampled and cleaned, for `delay` to cross-correlate."""
+
+from dataclasses import dataclass, replace
+from math import log
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from skymap_cli.model.arrays import Floats, Ints, Mask, median, runs
+
+_STEP_BEAMS = 0.1
+_MIN_SAMPLES = 5
+_MIN_LENGTH_BEAMS = 1.5
+_MAX_CELLS_PER_SAMPLE = 10
+_SMOOTHING_BEAMS = 0.6
+"""FWHM. It damps the noise, and leaves a correlation peak smooth enough to interpolate."""
+_BASELINE_TAPS = 13
+_BASELINE_TAP_BEAMS = 0.5
+_MAD_TO_SIGMA = 1.4826
+_PARALLEL = 0.4
+"""The least cosine between two scans that run the same way; a four-petal daisy's have 0.7."""
+_MAX_RATIO = 20.0
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """A row a scan, running the way the telescope moved, with the scan's middle in the middle.
+
+    Lengths are in beams. A row is zero beyond the ends of its scan.
+    """
+
+    values: Floats
+    covered: Mask
+    step: float
+    scan: Ints
+    middle: Floats
+    direction: Floats
+    """These two have a row a scan and a column each for x and y."""
+    length: Floats
+    noise: float = 0.0
+
+    def facing(self) -> Ints:
+        """The rows whose next row is a scan in the opposite direction."""
+        return np.flatnonzero(_dot(self.direction[:-1], self.direction[1:]) < -_PARALLEL)
+
+    def stagger(self, rows: Ints) -> Floats:
+        """How far along each of `rows` lies the middle of the facing scan after it."""
+        common = (self.direction[rows] - self.direction[rows + 1]) / 2
+        return _dot(self.middle[rows + 1] - self.middle[rows], common)
+
+
+def scan_profiles(x: Floats, y: Floats, signal: Floats, scan: Ints) -> Profiles | None:
+    """The scans without their baselines and bursts; None if no two are long enough to use."""
+    profiles = _resample(x, y, signal, scan)
+    if profiles is None:
+        return None
+    smooth = _smooth(profiles.values, profiles.step)
+    compact = np.where(profiles.covered, smooth - _baseline(smooth, profiles.step), 0.0)
+    return _without_bursts(replace(profiles, values=compact))
+
+
+def slide(values: Floats, cells: Ints) -> Floats:
+    """Each row read from `cells` further along, and zero where that is off its end."""
+    columns = np.arange(values.shape[1]) + cells[:, None]
+    within = (columns >= 0) & (columns < values.shape[1])
+    return np.where(within, np.take_along_axis(values, columns * within, axis=1), 0.0)
+
+
+def _resample(x: Floats, y: Floats, signal: Floats, scan: Ints) -> Profiles | None:
+    usable = [
+        (rows, length)
+        for rows in runs(scan)
+        if rows.stop - rows.start >= _MIN_SAMPLES
+        and (length := float(np.hypot(*_chord(x[rows], y[rows])))) >= _MIN_LENGTH_BEAMS
+    ]
+    if len(usable) < 2:
+        return None
+    lengths = np.array([length for _, length in usable])
+    # Neither one stray long scan nor a mistaken beam may ask for a vast array.
+    width = min(lengths.max(), 2 * median(lengths))
+    step = max(_STEP_BEAMS, width * len(usable) / (_MAX_CELLS_PER_SAMPLE * len(x)))
+    half = int(width / 2 / step) + 1
+    borders = (np.arange(-half, half + 2) - 0.5) * step
+    values, middles, directions = [], [], []
+    for rows, length in usable:
+        direction = np.array(_chord(x[rows], y[rows])) / length
+        along = (x[rows] - x[rows.start]) * direction[0] + (y[rows] - y[rows.start]) * direction[1]
+        order = np.argsort(along, kind="stable")
+        along = along[order] - length / 2
+        values.append(_cell_means(along, signal[rows][order], borders))
+        middles.append([np.interp(0.0, along, axis[rows][order]) for axis in (x, y)])
+        directions.append(direction)
+    return Profiles(
+        np.array(values),
+        np.abs(np.arange(-half, half + 1)) * step <= lengths[:, None] / 2,
+        step,
+        scan[[rows.start for rows, _ in usable]],
+        np.array(middles),
+        np.array(directions),
+        lengths,
+    )
+
+
+def _chord(x: Floats, y: Floats) -> tuple[float, float]:
+    return x[-1] - x[0], y[-1] - y[0]
+
+
+def _cell_means(along: Floats, signal: Floats, borders: Floats) -> Floats:
+    """Averages between `borders`, so that dense samples all count; level beyond the ends."""
+    reach = np.concatenate([[borders[0] + along[0]], along, [borders[-1] + along[-1]]])
+    knots = (reach[1:] + reach[:-1]) / 2
+    knots[[0, -1]] = reach[[0, -1]]
+    area = np.concatenate([[0.0], np.cumsum((signal - signal[0]) * np.diff(knots))])
+    return np.diff(np.interp(borders, knots, area)) / float(borders[1] - borders[0])
+
+
+def _windows(values: Floats, half: int) -> Floats:
+    columns = np.clip(np.arange(-half, values.shape[1] + half), 0, values.shape[1] - 1)
+    return sliding_window_view(values[:, columns], 2 * half + 1, axis=1)
+
+
+def _smooth(values: Floats, step: float) -> Floats:
+    half = int(_SMOOTHING_BEAMS / step) + 1
+    kernel = _gaussian(np.arange(-half, half + 1) * step / _SMOOTHING_BEAMS)
+    return np.asarray(np.einsum("ijk,k->ij", _windows(values, half), kernel / kernel.sum()))
+
+
+def _baseline(values: Floats, step: float) -> Floats:
+    """A running median. It does for `bgsub`, and leaves an extended source its sharp parts."""
+    stride, half = max(1, round(_BASELINE_TAP_BEAMS / step)), _BASELINE_TAPS // 2
+    return np.sort(_windows(values, half * stride)[..., ::stride], axis=-1)[..., half]
+
+
+def _without_bursts(profiles: Profiles) -> Profiles:
+    """Measure the noise, and cap what the nearest scans in the same direction do not share.
+
+    Those scans line up whatever the delay is. A source can exceed them only by as much as the
+    beam falls off in between; a burst would otherwise decide the shifts of two pairs.
+    """
+    values, count = profiles.values, len(profiles.values)
+    ceiling = np.zeros_like(values)
+    compared = np.zeros(count, dtype=bool)
+    differences = []
+    for offset in (-2, 2):
+        rows = np.arange(max(0, -offset), min(count, count - offset))
+        rows = rows[_dot(profiles.direction[rows], profiles.direction[rows + offset]) > _PARALLEL]
+        apart = profiles.middle[rows] - profiles.middle[rows + offset]
+        along = _dot(apart, profiles.direction[rows] + profiles.direction[rows + offset]) / 2
+        other = slide(values[rows + offset], np.rint(along / profiles.step).astype(np.int64))
+        across = np.sqrt(np.maximum(_dot(apart, apart) - along**2, 0.0))
+        ratio = 1.5 / np.maximum(_gaussian(np.minimum(across, 2.0)), 1 / _MAX_RATIO)
+        ceiling[rows] = np.maximum(ceiling[rows], ratio[:, None] * np.abs(other))
+        compared[rows] = True
+        differences.append((values[rows] - other)[profiles.covered[rows]] / np.sqrt(2))
+    scatter = differences[0] if compared.any() else values[profiles.covered]
+    noise = _MAD_TO_SIGMA * median(np.abs(scatter))
+    ceiling = np.where(compared[:, None], ceiling + noise, np.inf)
+    return replace(profiles, values=np.clip(values, -ceiling, ceiling), noise=noise)
+
+
+def _gaussian(widths: Floats) -> Floats:
+    return np.exp(-4 * log(2) * widths**2)
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    return np.asarray((a * b).sum(axis=-1))
