@@ -2,7 +2,8 @@
 
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -12,6 +13,20 @@ from skymap_cli.model.errors import SkymapError
 
 Example = tuple[str, str]
 """What it does, and the command line."""
+
+
+@contextmanager
+def brief_usage_errors(ctx: click.Context) -> Iterator[None]:
+    """Report bad usage in the two lines that any error has, where click would take four."""
+    try:
+        yield
+    except click.exceptions.NoArgsIsHelpError:
+        raise
+    except click.UsageError as error:
+        name = ctx.command.name if ctx.parent else None
+        say(name or "", f"error: {' '.join(error.format_message().split())}")
+        click.echo(f"Try '{ctx.command_path} --help'.", err=True)
+        sys.exit(error.exit_code)
 
 
 class Subcommand(click.Command):
@@ -38,12 +53,21 @@ class Subcommand(click.Command):
             for purpose, line in self.examples:
                 formatter.write(f"  # {purpose}\n  {line}\n")
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with brief_usage_errors(ctx):
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         from skymap_cli.kernels.pool import using
 
         threads, verbose = ctx.params.pop("threads"), ctx.params.pop("verbose")
         try:
-            with reporting(self.name or "", verbose) as progress, using(threads, progress):
+            with (
+                brief_usage_errors(ctx),
+                reporting(self.name or "", verbose) as progress,
+                using(threads, progress),
+            ):
+                ctx.meta["threads"], ctx.meta["progress"] = threads, progress
                 return super().invoke(ctx)
         except SkymapError as error:
             problem = str(error)

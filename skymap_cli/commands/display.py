@@ -25,7 +25,7 @@ def printable(text: str) -> str:
 def say(command: str, message: str) -> None:
     """Write one line to standard error, if there is one to write to."""
     with suppress(OSError, AttributeError):
-        sys.stderr.write(f"skymap {command}: {printable(message)}\n")
+        sys.stderr.write(f"skymap {command}".rstrip() + f": {printable(message)}\n")
         sys.stderr.flush()
 
 

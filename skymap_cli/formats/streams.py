@@ -140,7 +140,7 @@ def check_output(path: str, inputs: Iterable[str] = ()) -> None:
                     found = os.fstat(0) if source == STANDARD else os.stat(source)
                     if os.path.samestat(found, target):
                         raise SkymapError("is also an input; write to another name")
-        if path != STANDARD and not _written_in_place(path):
+        if is_file_output(path):
             folder = os.path.dirname(os.path.realpath(path))
             if not os.path.isdir(folder):
                 raise SkymapError("its folder does not exist; create it first")
@@ -162,6 +162,11 @@ def write_output(path: str, data: bytes) -> None:
         else:
             with _temporary_beside(os.path.realpath(path), data) as temporary:
                 os.replace(temporary, os.path.realpath(path))
+
+
+def is_file_output(path: str) -> bool:
+    """Whether an output is a file, with a place beside it, and not a stream or a device."""
+    return path != STANDARD and not _written_in_place(path)
 
 
 def _written_in_place(path: str) -> bool:
