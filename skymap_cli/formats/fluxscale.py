@@ -1,27 +1,45 @@
 """The flux scale file: the JSON that `fluxcal` writes and `calibrate` reads."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import isfinite, nan
 from typing import Any
 
+from skymap_cli.formats.fits import is_fits, open_fits
+from skymap_cli.formats.maps import map_in
+from skymap_cli.formats.sources import sources_from, sources_in
 from skymap_cli.formats.streams import open_input
+from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import FluxScale
+from skymap_cli.model.skymap import SkyMap
 
 _MAX_BYTES = 2**20
 _ADVICE = "make one with `skymap fluxcal`"
 
 
-def encode_flux_scale(scale: FluxScale, provenance: Mapping[str, object]) -> bytes:
-    """The bytes of a flux scale file. `provenance` is for people: nothing reads it back."""
+def read_calibrator(path: str) -> SkyMap | Table:
+    """What `fluxcal` measures a scale on: a map, or a source table."""
+    with open_input(path) as stream:
+        if not is_fits(stream):
+            try:
+                return sources_from(stream)
+            except SkymapError as error:
+                fault = "is neither a map nor a source table; map the calibrator with `skymap all`"
+                raise SkymapError(fault) from error
+        with open_fits(stream) as hdus:
+            return sources_in(hdus) if "PHOT" in hdus else map_in(hdus)
+
+
+def encode_flux_scale(scale: FluxScale, calibrators: Sequence[Mapping[str, object]] = ()) -> bytes:
+    """The bytes of a flux scale file. `calibrators` is for people: nothing reads it back."""
     content = {
         "jy_per_unit": list(scale.factors),
         "channels": list(scale.channels),
         "fractional_error": scale.error,
         "frequency_mhz": scale.frequency if isfinite(scale.frequency) else None,
-        **provenance,
+        "calibrators": list(calibrators),
     }
     return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
 

@@ -1,0 +1,184 @@
+"""`skymap phot`: the fluxes of a map's sources."""
+
+import os
+from typing import TYPE_CHECKING, Any, Literal
+
+import click
+
+from skymap_cli.commands import options
+from skymap_cli.commands.base import subcommand
+from skymap_cli.commands.display import summarise
+from skymap_cli.commands.values import Number
+from skymap_cli.model.errors import SkymapError
+
+if TYPE_CHECKING:
+    from skymap_cli.model.sources import Position
+
+_BY_EXTENSION = {".csv": "csv", ".json": "json", ".txt": "table", ".reg": "ds9"}
+_DIAMETER = Number(0.1, 1e4)
+
+
+class _Position(click.ParamType):  # type: ignore[type-arg]
+    name = "position"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> "Position":
+        from skymap_cli.formats.positions import parse_position
+
+        try:
+            return parse_position(str(value))
+        except SkymapError as error:
+            self.fail(str(error), param, ctx)
+
+
+class _Annulus(click.ParamType):  # type: ignore[type-arg]
+    name = "annulus"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[float, float]:
+        sizes = [_DIAMETER.convert(word, param, ctx) for word in str(value).split(",")]
+        if len(sizes) != 2 or sizes[0] >= sizes[1]:
+            self.fail(f"must be INNER,OUTER with the inner smaller, not {value}", param, ctx)
+        return sizes[0], sizes[1]
+
+
+aperture_options = options.together(
+    click.option(
+        "--aperture",
+        type=_DIAMETER,
+        default=2.5,
+        show_default=True,
+        metavar="BEAMS",
+        help="The aperture's diameter.",
+    ),
+    click.option(
+        "--annulus",
+        type=_Annulus(),
+        metavar="INNER,OUTER",
+        help="The diameters of the annulus, in beams.  "
+        "[default: 2.5,10, moved outward to clear a larger aperture]",
+    ),
+)
+
+
+def annulus_for(aperture: float, annulus: tuple[float, float] | None) -> tuple[float, float]:
+    """The annulus given, which must clear the aperture, or else the default."""
+    if annulus and annulus[0] < aperture:
+        raise click.UsageError(
+            f"--annulus must start outside --aperture, but {annulus[0]:g} is under {aperture:g}"
+        )
+    inner = max(aperture, 2.5)
+    return annulus or (inner, inner + 7.5)
+
+
+@subcommand(
+    "phot",
+    [
+        ("Measure the brightest source", "skymap phot map.fits"),
+        ("List every source", "skymap phot map.fits --find -o sources.csv"),
+        (
+            "Measure a faint source at a known position, with a calibrator's beam",
+            "skymap phot map.fits --at 14:20:55,+12:15:00 --hold --beam-from cyga.fits",
+        ),
+    ],
+)
+@click.argument("source", metavar="[MAP]", type=options.PATH, default="-")
+@click.option(
+    "--at",
+    type=_Position(),
+    multiple=True,
+    metavar="RA,DEC",
+    help="Measure the source here: J2000 degrees or h:m:s,d:m:s, then any ,NAME; repeatable.",
+)
+@click.option(
+    "--positions",
+    type=options.PATH,
+    metavar="FILE",
+    help="Measure the positions in a list, a table with RA and DEC, or DS9 regions.",
+)
+@click.option(
+    "--hold", is_flag=True, help="Keep the given positions, for sources too faint to fit."
+)
+@click.option("--find", is_flag=True, help="List every source above the threshold.")
+@click.option(
+    "--threshold",
+    type=Number(4, 1e9),
+    default=5.0,
+    show_default=True,
+    metavar="SNR",
+    help="The least signal-to-noise ratio that --find lists.",
+)
+@aperture_options
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "aperture"]),
+    default="auto",
+    show_default=True,
+    help="Take FLUX from a fit to the samples where one can be made, or always from the aperture.",
+)
+@click.option(
+    "--beam-from",
+    type=options.PATH,
+    metavar="MAP",
+    help="Measure the beam on this map of a calibrator.  [default: on the map's bright sources]",
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["fits", "csv", "json", "table", "ds9"]),
+    help="[default: by the extension of -o; else a table on a terminal, and FITS elsewhere]",
+)
+@options.output
+def command(
+    source: str,
+    at: tuple["Position", ...],
+    positions: str | None,
+    hold: bool,
+    find: bool,
+    threshold: float,
+    aperture: float,
+    annulus: tuple[float, float] | None,
+    method: Literal["auto", "aperture"],
+    beam_from: str | None,
+    form: str | None,
+    output: str,
+) -> None:
+    """Measure the fluxes of sources on a map.
+
+    FLUX is the one to quote. It comes from a fit of the beam to the map's own samples, so the
+    cleaning of the map does not dim it; METHOD says where it fell back to the aperture. AP_FLUX
+    and CORR_FLUX are the paper's aperture sum and its correction. With no position and no
+    --find, the brightest source is measured.
+    """
+    from skymap_cli.commands.ports import check_ports
+    from skymap_cli.formats.maps import read_map
+    from skymap_cli.formats.sources import encode_sources
+    from skymap_cli.formats.streams import input_name, is_terminal, naming, write_output
+    from skymap_cli.stages.phot import Photometry, calibrator_beam, measure
+
+    if hold and not (at or positions):
+        raise click.UsageError("--hold needs positions to hold: add --at or --positions")
+    annulus = annulus_for(aperture, annulus)
+    form = form or _BY_EXTENSION.get(os.path.splitext(output)[1].lower())
+    form = form or ("table" if is_terminal(output) else "fits")
+    check_ports([source, *filter(None, [positions, beam_from])], output, binary=form == "fits")
+
+    beam = None
+    if positions:
+        from skymap_cli.formats.positions import read_positions
+
+        at = (*at, *read_positions(positions))
+    if beam_from:
+        calibrator = read_map(beam_from)
+        with naming(input_name(beam_from)):
+            beam = calibrator_beam(calibrator)
+    skymap = read_map(source)
+    photometry = Photometry(at, find, threshold, hold, aperture, annulus, method, beam)
+    with naming(input_name(source)):
+        table = measure(skymap, photometry)
+    write_output(output, encode_sources(table, form, skymap, photometry.history))
+    if not is_terminal(output):
+        count = len(table["RA"])
+        summarise(f"{count} source{'s' * (count != 1)} measured")

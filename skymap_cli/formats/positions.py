@@ -1,0 +1,130 @@
+"""Positions as people write them, on the command line or in a file."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+
+from skymap_cli.formats.fits import is_fits
+from skymap_cli.formats.sources import sources_from
+from skymap_cli.formats.streams import open_input
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import MAX_TEXT_BYTES
+from skymap_cli.model.sources import Position
+
+_LAST = r"\d+(?:\.\d*)?"
+_DECIMAL = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?(?=[d°]?$)", re.IGNORECASE)
+_SEXAGESIMAL = re.compile(
+    rf"([-+]?)({_LAST})\s*(?:(h)$|([:hd°]|\s)\s*({_LAST})\s*(?:[:m'′]?$|[:m'′\s]\s*({_LAST})[s\"″]?$))"
+)
+_SPACED = re.compile(rf"(\d+\s+\d+\s+{_LAST})\s+([-+]?\d+\s+\d+\s+{_LAST})(?:\s+(.*))?")
+_REGION = re.compile(r"(?:circle|point|ellipse|box)\(([^,]+),([^,)]+)[^#]*(?:#.*text=\{(.*?)\})?")
+_OTHER_FRAMES = re.compile(
+    r"(?:^|;)\s*(image|physical|fk4|b1950|galactic|ecliptic)\s*(?:;|$)", re.M
+)
+_HEADINGS = {
+    "ra": ("ra", "raj2000", "_raj2000", "ra_deg"),
+    "dec": ("dec", "de", "dej2000", "_dej2000", "decj2000", "dec_deg"),
+    "name": ("name", "source", "id", "main_id"),
+}
+_FORMS = "write J2000 RA,DEC as 83.633,22.015 (degrees) or 05:34:31.9,+22:00:52"
+
+
+def parse_position(text: str) -> Position:
+    """`RA,DEC` or `RA DEC`, then an optional name. A sexagesimal RA is in hours unless marked."""
+    text = text.replace("−", "-").strip()
+    if "," in text:
+        words = [word.strip() for word in text.split(",", 2)]
+    elif spaced := _SPACED.fullmatch(text):
+        words = [word for word in spaced.groups() if word]
+    else:
+        words = text.split(maxsplit=2)
+        # `05 34 +22 01` would otherwise pass for 5°, 34° and a name.
+        if len(words) == 3 and re.fullmatch(r"[-+\d.]+\s[-+\d.\s]+", words[2]):
+            words = []
+    if len(words) < 2:
+        raise SkymapError(f"{text[:60]!r} is not a position; {_FORMS}")
+    return _position(*words)
+
+
+def _position(ra: str, dec: str, name: str = "") -> Position:
+    position = Position(_degrees(ra, 15.0), _degrees(dec, 1.0), name.strip())
+    if not (0 <= position.ra <= 360 and abs(position.dec) <= 90):
+        raise SkymapError(f"{ra},{dec} is not on the sky; {_FORMS}")
+    return position
+
+
+def _degrees(word: str, per_unit: float) -> float:
+    word = word.replace("−", "-").strip()
+    if decimal := _DECIMAL.match(word):
+        return float(decimal[0])
+    if match := _SEXAGESIMAL.match(word.lower()):
+        sign, whole, hours, mark, minutes, seconds = match.groups()
+        parts = [float(part or 0) for part in (whole, minutes, seconds)]
+        if max(parts[1:]) < 60 and not (per_unit == 1 and "h" in (hours, mark)):
+            size = (parts[0] + parts[1] / 60 + parts[2] / 3600) * (-1 if sign == "-" else 1)
+            return size if mark in ("d", "°") else size * per_unit
+    raise SkymapError(f"{word[:60]!r} is not an angle; {_FORMS}")
+
+
+def read_positions(path: str) -> list[Position]:
+    """The positions in a list, a table with RA and DEC headings, DS9 regions or a source table."""
+    with open_input(path) as stream:
+        data = b"" if is_fits(stream) else stream.read(MAX_TEXT_BYTES)
+        if not data or data.lstrip().startswith(b"["):
+            stream.seek(0)
+            table = sources_from(stream)
+            positions = list(map(Position, *(table[k].tolist() for k in ("RA", "DEC", "NAME"))))
+        else:
+            wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            positions = list(_in_text(data.decode("utf-16" if wide else "utf-8-sig", "replace")))
+        if not positions:
+            raise SkymapError(f"holds no positions; {_FORMS}, one a line")
+        return positions
+
+
+def _in_text(text: str) -> Iterator[Position]:
+    if _REGION.search(text):
+        if frame := _OTHER_FRAMES.search(text):
+            raise SkymapError(f"has regions in {frame[1]} coordinates; save them as fk5 or icrs")
+        for line in text.splitlines():
+            if not line.lstrip().startswith(("#", "-")) and (region := _REGION.search(line)):
+                yield _position(*region.groups(""))
+        return
+    lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip(" \t,;")]
+    lines = [(n, line) for n, line in lines if not line.lstrip().startswith("#")]
+    columns, delimiter = _headings(lines[0][1]) if lines else ([], "")
+    for number, line in lines[1:] if columns else lines:
+        try:
+            yield _in_row(line, columns, delimiter) if columns else parse_position(line)
+        except SkymapError as error:
+            raise SkymapError(f"line {number}: {error}") from error
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise SkymapError(f"is not a list of positions ({error}); {_FORMS}") from error
+
+
+def _headings(line: str) -> tuple[list[int], str]:
+    """The columns of RA, Dec and any name, and their delimiter; none if this is no heading."""
+    delimiter = next((mark for mark in "\t;," if mark in line), " ")
+    words = [word.strip().lower() for word in _split(line, delimiter)]
+    found = {
+        role: next((words.index(name) for name in names if name in words), None)
+        for role, names in _HEADINGS.items()
+    }
+    if found["ra"] is None or found["dec"] is None:
+        return [], delimiter
+    return [column for column in found.values() if column is not None], delimiter
+
+
+def _in_row(line: str, columns: list[int], delimiter: str) -> Position:
+    cells = _split(line, delimiter)
+    if len(cells) <= max(columns[:2]):
+        raise SkymapError("has fewer cells than there are headings")
+    ra, dec, *name = (cells[column] for column in columns if column < len(cells))
+    # A cell that holds a comma is not delimited by one, so that is a decimal comma.
+    return _position(ra.replace(",", "."), dec.replace(",", "."), "".join(name).removeprefix("'"))

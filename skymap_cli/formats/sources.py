@@ -1,0 +1,124 @@
+"""The source table as FITS, CSV and JSON, and for a terminal or DS9."""
+
+import csv
+import io
+import json
+from math import isfinite, nan
+from typing import IO, Any
+
+import numpy as np
+
+from skymap_cli.formats.fits import FitsBuilder, is_fits, open_fits
+from skymap_cli.formats.source_text import as_regions, as_text
+from skymap_cli.formats.streams import open_input
+from skymap_cli.formats.version import check_version, version_cards
+from skymap_cli.model.arrays import Table
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import MAX_TEXT_BYTES
+from skymap_cli.model.samples import SIGNAL_UNIT
+from skymap_cli.model.skymap import SkyMap
+from skymap_cli.model.sources import FLUX_UNIT, SOURCE_COLUMNS, flux_unit
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_NOT_A_TABLE = "is not a source table; make one with `skymap phot`"
+
+
+def encode_sources(table: Table, form: str, skymap: SkyMap, settings: str = "phot") -> bytes:
+    """The table of a map's sources as `fits`, `csv`, `json`, `table` or `ds9`.
+
+    `settings` is the `HISTORY` line that a FITS file adds to those of the map.
+    """
+    if form == "fits":
+        return _as_fits(table, skymap, settings)
+    writer = {"csv": _as_csv, "json": _as_json, "table": as_text, "ds9": as_regions}[form]
+    return writer(_rows(table)).encode(errors="replace")
+
+
+def _rows(table: Table) -> list[dict[str, Any]]:
+    columns = [column.tolist() for column in table.values()]
+    return [dict(zip(table, values, strict=True)) for values in zip(*columns, strict=True)]
+
+
+def _as_fits(table: Table, skymap: SkyMap, settings: str) -> bytes:
+    cards = version_cards() | {
+        "OBJECT": (skymap.object, ""),
+        "TELESCOP": (skymap.telescope, ""),
+        "BMAJ": (skymap.beam, "[deg]"),
+    }
+    named = {SIGNAL_UNIT: skymap.unit, FLUX_UNIT: flux_unit(skymap.unit)}
+    builder = FitsBuilder()
+    builder.add_image(None, cards, history=(*skymap.history, settings))
+    builder.add_table("PHOT", table, {k: named.get(u, u) for k, (_, u) in SOURCE_COLUMNS.items()})
+    return builder.finish()
+
+
+def csv_cell(value: object) -> object:
+    """A value for a CSV file. Text that a spreadsheet would run as a formula gains a `'`."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _as_csv(rows: list[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(SOURCE_COLUMNS)
+    writer.writerows([csv_cell(row[name]) for name in SOURCE_COLUMNS] for row in rows)
+    return text.getvalue()
+
+
+def _as_json(rows: list[dict[str, Any]]) -> str:
+    def known(value: object) -> object:
+        return None if isinstance(value, float) and not isfinite(value) else value
+
+    return json.dumps([{k: known(v) for k, v in row.items()} for row in rows], indent=2) + "\n"
+
+
+def read_sources(path: str) -> Table:
+    """The source table in a FITS, CSV or JSON file; `-` is standard input."""
+    with open_input(path) as stream:
+        return sources_from(stream)
+
+
+def sources_from(stream: IO[bytes]) -> Table:
+    """The source table in a stream from `open_input`."""
+    if is_fits(stream):
+        with open_fits(stream) as hdus:
+            return sources_in(hdus)
+    text = stream.read(MAX_TEXT_BYTES).decode("utf-8-sig", errors="replace")
+    try:
+        if text.lstrip().startswith("["):
+            rows = json.loads(text)
+        else:
+            reader = csv.DictReader(io.StringIO(text, newline=""))
+            if not set(SOURCE_COLUMNS) <= set(reader.fieldnames or ()):
+                raise SkymapError(_NOT_A_TABLE)
+            rows = [{k: row[k].removeprefix("'") for k in SOURCE_COLUMNS} for row in reader]
+        return _checked({name: [row[name] for row in rows] for name in SOURCE_COLUMNS})
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
+        raise SkymapError(_NOT_A_TABLE) from error
+
+
+def sources_in(hdus: Any) -> Table:
+    """The source table in an open FITS file."""
+    check_version(hdus[0].read_header())
+    if "PHOT" not in hdus or not set(SOURCE_COLUMNS) <= set(hdus["PHOT"].get_colnames()):
+        raise SkymapError(_NOT_A_TABLE)
+    rows = hdus["PHOT"].read()
+    return _checked({name: rows[name].tolist() for name in SOURCE_COLUMNS})
+
+
+def _checked(columns: dict[str, list[Any]]) -> Table:
+    def cell(value: Any, kind: type) -> Any:
+        if kind is str:
+            return str(value).rstrip()
+        return nan if kind is float and value in (None, "") else kind(value)
+
+    try:
+        table: Table = {
+            name: np.array([cell(value, kind) for value in columns[name]], dtype=kind)
+            for name, (kind, _) in SOURCE_COLUMNS.items()
+        }
+    except OverflowError as error:
+        raise SkymapError(_NOT_A_TABLE) from error
+    if not (np.isfinite(table["RA"]) & (np.abs(table["DEC"]) <= 90)).all():
+        raise SkymapError("has a position that is not on the sky; make it again with `skymap phot`")
+    return table

@@ -1,0 +1,140 @@
+"""The telescope's beam: a profile with a width, an ellipticity and a shape, and their doubt."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import Literal
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
+
+WIDTH, ELLIPSE, SHAPE = 0, slice(1, 3), slice(3, None)
+"""The parameters: the logarithm of the width, two ellipticities, and the weights of the modes."""
+
+_STEP = 0.01
+_RADII = np.arange(0, 8, _STEP)
+_RIPPLES = np.arange(0.25, 2.6, 0.25)
+_RIPPLE_SIGMA = 0.16
+PRIOR = np.array([0.08, 0.04, 0.04, 0.6, 0.6, *np.where(_RIPPLES < 1.3, 0.01, 0.004)])
+"""How far each parameter of a real dish may lie from the default, which has all at zero."""
+
+_LOBE_LIMIT = 1.5
+_NULL_DEPTH = 0.1
+_AIRY_HALF_POWER = 1.61634
+
+
+@cache
+def _modes() -> tuple[Floats, Floats]:
+    """A Gaussian of unit FWHM, and what may be added to it, at `_RADII`.
+
+    The first two modes turn it into Equation 9's cos² and into Airy's pattern. A tapered dish
+    lies between those, and the ripples take up what is left.
+    """
+    gauss = 0.5 ** (4 * _RADII**2)
+    cos2 = np.cos(np.pi / 2 * np.minimum(_RADII, 1)) ** 2
+    # The far field of an evenly lit disc, summed strip by strip: 2 J1(x)/x without scipy.
+    strips = (np.arange(32) + 0.5) * np.pi / 32
+    phases = 2 * _AIRY_HALF_POWER * _RADII[:, None] * np.cos(strips)
+    airy = (2 * np.mean(np.cos(phases) * np.sin(strips) ** 2, axis=1)) ** 2
+    ripples = [
+        sum(np.exp(-0.5 * ((_RADII - side) / _RIPPLE_SIGMA) ** 2) for side in (at, -at))
+        for at in _RIPPLES
+    ]
+    fade = np.clip(_RADII[-2] - _RADII, 0, 1)
+    return gauss * fade, np.array([cos2 - gauss, airy - gauss, *ripples]) * fade
+
+
+@dataclass(frozen=True)
+class Response:
+    """A beam at some offsets from its axis, with its derivatives."""
+
+    value: Floats
+    by_x: Floats
+    by_y: Floats
+    by_width: Floats
+    """With the logarithm of the width."""
+    by_beam: Floats | None
+    """With each of the beam's parameters, along the first axis."""
+
+
+@dataclass(frozen=True)
+class Beam:
+    """Lengths are in the map's nominal beams, x east and y north. The default is a Gaussian."""
+
+    parameters: Floats = field(default_factory=lambda: np.zeros(len(PRIOR)))
+    covariance: Floats = field(default_factory=lambda: np.diag(PRIOR**2))
+    origin: Literal["default", "map", "calibrator"] = "default"
+
+    @cached_property
+    def _profile(self) -> Floats:
+        gauss, modes = _modes()
+        return np.asarray(gauss + np.sum(self.parameters[SHAPE, None] * modes, axis=0))
+
+    def response(
+        self, x: Floats, y: Floats, stretch: float = 0.0, *, by_beam: bool = False
+    ) -> Response:
+        """The beam, e^`stretch` times wider, at offsets from its axis."""
+        plus, cross = self.parameters[ELLIPSE]
+        shrink = np.exp(-self.parameters[WIDTH] - stretch)
+        # Of unit determinant, so that an ellipticity leaves the area alone.
+        mean = np.sqrt(1 + plus**2 + cross**2)
+        u, v = (mean - plus) * x - cross * y, (mean + plus) * y - cross * x
+        length = np.sqrt(u * u + v * v) + 1e-12
+        at = np.minimum(length * (shrink / _STEP), len(_RADII) - 2)
+        index = at.astype(np.intp)
+        at -= index
+        rise = np.diff(self._profile)[index]
+        per_length = rise * (shrink / _STEP) / length
+        by_width = -per_length * length**2
+        changes = None
+        if by_beam:
+            modes = _modes()[1]
+            ellipse = [per_length * (v * y - u * x), -per_length * (u * y + v * x)]
+            shape = modes[:, index] + at * np.diff(modes)[:, index]
+            changes = np.concatenate([[by_width, *ellipse], shape])
+        return Response(
+            value=self._profile[index] + at * rise,
+            by_x=per_length * ((mean - plus) * u - cross * v),
+            by_y=per_length * ((mean + plus) * v - cross * u),
+            by_width=by_width,
+            by_beam=changes,
+        )
+
+    def area(self, stretch: float = 0.0) -> tuple[float, Floats]:
+        """The flux of a unit response, and its derivative with each parameter.
+
+        That is the main lobe, out to its first null or 1.5 beams, over a Gaussian beam's area.
+        """
+        profile, width = self._profile, np.exp(self.parameters[WIDTH] + stretch)
+        turns = np.diff(profile, append=np.inf) >= 0
+        null = _RADII[np.argmax((profile <= 0) | (turns & (profile < _NULL_DEPTH * profile[0])))]
+        edge = min(null, _LOBE_LIMIT / np.exp(self.parameters[WIDTH]))
+        rings = 2 * np.pi * _RADII * np.clip(edge - _RADII + _STEP / 2, 0, _STEP)
+        rings *= width**2 / GAUSSIAN_BEAM_AREA
+        area = float(np.sum(rings * profile))
+        return area, np.array([2 * area, 0, 0, *np.sum(rings * _modes()[1], axis=1)])
+
+    def fwhm(self) -> tuple[float, float]:
+        """The mean full width at half maximum, and its fractional error."""
+        profile, modes = self._profile, _modes()[1]
+        index = max(int(np.argmax(profile < profile[0] / 2)), 1)
+        slope = min((profile[index] - profile[index - 1]) / _STEP, -1e-6)
+        radius = max(_RADII[index] + (profile[0] / 2 - profile[index]) / slope, _STEP)
+        gradient = np.array([1, 0, 0, *((modes[:, 0] / 2 - modes[:, index]) / slope / radius)])
+        error = np.sqrt(gradient @ self.covariance @ gradient)
+        return float(2 * radius * np.exp(self.parameters[WIDTH])), float(error)
+
+    def for_another_map(self) -> "Beam":
+        """A calibrator's beam made round, since its long axis turns on the sky with the dish."""
+        parameters = self.parameters.copy()
+        parameters[ELLIPSE] = 0
+        return replace(self, parameters=parameters, origin="calibrator")
+
+
+def combine_beams(beams: list[Beam]) -> Beam:
+    """The beam from several sources, each fitted from the default, whose prior counts once."""
+    precisions = [np.linalg.inv(beam.covariance) for beam in beams]
+    covariance = np.linalg.inv(sum(precisions) - (len(beams) - 1) * np.diag(PRIOR**-2.0))
+    pull = sum(p @ beam.parameters for p, beam in zip(precisions, beams, strict=True))
+    return Beam(covariance @ pull, covariance, "map")

@@ -1,0 +1,48 @@
+"""Every source of a map above a threshold."""
+
+import numpy as np
+
+from skymap_cli.model.sky import Plane
+from skymap_cli.model.skymap import SkyMap
+from skymap_cli.model.sources import Position, SourceFlag
+from skymap_cli.stages.photometry.beam import Beam
+from skymap_cli.stages.photometry.cutout import value_at
+from skymap_cli.stages.photometry.estimate import Estimate, estimate
+from skymap_cli.stages.photometry.field import Field
+from skymap_cli.stages.photometry.fit import quick_snr
+
+_RIM = 0.5
+"""Beams. Nearer the edge than this, a source cannot be told from a bend of the baselines."""
+_DISTINCT = 0.6
+_SCREEN = 0.6
+"""The part of the threshold that a rough fit must reach for a peak to get the full one."""
+
+
+def clear_of_edges(skymap: SkyMap, position: Position) -> bool:
+    """Whether the map has data all round a position."""
+    turn = np.arange(8) * np.pi / 4
+    plane = Plane.at(position.ra, position.dec, skymap.beam, skymap.grid.frame)
+    ra, dec = plane.deproject(_RIM * np.cos(turn), _RIM * np.sin(turn))
+    return all(np.isfinite(value_at(skymap, each)) for each in map(Position, ra, dec))
+
+
+def find_sources(
+    skymap: SkyMap, field: Field, beam: Beam, threshold: float, first: int = 0
+) -> list[Estimate]:
+    """The guesses from `first` on whose fit reaches an S/N of `threshold` and is not RFI."""
+    found: list[Estimate] = []
+    # A guess that proves to be a pair lengthens the list as it is walked.
+    for index, guess in enumerate(field.guesses):
+        if index < first or not clear_of_edges(skymap, guess.position):
+            continue
+        if guess.height < field.least_neighbour:
+            patch = field.scans.around(guess.position)
+            if patch is None or quick_snr(patch, beam) < _SCREEN * threshold:
+                continue
+        source = estimate(field, index, beam)
+        if source is None or source.too_narrow:
+            continue
+        strong = source.snr >= threshold or SourceFlag.RESOLVED in source.flags
+        if strong and all(field.apart(source.position, s.position) > _DISTINCT for s in found):
+            found.append(source)
+    return found
