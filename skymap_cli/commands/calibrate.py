@@ -54,7 +54,7 @@ def command(
     if len(parts) > 1:
         from skymap_cli.stages.append import append
 
-        parts = [append(parts)]
+        parts = [append(parts, one_field=False)]
     write_output(output, encode_samples(parts[0]))
 
 

@@ -148,6 +148,13 @@ _READING = (
         metavar="MHZ",
         help="The observing frequency of a plain table, which `fluxcal` needs.",
     ),
+    click.option(
+        "--date",
+        type=click.DateTime(["%Y-%m-%d"]),
+        metavar="YYYY-MM-DD",
+        help="The date of a plain table, or of a .md2 file that has lost it.",
+    ),
+    click.option("--telescope", metavar="NAME", help="The dish that a plain table is from."),
 )
 
 
@@ -160,8 +167,9 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
             tuple(item for given in options.pop(name) for item in given)
             for name in ("include", "exclude", "column")
         )
-        rest = (options.pop(name) for name in ("ra_unit", "date_order", "frequency"))
-        reading = Reading(include, exclude, columns, *rest)
+        rest = {k: options.pop(k) for k in ("ra_unit", "date_order", "frequency", "telescope")}
+        date = options.pop("date")
+        reading = Reading(include, exclude, columns, date=date and date.date().isoformat(), **rest)
         function(*args, reading=reading, **options)
 
     return _with_options(gathered, _READING)

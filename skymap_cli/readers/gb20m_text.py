@@ -58,7 +58,8 @@ def read_gb20m_text(text: str, name: str) -> RawObservation:
             raise SkymapError(f"has no {needed.capitalize()} column; give the continuum export")
     if not signals:
         raise SkymapError("has no signal column such as XX1; give the continuum export")
-    time = across_midnight(columns[headings[0]])
+    flagged = np.isfinite([columns["CAL"], columns["SWEEPS"], columns["VALID"]]).all(axis=0)
+    time = across_midnight(np.where(flagged, columns[headings[0]], nan))
     with np.errstate(over="ignore"):
         degrees = columns[ra] * (1.0 if ra == "RA(DEG)" else 15.0)
     calibrated = re.search(r"calibrated\W+continuum", header, re.IGNORECASE)

@@ -6,7 +6,7 @@ from typing import Literal
 FrequencyRange = tuple[float, float]
 """Low and high end, MHz."""
 
-ROLES = ("time", "ra", "dec", "glon", "glat", "signal", "scan", "valid", "diode", "dumps")
+ROLES = ("time", "date", "ra", "dec", "glon", "glat", "signal", "scan", "valid", "diode", "dumps")
 """What a column of a plain table can hold."""
 
 
@@ -25,3 +25,7 @@ class Reading:
     """How to read a date such as 01/02/2024."""
     frequency: float | None = None
     """The observing frequency of a plain table, MHz."""
+    date: str | None = None
+    """The date of a `.md2` file or a plain table, as YYYY-MM-DD."""
+    telescope: str | None = None
+    """The name of the dish that a plain table is from."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Ints, Mask
+from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_MAGNITUDE, MAX_SAMPLES, require_within
 from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, DIODE_PARTLY_ON, NOT_MAPPING, RawObservation
@@ -23,8 +23,11 @@ def require_few_enough(rows: int) -> None:
 def across_midnight(seconds: Floats) -> Floats:
     """Times of day as a running time: a fall of over half a day is the next day."""
     known = np.abs(seconds) < 2 * DAY_S
+    steps = np.diff(seconds[known], prepend=seconds[known][:1])
+    # A rise as large undoes a fall, so that one damaged time does not move all later ones.
+    days = np.cumsum((steps < -DAY_S / 2).astype(int) - (steps > DAY_S / 2))
     running = seconds.copy()
-    running[known] = np.unwrap(seconds[known], period=DAY_S)
+    running[known] += DAY_S * np.maximum(days, 0)
     return running
 
 
@@ -64,18 +67,47 @@ def tidied(raw: RawObservation, name: str) -> RawObservation:
         raise SkymapError("has no row with a time and a position on the sky; check the file")
     placed[placed] = ~_stray_times(raw.time[placed])
     if not placed.all():
-        warn(f"{name}: dropped {counted((~placed).sum(), 'row')} with no usable time or position")
+        warn(
+            f"{name}: dropped {counted((~placed).sum(), 'row')} with no usable time, position or flag"
+        )
         raw = take(raw, placed)
     if falls := np.count_nonzero(np.diff(raw.time) < 0):
-        warn(f"{name}: time runs backwards at {counted(falls, 'row')}; sorted the rows by time")
+        warn(f"{name}: time falls at {counted(falls, 'row')}; sorted the rows by time")
         raw = take(raw, np.argsort(raw.time, kind="stable"))
+    raw = _without_repeats(raw, name)
     exposed = (raw.dumps > 1 / MAX_MAGNITUDE) & (raw.dumps < MAX_MAGNITUDE)
     channels = tuple(
         replace(c, signal=np.where(exposed & (np.abs(c.signal) < MAX_MAGNITUDE), c.signal, np.nan))
         for c in raw.channels
     )
     dumps = np.where(exposed, raw.dumps, 1.0)
-    return replace(raw, ra=raw.ra % 360.0, dumps=dumps, channels=channels)
+    return replace(raw, ra=raw.ra % 360.0, dumps=dumps, channels=channels, source=name)
+
+
+def _without_repeats(raw: RawObservation, name: str) -> RawObservation:
+    """Drop rows that were written twice, and spread those that share a tick of a coarse clock."""
+    columns = [raw.time, raw.ra, raw.dec, *(channel.signal for channel in raw.channels)]
+    twice = np.concatenate([[False], np.all([c[1:] == c[:-1] for c in columns], axis=0)])
+    if twice.any():
+        warn(f"{name}: dropped {counted(twice.sum(), 'row')} written twice")
+        raw = take(raw, ~twice)
+    edges = run_edges(raw.time)
+    ticks, sizes = raw.time[edges[:-1]], np.diff(edges)
+    if len(ticks) == len(raw.time):
+        return raw
+    if len(ticks) == 1:
+        raise SkymapError("gives every row the same time; was it saved with too few digits?")
+    warn(
+        f"{name}: {counted(len(raw.time) - len(ticks), 'row')} with the time of the row before; "
+        "spread them evenly up to the next time"
+    )
+    gaps = np.diff(ticks)
+    lengths = np.minimum(
+        np.append(gaps, np.inf), median(gaps) * np.maximum(sizes / median(sizes), 1)
+    )
+    place = np.arange(len(raw.time)) - np.repeat(edges[:-1], sizes)
+    spread = raw.time + place * np.repeat(lengths / sizes, sizes)
+    return replace(raw, time=np.maximum.accumulate(spread))
 
 
 def _stray_times(time: Floats) -> Mask:

@@ -4,6 +4,7 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import Frame, Pattern
 
 _PATTERNS: dict[str, Pattern] = {"ralongmap": "raster", "declatmap": "raster", "daisy": "daisy"}
+_PATTERNS |= {"nodding": "nodding", "spiral": "spiral"}
 _NOT_MAPS = {"track": "a track", "onoff": "an on-off observation"}
 
 

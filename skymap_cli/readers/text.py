@@ -20,7 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOK_ALIKES = {"\ufeff": "", "\x1a": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 
 
 def read_text(stream: IO[bytes]) -> str:
@@ -55,6 +55,14 @@ def number(word: str) -> float:
     return float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else np.nan
 
 
+def numbers(words: list[str]) -> Floats:
+    """The value of each word, NaN for one that is not a number."""
+    try:
+        return np.array(words, dtype=np.float64)
+    except ValueError:
+        return np.array([number(word) for word in words])
+
+
 def number_rows(lines: list[str], width: int, name: str) -> Floats:
     """Lines of `width` numbers between blanks, as an array. A word that is no number is NaN.
 
@@ -70,7 +78,7 @@ def number_rows(lines: list[str], width: int, name: str) -> Floats:
     if len(whole) <= len(lines) / 2:
         raise SkymapError(f"has headings for {width} columns, but most rows have not as many")
     warn_of_broken_rows(len(lines) - len(whole), name)
-    return np.array([[number(word) for word in words] for words in whole])
+    return numbers([word for words in whole for word in words]).reshape(-1, width)
 
 
 def warn_of_broken_rows(count: int, name: str) -> None:

@@ -6,22 +6,30 @@ from typing import Literal
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, Mask, median
-from skymap_cli.model.errors import SkymapError, warn
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import DIODE_OFF, NOT_MAPPING, Channel, FluxScale, RawObservation
 from skymap_cli.model.samples import Flag, Observation, Samples
 from skymap_cli.model.sky import separation
 from skymap_cli.model.telescopes import beam_width
-from skymap_cli.model.wording import counted
-from skymap_cli.stages.diode import Cal, Step, diode_steps, diode_table, step_at, usable_cal
+from skymap_cli.model.wording import about, counted, warn_about
+from skymap_cli.stages.diode import (
+    Cal,
+    Step,
+    diode_steps,
+    diode_table,
+    step_at,
+    usable_cal,
+    without_diode_rows,
+)
 from skymap_cli.stages.positions import mended_positions
 from skymap_cli.stages.saturation import pinned_rows
 from skymap_cli.stages.scans import find_frame, find_pattern, find_scans
+from skymap_cli.stages.units import conversion
 
 MIN_SCAN_SAMPLES = 5
 """A local quadratic needs three samples, and more to tell a source from the background."""
 _MIN_EXTENT_BEAMS = 0.5
-_FREQUENCY_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class Calibration:
     cal: Cal = "interp"
     unit: Literal["diode", "K"] = "diode"
     jy_per_unit: FluxScale | None = None
-    """Janskys per `unit`."""
+    """Janskys per `unit`, or per the unit that it names itself."""
     beam: float | None = None
     """Degrees; by default 1.22 λ/D."""
 
@@ -44,6 +52,13 @@ def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> 
     Data that arrive calibrated and have no diode rows pass as they are. A row without a signal in
     every channel used, and a scan too short to model, stay in the table with a flag.
     """
+    try:
+        return _calibrated(raw, calibration)
+    except SkymapError as error:
+        raise SkymapError(about(raw.source, str(error))) from error
+
+
+def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     channels = _chosen_channels(raw, calibration)
     frequency = float(np.mean([channel.frequency for channel in channels]))
     beam = calibration.beam or beam_width(raw.telescope, frequency)
@@ -51,7 +66,7 @@ def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> 
         raise SkymapError("the beam is not known for this dish or frequency; give it with --beam")
     raw = _with_scans(raw, beam)
     mapping = raw.scan != NOT_MAPPING
-    channels = _working(channels, mapping)
+    channels = _working(raw, channels, mapping)
     time = raw.time[mapping]
 
     cal = calibration.cal
@@ -60,13 +75,12 @@ def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> 
     steps: dict[str, tuple[Step, Step]] = {}
     if cal != "none":
         steps = {channel.name: diode_steps(raw, channel.signal, mapping) for channel in channels}
-        cal = usable_cal(steps, cal)
-    factors, unit = _unit_factors(raw, channels, calibration.unit, by_diode=cal != "none")
+        cal = usable_cal(steps, cal, raw.source)
     scale = calibration.jy_per_unit
-    janskys = _jansky_factors(raw, channels, scale) if scale else ()
+    units = conversion(raw, channels, calibration.unit, scale, by_diode=cal != "none")
     signal = np.zeros(len(time))
     with np.errstate(over="ignore", invalid="ignore"):
-        for channel, factor in zip(channels, factors * np.array(janskys or 1.0), strict=True):
+        for channel, factor in zip(channels, units.factors, strict=True):
             step = step_at(time, *steps[channel.name], cal) if steps else 1.0
             signal += channel.signal[mapping] / step * factor / len(channels)
     signal[~(np.abs(signal) <= MAX_MAGNITUDE)] = np.nan
@@ -85,7 +99,7 @@ def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> 
         cal=cal,
         step_pre=_sizes([pre for pre, _ in steps.values()]),
         step_post=_sizes([post for _, post in steps.values()]),
-        jy_per_unit=janskys,
+        jy_per_unit=units.jy_per_unit,
         cal_err=scale.error if scale else 0.0,
     )
     columns = {
@@ -96,14 +110,14 @@ def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> 
         "DEC": raw.dec[mapping],
         "DUMPS": raw.dumps[mapping],
         "SIGNAL": signal,
-        "FLAG": _flags(signal, scan),
+        "FLAG": _flags(raw, signal, scan),
         "CALIBRATED": signal,
         "RA_RAW": raw.ra[mapping],
         "DEC_RAW": raw.dec[mapping],
     }
     table = diode_table(list(steps.values()))
     diagnostics = {} if table is None else {"DIODE": table}
-    return Samples(columns, (observation,), "Jy/beam" if scale else unit, diagnostics)
+    return Samples(columns, (observation,), units.name, diagnostics)
 
 
 def _chosen_channels(raw: RawObservation, calibration: Calibration) -> list[Channel]:
@@ -126,7 +140,7 @@ def _chosen_channels(raw: RawObservation, calibration: Calibration) -> list[Chan
 
 def _with_scans(raw: RawObservation, beam: float) -> RawObservation:
     """The observation with its positions mended, and its pattern and scans known."""
-    mapping = (raw.scan != NOT_MAPPING) & (raw.diode == DIODE_OFF)
+    mapping = without_diode_rows(raw, beam)
     if mapping.sum() < MIN_SCAN_SAMPLES:
         raise SkymapError("the observation has no scans: it was cut off early, or is not a map")
     first = np.argmax(mapping)
@@ -147,68 +161,35 @@ def _with_scans(raw: RawObservation, beam: float) -> RawObservation:
     if np.ptp(scan[mapping]) == 0:
         scan[mapping] = find_scans(*path, pattern)
     else:
-        _warn_of_empty_scans(scan[mapping])
+        _warn_of_empty_scans(raw, scan[mapping])
     return replace(raw, ra=ra, dec=dec, scan=scan, pattern=pattern, frame=frame)
 
 
-def _warn_of_empty_scans(scan: Ints) -> None:
+def _warn_of_empty_scans(raw: RawObservation, scan: Ints) -> None:
     rises = np.diff(scan)
     rises = rises[rises != 0]
     if (rises > 0).all() and median(rises) == 1 and (empty := np.sum(rises - 1)):
-        warn(f"the scan numbers skip {counted(empty, 'empty scan')}")
+        warn_about(raw.source, f"the scan numbers skip {counted(empty, 'empty scan')}")
 
 
-def _working(channels: list[Channel], mapping: Mask) -> list[Channel]:
+def _working(raw: RawObservation, channels: list[Channel], mapping: Mask) -> list[Channel]:
     """The channels that recorded something, with NaN where they were saturated."""
     working = []
     for channel in channels:
         pinned = pinned_rows(channel.signal, mapping)
         if count := np.count_nonzero(pinned & mapping):
-            warn(f"{channel.name} is saturated or drops out in {counted(count, 'sample')}")
+            warn_about(
+                raw.source,
+                f"{channel.name} is saturated or drops out in {counted(count, 'sample')}",
+            )
         signal = np.where(pinned, np.nan, channel.signal)
         if np.isfinite(signal[mapping]).any():
             working.append(replace(channel, signal=signal))
     if not working:
         raise SkymapError("no sample has a signal that is a number; check the file and --channel")
     if lost := [c.name for c in channels if all(c.name != kept.name for kept in working)]:
-        warn(f"{', '.join(lost)} has no signal, and is left out of the average")
+        warn_about(raw.source, f"{', '.join(lost)} has no signal, and is left out of the average")
     return working
-
-
-def _unit_factors(
-    raw: RawObservation, channels: list[Channel], unit: str, *, by_diode: bool
-) -> tuple[Floats, str]:
-    """What to multiply each channel by after the division, and the unit that results."""
-    if unit == "diode" or (not by_diode and raw.unit == "K"):
-        return np.ones(len(channels)), "diode" if by_diode else raw.unit
-    if not by_diode:
-        raise SkymapError(f"data in {raw.unit} need a diode step for --unit K; leave --unit out")
-    if unknown := [channel.name for channel in channels if not channel.diode_kelvin > 0]:
-        raise SkymapError(
-            f"the file gives no diode temperature for {', '.join(unknown)}; leave out --unit K"
-        )
-    return np.array([channel.diode_kelvin for channel in channels]), "K"
-
-
-def _jansky_factors(
-    raw: RawObservation, channels: list[Channel], scale: FluxScale
-) -> tuple[float, ...]:
-    frequency = channels[0].frequency
-    if abs(scale.frequency - frequency) > _FREQUENCY_TOLERANCE * frequency:
-        warn(f"--jy-per-unit was measured at {scale.frequency:.0f} MHz, not at {frequency:.0f} MHz")
-    if len(scale.factors) == 1 and not scale.channels:
-        return scale.factors * len(channels)
-    in_band = [channel.name for channel in raw.channels if channel.band == channels[0].band]
-    names = scale.channels or in_band
-    by_name = {
-        part.casefold(): factor
-        for name, factor in zip(names, scale.factors, strict=False)
-        for part in (in_band if name == "avg" else name.split("+"))
-    }
-    if len(names) != len(scale.factors) or any(c.name.casefold() not in by_name for c in channels):
-        given = ", ".join(scale.channels) or counted(len(scale.factors), "channel")
-        raise SkymapError(f"--jy-per-unit is for {given}, but the band has {', '.join(in_band)}")
-    return tuple(by_name[channel.name.casefold()] for channel in channels)
 
 
 def _sizes(steps: list[Step]) -> tuple[float, ...]:
@@ -220,7 +201,7 @@ def _renumbered(scan: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(np.diff(scan) != 0)]).astype(np.int64)
 
 
-def _flags(signal: Floats, scan: Ints) -> Ints:
+def _flags(raw: RawObservation, signal: Floats, scan: Ints) -> Ints:
     bad = np.isnan(signal)
     short = np.bincount(scan, ~bad) < MIN_SCAN_SAMPLES
     if np.count_nonzero(~short) < 2:
@@ -229,10 +210,11 @@ def _flags(signal: Floats, scan: Ints) -> Ints:
             f"{np.count_nonzero(~short)}; was it cut off, or is it a single sweep?"
         )
     if bad.any():
-        warn(f"left out {counted(bad.sum(), 'sample')} with no usable signal")
+        warn_about(raw.source, f"left out {counted(bad.sum(), 'sample')} with no usable signal")
     if short.any():
-        warn(
+        warn_about(
+            raw.source,
             f"left out {counted(short.sum(), 'scan')} of under {MIN_SCAN_SAMPLES} good samples "
-            f"({counted(np.sum(short[scan] & ~bad), 'sample')})"
+            f"({counted(np.sum(short[scan] & ~bad), 'sample')})",
         )
     return np.asarray(bad * int(Flag.BAD_SIGNAL) | short[scan] * int(Flag.SHORT_SCAN))

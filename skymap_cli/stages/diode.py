@@ -6,15 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Ints, Mask, Table
-from skymap_cli.model.errors import SkymapError, warn
-from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, RawObservation
+from skymap_cli.model.arrays import Floats, Ints, Mask, Table, run_edges
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, NOT_MAPPING, RawObservation
+from skymap_cli.model.sky import separation
+from skymap_cli.model.wording import warn_about
 from skymap_cli.stages.rejection import RobustLine, robust_line
 
 Cal = Literal["interp", "pre", "post", "none"]
 
 _BLOCK_NAMES = ("opening", "closing")
 _MIN_ROWS = 3
+_PARKED_BEAMS = 0.01
 _MIN_SIGNIFICANCE = 5.0
 _DEAD_RATIO = 0.2
 """A step below this fraction of the other is a diode that did not fire, not a change of gain."""
@@ -32,15 +35,58 @@ class Step:
 
 
 def diode_steps(raw: RawObservation, signal: Floats, mapping: Mask) -> tuple[Step, Step]:
-    """The steps of one channel before and after the `mapping` rows."""
-    first, last = np.flatnonzero(mapping)[[0, -1]]
-    blocks = np.arange(first), np.arange(last + 1, len(mapping))
-    pre, post = (_step(raw, signal, *_on_and_off(raw, rows)) for rows in blocks)
+    """The steps of one channel at its first firing and its last, one in each half of the map."""
+    firings = _firings(raw, mapping)
+    middle = np.flatnonzero(mapping)[mapping.sum() // 2]
+    pre = post = Step()
+    if firings and firings[0][0] < middle:
+        pre = _step(raw, signal, *_on_and_off(raw, firings[0]))
+    if firings and firings[-1][0] > middle:
+        post = _step(raw, signal, *_on_and_off(raw, firings[-1]))
     if pre.size < _DEAD_RATIO * post.size:
         pre = Step(levels=pre.levels)
     if post.size < _DEAD_RATIO * pre.size:
         post = Step(levels=post.levels)
     return pre, post
+
+
+def _firings(raw: RawObservation, mapping: Mask) -> list[Ints]:
+    """The rows of each pause in the mapping during which the diode was switched on."""
+    edges = run_edges(mapping)
+    fired = np.add.reduceat((raw.diode != DIODE_OFF).astype(int), edges[:-1]) > 0
+    return [np.arange(*ends) for ends in zip(edges[:-1][fired], edges[1:][fired], strict=True)]
+
+
+def without_diode_rows(raw: RawObservation, beam: float) -> Mask:
+    """The mapping rows. A plain table does not mark its diode-off rows, so they are found here.
+
+    They are the rows on one side of a firing during which the dish stays where it was.
+    """
+    mapping: Mask = (raw.scan != NOT_MAPPING) & (raw.diode == DIODE_OFF)
+    firings = _firings(raw, mapping)
+    for rows in firings[:1] + firings[1:][-1:]:
+        if len(rows) >= _MIN_ROWS and (raw.diode[rows] != DIODE_OFF).all():
+            sides = (_parked(raw, rows, side, beam) for side in (-1, 1))
+            mapping[max(sides, key=len)] = False
+    return mapping
+
+
+def _parked(raw: RawObservation, fired: Ints, side: int, beam: float) -> Ints:
+    edge = fired[0] if side < 0 else fired[-1]
+    beside: Ints = np.arange(edge + side, -1 if side < 0 else len(raw.time), side)
+    duration = max(float(np.ptp(raw.time[fired])), 1e-9)
+    elapsed = np.abs(raw.time[beside] - raw.time[edge]) / duration
+    away, wander = (
+        separation(raw.ra[rows], raw.dec[rows], raw.ra[edge], raw.dec[edge])
+        for rows in (beside, fired)
+    )
+    if wander.max() > beam:
+        return beside[: np.count_nonzero(elapsed <= 1)]
+    still = away <= _PARKED_BEAMS * beam + 2 * wander.max() * np.clip(elapsed, 1, 2)
+    count = len(beside) if still.all() else int(np.argmin(still))
+    # The row from which the dish sets off is the first of its scan.
+    count -= 0 < count < len(beside) and raw.scan[beside[count - 1]] == raw.scan[beside[count]]
+    return beside[: count if count >= _MIN_ROWS else 0]
 
 
 def _on_and_off(raw: RawObservation, rows: Ints) -> tuple[Ints, Ints]:
@@ -91,7 +137,7 @@ def _error_at(time: float, line: RobustLine, times: Floats) -> float:
     return line.sigma * sqrt(1 / len(offsets) + leverage)
 
 
-def usable_cal(steps: dict[str, tuple[Step, Step]], cal: Cal) -> Cal:
+def usable_cal(steps: dict[str, tuple[Step, Step]], cal: Cal, source: str) -> Cal:
     """`cal`, or the block that stands in for a dead one. `steps` is by channel."""
     dead = [[name for name, pair in steps.items() if np.isnan(pair[n].size)] for n in (0, 1)]
     if hopeless := [name for name in dead[0] if name in dead[1]]:
@@ -102,16 +148,18 @@ def usable_cal(steps: dict[str, tuple[Step, Step]], cal: Cal) -> Cal:
         )
     for block, skipped_by in enumerate(("post", "pre")):
         if dead[block] and cal != skipped_by:
-            warn(
+            warn_about(
+                source,
                 f"the {_BLOCK_NAMES[block]} diode block is dead or missing in "
-                f"{', '.join(dead[block])}; calibrated by the {_BLOCK_NAMES[1 - block]} one alone"
+                f"{', '.join(dead[block])}; calibrated by the {_BLOCK_NAMES[1 - block]} one alone",
             )
     for name, (pre, post) in steps.items():
         ratio = pre.size / post.size
         if cal == "interp" and (ratio < _DOUBTFUL_RATIO or ratio > 1 / _DOUBTFUL_RATIO):
-            warn(
+            warn_about(
+                source,
                 f"the diode step of {name} changes from {pre.size:.4g} to {post.size:.4g}; "
-                "look at both with `skymap plot`, and choose --cal pre or post if one is wrong"
+                "look at both with `skymap plot`, and choose --cal pre or post if one is wrong",
             )
     if len(dead[0]) == len(steps):
         return "post"

@@ -3,10 +3,9 @@
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
-from skymap_cli.model.errors import warn
 from skymap_cli.model.raw import NOT_MAPPING, RawObservation
 from skymap_cli.model.sky import angles, unit_vectors
-from skymap_cli.model.wording import counted
+from skymap_cli.model.wording import counted, warn_about
 from skymap_cli.stages.rejection import robust_line
 
 SMOOTHING_ROWS = 21
@@ -22,12 +21,16 @@ def mended_positions(raw: RawObservation, mapping: Mask, beam: float) -> tuple[F
     wild = _wild(vectors, mapping, beam)
     stale = _stale(raw, mapping)
     if count := np.count_nonzero(stale & mapping):
-        warn(
+        warn_about(
+            raw.source,
             f"{count:,} of {counted(mapping.sum(), 'sample')} repeat the position before; "
-            "interpolated their positions in time"
+            "interpolated their positions in time",
         )
     if wild.any():
-        warn(f"interpolated {counted(wild.sum(), 'position')} far off the path of the dish")
+        warn_about(
+            raw.source,
+            f"interpolated {counted(wild.sum(), 'position')} far off the path of the dish",
+        )
     ra, dec = raw.ra.copy(), raw.dec.copy()
     rows = np.flatnonzero((stale | wild) & mapping)
     if len(rows):

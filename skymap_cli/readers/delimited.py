@@ -1,0 +1,145 @@
+"""Plain tables as text: CSV with any usual separator, ECSV, or columns between blanks."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.readers.columns import Column
+from skymap_cli.readers.headings import familiarity
+from skymap_cli.readers.rows import require_few_enough
+from skymap_cli.readers.text import warn_of_broken_rows
+
+_BLANK = ' \t,;|"'
+_COMMENT = "#%!"
+_VALUE = re.compile(r"\s*[-+]?[.,]?\d")
+_COMMA_NUMBERS = re.compile(r"\s*(?:[-+]?[\d:.T-]+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$))+")
+_MIN_COLUMNS = 3
+_MAX_COLUMNS = 1000
+_MAX_PREAMBLE = 2000
+_SAMPLED_LINES = 200
+
+
+def read_delimited(text: str, name: str) -> tuple[list[Column], dict[str, str]]:
+    """The columns of a table, and the keys of its ECSV header if it has one.
+
+    Titles and comments may stand above the headings, and a row of units below them.
+    """
+    require_few_enough(text.count("\n"))
+    lines = [line for line in text.split("\n") if line.strip(_BLANK)]
+    separator, width = _layout([line for line in lines if not _is_comment(line)])
+    first = next((n for n, line in enumerate(lines) if _is_row(line, separator, width)), None)
+    if first is None:
+        raise _not_a_table()
+    headings, units = _headings(lines[:first][-_MAX_PREAMBLE:], separator, width)
+    keys: dict[str, str] = {}
+    if "%ECSV" in lines[0].upper():
+        declared, keys = _ecsv_header(lines[1:first])
+        units = [declared.get(heading.casefold(), "") for heading in headings]
+    rows = [line for line in lines[first:] if not _is_comment(line)]
+    cut = not text.endswith("\n") and _lost_digits(rows, separator)
+    cells = _cells(rows[:-1] if cut else rows, separator, width)
+    warn_of_broken_rows(len(rows) - len(cells[0]), name)
+    return [Column(*parts) for parts in zip(headings, units, cells, strict=True)], keys
+
+
+def _not_a_table() -> SkymapError:
+    return SkymapError(
+        "is in no format that skymap reads: a 20 m text export or SDFITS, .md2, DISCOS, "
+        "or a table of time, position and signal"
+    )
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"')[:1] in _COMMENT
+
+
+def _split(line: str, separator: str | None) -> list[str]:
+    if '"' in line:
+        with suppress(csv.Error):
+            spaced = line if separator else line.replace("\t", " ").strip()
+            return next(csv.reader([spaced], delimiter=separator or " ", skipinitialspace=True))
+    return line.split(separator)
+
+
+def _layout(lines: list[str]) -> tuple[str | None, int]:
+    """The separator, None for blanks, that splits most rows into as many cells, and how many."""
+    sample = [line for line in lines[:: len(lines) // _SAMPLED_LINES + 1] if len(line) < 100_000]
+    between_blanks = sum(
+        len(line.split()) >= _MIN_COLUMNS and all(map(_COMMA_NUMBERS.fullmatch, line.split()))
+        for line in sample
+    )
+    decimal_commas = between_blanks > len(sample) / 2
+    for separator in (";", "\t", "|", None) if decimal_commas else (";", "\t", "|", ",", None):
+        widths = Counter(len(_split(line, separator)) for line in sample)
+        for width, count in widths.most_common(1):
+            if _MIN_COLUMNS <= width <= _MAX_COLUMNS and count > len(sample) / 2:
+                return separator, width
+    raise _not_a_table()
+
+
+def _fitted(cells: list[str], width: int) -> list[str] | None:
+    """The cells of a line that has `width` of them, not counting empty ones at its end."""
+    if len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip()):
+        return cells[:width]
+    return None
+
+
+def _is_row(line: str, separator: str | None, width: int) -> bool:
+    cells = None if _is_comment(line) else _fitted(_split(line, separator), width)
+    return cells is not None and sum(bool(_VALUE.match(cell)) for cell in cells) >= _MIN_COLUMNS
+
+
+def _headings(above: list[str], separator: str | None, width: int) -> tuple[list[str], list[str]]:
+    """The line that looks most like headings, and the units under it. Both may be empty."""
+    candidates = []
+    for line in above:
+        plain = line.strip().lstrip(_COMMENT) if _is_comment(line) else line
+        plain = plain if separator else re.sub(r"\s+(?=[(\[])", "", plain, count=_MAX_COLUMNS)
+        cells = [cell.strip() for cell in _split(plain, separator)]
+        if separator and _MIN_COLUMNS <= len(cells) == width - 1:
+            cells.append("")
+        if fitted := _fitted(cells, width):
+            candidates.append(fitted)
+    if not candidates:
+        return [""] * width, [""] * width
+    best = max(range(len(candidates)), key=lambda n: (familiarity(candidates[n]), n))
+    units = [*candidates, [""] * width][best + 1]
+    return candidates[best], [unit.strip("()[]-= ") for unit in units]
+
+
+def _ecsv_header(lines: list[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The unit of each column by its name, and the table's own keys."""
+    from astropy.table.meta import YamlParseError, get_header_from_yaml
+
+    try:
+        yaml = [line.strip(_BLANK)[2:] for line in lines if _is_comment(line)]
+        header = get_header_from_yaml(yaml)
+        units = {str(c["name"]).casefold(): str(c.get("unit", "")) for c in header["datatype"]}
+        return units, {str(k).upper(): str(v) for k, v in dict(header.get("meta", {})).items()}
+    except (YamlParseError, LookupError, TypeError, ValueError, AttributeError) as error:
+        raise SkymapError(
+            "has a damaged ECSV header; delete the lines that start with # to read it as CSV"
+        ) from error
+
+
+def _lost_digits(rows: list[str], separator: str | None) -> bool:
+    """Whether a last row with no line end stops short of every other row's last cell."""
+    lengths = [len(row.rsplit(separator, 1)[-1].strip()) for row in rows]
+    return len(rows) > 1 and lengths[-1] < min(lengths[:-1])
+
+
+def _cells(rows: list[str], separator: str | None, width: int) -> Sequence[Floats | list[str]]:
+    with suppress(ValueError):
+        plain = np.loadtxt(rows, delimiter=separator, comments=None, ndmin=2)
+        if plain.shape[1] == width:
+            return list(plain.T)
+    whole = [cells for row in rows if (cells := _fitted(_split(row, separator), width))]
+    if not whole:
+        raise _not_a_table()
+    return [list(column) for column in zip(*whole, strict=True)]
