@@ -17,7 +17,8 @@ def environment(**extra):
     """A user's environment, with `skymap` on the path and no settings of its own."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("SKYMAP_")}
     path = f"{Path(SKYMAP).parent}{os.pathsep}{os.environ['PATH']}"
-    return inherited | {"PATH": path, "XDG_CONFIG_HOME": os.devnull} | extra
+    no_settings = {"XDG_CONFIG_HOME": os.devnull, "XDG_CONFIG_DIRS": os.devnull}
+    return inherited | {"PATH": path} | no_settings | extra
 
 
 def skymap(*arguments, stdin=b"", status=0, env=None, cwd=None):

@@ -1,10 +1,12 @@
 """Each option that several commands share, declared once."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar
 
 import click
 
+from skymap_cli.commands.calibration import calibration_options
 from skymap_cli.commands.values import Number, positive
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -30,49 +32,6 @@ output = click.option(
 one_input = click.argument("source", metavar="[IN]", type=PATH, default="-")
 several_inputs = click.argument("sources", metavar="[IN]...", type=PATH, nargs=-1)
 raw_inputs = click.argument("sources", metavar="[RAW]...", type=PATH, nargs=-1)
-
-calibration = together(
-    click.option(
-        "--channel",
-        default="avg",
-        show_default=True,
-        metavar="avg|NAME",
-        help="One polarisation by its name, or the average of all.",
-    ),
-    click.option(
-        "--band",
-        type=click.IntRange(min=1),
-        default=1,
-        show_default=True,
-        metavar="N",
-        help="The band of a receiver that records several, counted from 1.",
-    ),
-    click.option(
-        "--cal",
-        type=click.Choice(["interp", "pre", "post", "none"]),
-        default="interp",
-        show_default=True,
-        help="Divide by the diode step before the map, after it, between the two, or by nothing.",
-    ),
-    click.option(
-        "--unit",
-        type=click.Choice(["diode", "K"]),
-        default="diode",
-        show_default=True,
-        help="Diode units, or kelvin by the diode temperature in the file.",
-    ),
-    click.option(
-        "--jy-per-unit",
-        metavar="X",
-        help="Make the unit Jy/beam: one factor, one a channel (X,Y), or a file from `fluxcal`.",
-    ),
-    click.option(
-        "--beam",
-        type=Number(1e-6, 90),
-        metavar="DEG",
-        help="The beam's full width at half maximum.  [default: 1.22 λ/D of a known dish]",
-    ),
-)
 
 
 def bg_scale(flag: str) -> Callable[[F], F]:
@@ -170,8 +129,7 @@ surface = together(
     ),
 )
 
-reduction = together(
-    calibration,
+_stages = together(
     bg_scale("--bg-scale"),
     order,
     delay("--delay"),
@@ -182,4 +140,18 @@ reduction = together(
     surface,
     fast,
 )
-"""Every field of `stages.pipeline.Settings`, by the same names."""
+
+
+def reduction(function: Callable[..., None]) -> Callable[..., None]:
+    """Add the options of every stage, and hand the function `reading` and `settings`."""
+
+    @wraps(function)
+    def gathered(*args: Any, **options: Any) -> None:
+        from dataclasses import fields
+
+        from skymap_cli.stages.pipeline import Settings
+
+        settings = Settings(**{each.name: options.pop(each.name) for each in fields(Settings)})
+        function(*args, settings=settings, **options)
+
+    return calibration_options(_stages(gathered))

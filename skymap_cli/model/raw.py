@@ -57,6 +57,8 @@ class RawObservation:
     """The frame in which the pattern was laid out."""
     noisy_declination: bool = False
     """The encoder's noise rivals the step between samples, so `calibrate` smooths it."""
+    source: str = ""
+    """What messages call the input; never written to a file."""
 
 
 @dataclass(frozen=True)
@@ -71,3 +73,5 @@ class FluxScale:
     """Fractional, and common to all channels."""
     frequency: float = nan
     """Where it was measured, MHz."""
+    unit: str = ""
+    """The unit in which the calibrator was mapped; empty if unknown."""

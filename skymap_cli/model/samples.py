@@ -172,6 +172,10 @@ class Samples:
             observations=tuple(replace(each, **settings) for each in self.observations),
         )
 
+    def flagged(self, rows: Mask, flag: Flag) -> "Samples":
+        """A copy with `flag` set on `rows`."""
+        return self.updated({"FLAG": self["FLAG"] | rows * int(flag)})
+
     def before(self, stage: str) -> "Samples":
         """The samples as `stage` first saw them: its own work and all later work is undone."""
         undone = STAGES[STAGES.index(stage) :]

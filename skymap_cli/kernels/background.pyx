@@ -1,0 +1,204 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False, auto_pickle=False
+"""Local and global background models along scans (section 3.3, Appendix A)."""
+
+cimport cython
+from libc.math cimport INFINITY, NAN, fabs
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from skymap_cli.kernels.polynomial cimport Curve, Sums, fit_curve, height, tally
+from skymap_cli.kernels.rcr cimport LS_MODE_DL, Rejector
+from skymap_cli.kernels.scratch cimport doubles, ints, take
+
+cdef struct LocalModel:
+    # The points that it spans; none if `last` is before `first`.
+    int first, last
+    # A polynomial in the distance from `origin`.
+    double origin
+    Curve curve
+    # Equation 3's dumps, μ (from the origin), 1/σ² and δ/κ⁴.
+    double dumps, middle, per_variance, per_fourth
+
+
+@cython.final
+cdef class Window:
+    """The points within one scale length of an anchor, and the fit to those not rejected."""
+
+    cdef list memory
+    cdef int count, order, rejections
+    cdef const double* x
+    cdef const double* z
+    cdef const double* w
+    # Position and signal, from the point at `origin` and `level`.
+    cdef double origin, level
+    cdef double* u
+    cdef double* dz
+    cdef int* rejected
+    cdef Sums sums
+    cdef Curve curve
+
+    def __cinit__(self, int capacity, int order):
+        self.memory = memory = []
+        self.order = order
+        self.u, self.dz = doubles(memory, capacity), doubles(memory, capacity)
+        self.rejected = ints(memory, capacity)
+
+    cdef void start(self, int anchor) noexcept nogil:
+        cdef int i
+        self.origin, self.level, self.rejections = self.x[anchor], self.z[anchor], 0
+        for i in range(self.count):
+            self.u[i], self.dz[i] = self.x[i] - self.origin, self.z[i] - self.level
+        self.add_up()
+
+    cdef void add_up(self) noexcept nogil:
+        cdef Sums sums
+        cdef int i
+        memset(&sums, 0, sizeof(sums))
+        for i in range(self.count):
+            if self.dz[i] > -INFINITY:
+                tally(&sums, self.u[i], self.dz[i], self.w[i], 1)
+        self.sums = sums
+
+    cdef void reject(self, int i) noexcept nogil:
+        tally(&self.sums, self.u[i], self.dz[i], self.w[i], -1)
+        # Sunk this low, it is never again the highest.
+        self.dz[i] = -INFINITY
+        self.rejected[self.rejections] = i
+        self.rejections += 1
+
+    cdef int highest(self) noexcept nogil:
+        cdef double residual, most = -INFINITY, b = self.curve.b, c = self.curve.c
+        cdef int i, best = 0
+        for i in range(self.count):
+            residual = self.dz[i] - self.u[i] * (b + self.u[i] * c)
+            if residual > most:
+                best, most = i, residual
+        return best
+
+    cdef bint settle(self, int anchor, double variance) noexcept nogil:
+        """Reject from the top until the anchored fit is within the noise; false if it never is."""
+        cdef double summed = self.sums.zz
+        cdef int worst
+        while self.sums.count > self.order + 1:
+            self.curve = fit_curve(&self.sums, self.order, True)
+            if self.curve.variance <= variance:
+                return True
+            worst = self.highest()
+            if worst == anchor:
+                return False
+            self.reject(worst)
+            # Taking a huge burst back out of the sums leaves mostly rounding error in them.
+            if self.sums.zz < 1e-8 * summed:
+                self.add_up()
+                summed = self.sums.zz
+        return False
+
+    cdef void release(self, int anchor, double variance, LocalModel* model) noexcept nogil:
+        """Drop the anchor, then add the least outlying points back while the noise allows."""
+        cdef int first = 0, last = self.count - 1, i, k, best
+        cdef double miss, least
+        cdef Sums trial
+        cdef Curve curve
+        self.reject(anchor)
+        while self.dz[first] == -INFINITY:
+            first += 1
+        while self.dz[last] == -INFINITY:
+            last -= 1
+        self.curve = fit_curve(&self.sums, self.order, False)
+        while True:
+            best, least = -1, INFINITY
+            for k in range(self.rejections):
+                i = self.rejected[k]
+                miss = fabs(self.z[i] - self.level - height(&self.curve, self.u[i]))
+                if miss < least and first - 1 <= i <= last + 1:
+                    best, least = k, miss
+            if best < 0:
+                break
+            i = self.rejected[best]
+            trial = self.sums
+            tally(&trial, self.u[i], self.z[i] - self.level, self.w[i], 1)
+            curve = fit_curve(&trial, self.order, False)
+            if not curve.variance <= variance:
+                break
+            self.sums, self.curve = trial, curve
+            first, last = min(first, i), max(last, i)
+            self.rejections -= 1
+            self.rejected[best] = self.rejected[self.rejections]
+        if self.sums.count > self.order + 1:
+            model.first, model.last = first, last
+            self.describe(model)
+
+    cdef void describe(self, LocalModel* model) noexcept nogil:
+        cdef double total = self.sums.u[0], mean = self.sums.u[1] / total
+        cdef double m2 = self.sums.u[2] / total, m3 = self.sums.u[3] / total
+        cdef double variance = m2 - mean * mean
+        cdef double fourth = self.sums.u[4] / total - mean * (4 * m3 - mean * (6 * m2 - 3 * mean * mean))
+        model.origin, model.curve, model.dumps, model.middle = self.origin, self.curve, total, mean
+        model.curve.a += self.level
+        model.per_variance = 1 / variance if variance > 1e-30 else 0
+        model.per_fourth = 1 / fourth if self.order == 2 and fourth > 1e-60 else 0
+
+
+@cython.final
+cdef class Background:
+    """Two local models a point, one looking back as far as `first` and one on as far as `last`."""
+
+    cdef list memory
+    cdef const double[::1] x, z, dumps, noise
+    cdef const int64_t[::1] first, last
+    cdef int order, widest
+    cdef LocalModel* models
+
+    def __cinit__(self, x, z, dumps, noise, first, last, int order):
+        self.x, self.z, self.dumps, self.noise = x, z, dumps, noise
+        self.first, self.last, self.order = first, last, order
+        self.widest = (last - first).max() + 1
+        self.memory = []
+        self.models = <LocalModel*>take(self.memory, 2 * len(x), sizeof(LocalModel))
+
+    def fit_local(self, int start, int stop):
+        """Fit the models anchored to these points."""
+        cdef Window window = Window(self.widest, self.order)
+        cdef int i
+        with nogil:
+            for i in range(start, stop):
+                self.fit(window, i, self.first[i], i, &self.models[2 * i])
+                self.fit(window, i, i, self.last[i], &self.models[2 * i + 1])
+
+    cdef void fit(
+        self, Window window, int anchor, int first, int last, LocalModel* model
+    ) noexcept nogil:
+        cdef double variance = self.noise[anchor] * self.noise[anchor]
+        model.first, model.last = 0, -1
+        window.x, window.z, window.w = &self.x[first], &self.z[first], &self.dumps[first]
+        window.count = last - first + 1
+        window.start(anchor - first)
+        if window.settle(anchor - first, variance):
+            window.release(anchor - first, variance, model)
+        model.first += first
+        model.last += first
+
+    def combine(self, double[::1] background, double[::1] weight, int start, int stop):
+        """The robust mean of the models at these points (NaN if none), and Equation 5's W."""
+        cdef Rejector rejector = Rejector(self.widest + 1, LS_MODE_DL)
+        cdef const LocalModel* model
+        cdef double u
+        cdef int i, k, count
+        with nogil:
+            for i in range(start, stop):
+                count = 0
+                # Those before the point look on to it, and those after it look back.
+                for k in range(self.first[i], self.last[i] + 2):
+                    model = &self.models[2 * k + 1 if k <= i else 2 * (k - 1)]
+                    u = self.x[i] - model.origin
+                    rejector.values[count] = height(&model.curve, u)
+                    u = (u - model.middle) * (u - model.middle)
+                    rejector.weights[count] = (
+                        model.dumps / (1 + u * (model.per_variance + u * model.per_fourth))
+                    )
+                    count += model.first <= i <= model.last
+                background[i], weight[i] = NAN, 0
+                if count:
+                    rejector.reject(count)
+                    background[i] = rejector.centre
+                    weight[i] = rejector.before[rejector.high] - rejector.before[rejector.low]

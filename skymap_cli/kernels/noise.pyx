@@ -1,0 +1,85 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False, auto_pickle=False
+"""The loops of the noise measurements (sections 3.2 and 3.5)."""
+
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memmove
+
+from skymap_cli.kernels.rcr cimport MEAN, ROBUST, SS_MEDIAN_DL, Rejector
+from skymap_cli.kernels.scratch cimport ints
+
+
+cdef void list_deviations(
+    Rejector rejector, const int* kept, int count, const double* x, const double* z, const double* dumps
+) noexcept nogil:
+    """Each inner point's deviation from the line between its neighbours, and its weight."""
+    cdef int i, before, point, after
+    cdef double a, b
+    for i in range(count - 2):
+        before, point, after = kept[i], kept[i + 1], kept[i + 2]
+        # Neighbours that share one position have no line between them, but have a mean.
+        b = (x[point] - x[before]) / (x[after] - x[before]) if x[after] > x[before] else 0.5
+        a = 1 - b
+        rejector.values[i] = (
+            (a * (z[point] - z[before]) + b * (z[point] - z[after])) * sqrt(1.5 / (1 + a * a + b * b))
+        )
+        rejector.weights[i] = 1 / (1 / dumps[point] + a * a / dumps[before] + b * b / dumps[after])
+
+
+def point_to_point(const double[::1] x, const double[::1] z, const double[::1] dumps):
+    """The uncorrected noise of one scan of at least four points, and the dumps not rejected."""
+    cdef int count = x.shape[0], step, worst, i
+    cdef double total = 0
+    if not 4 <= count == z.shape[0] == dumps.shape[0]:
+        raise ValueError("need at least four points")
+    cdef Rejector rejector = Rejector(count, SS_MEDIAN_DL)
+    memory = []
+    cdef int* kept = ints(memory, count)
+    with nogil:
+        for i in range(count):
+            kept[i] = i
+        for step in range(ROBUST, MEAN + 1):
+            while True:
+                list_deviations(rejector, kept, count, &x[0], &z[0], &dumps[0])
+                rejector.sort(count - 2)
+                rejector.locate(step)
+                if not rejector.judge(step, 1):
+                    break
+                worst = 1 + rejector.order[0 if rejector.low else rejector.high]
+                count -= 1
+                memmove(kept + worst, kept + worst + 1, (count - worst) * sizeof(int))
+        for i in range(count):
+            total += dumps[kept[i]]
+    return rejector.above, total
+
+
+cdef inline Py_ssize_t closest(
+    const double* x, const double* y, double to_x, double to_y,
+    Py_ssize_t start, Py_ssize_t stop, Py_ssize_t stride,
+) noexcept nogil:
+    cdef Py_ssize_t best = start
+    cdef double distance, least = INFINITY
+    while start < stop:
+        distance = (x[start] - to_x) * (x[start] - to_x) + (y[start] - to_y) * (y[start] - to_y)
+        if distance < least:
+            best, least = start, distance
+        start += stride
+    return best
+
+
+def nearest_in_scan(
+    const double[::1] x, const double[::1] y, const int64_t[::1] edges, int offset, int64_t[::1] out
+):
+    """For each point, the nearest in the scan `offset` after its own; itself if there is none."""
+    cdef Py_ssize_t scan, i, start, stop, stride, rough, scans = edges.shape[0] - 1
+    with nogil:
+        for scan in range(scans):
+            for i in range(edges[scan], edges[scan + 1]):
+                out[i] = i
+                if 0 <= scan + offset < scans:
+                    # A scan is a smooth path, so a coarse search finds the right stretch of it.
+                    start, stop = edges[scan + offset], edges[scan + offset + 1]
+                    stride = <Py_ssize_t>sqrt((stop - start) / 2.0) + 1
+                    rough = closest(&x[0], &y[0], x[i], y[i], start, stop, stride)
+                    start, stop = max(start, rough - stride + 1), min(stop, rough + stride)
+                    out[i] = closest(&x[0], &y[0], x[i], y[i], start, stop, 1)

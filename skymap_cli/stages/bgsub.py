@@ -1,0 +1,82 @@
+"""Subtract what varies slowly along the scans (section 3.3)."""
+
+from functools import partial
+
+import numpy as np
+
+from skymap_cli.kernels.background import Background
+from skymap_cli.kernels.pool import run_chunks
+from skymap_cli.model.arrays import Floats, Ints, runs
+from skymap_cli.model.errors import SkymapError, warn
+from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
+from skymap_cli.model.samples import Flag, Samples, concatenate
+from skymap_cli.stages.noise import noise_1d
+from skymap_cli.stages.track import Track
+
+
+def subtract_background(samples: Samples, scale: float | None = None, order: int = 2) -> Samples:
+    """Measure each observation's noise, and remove structure longer than `scale` beams.
+
+    The default scale is Table 1's. The local models are lines (`order` 1) or parabolas (2).
+    A scan that no local model fits is flagged `NO_BACKGROUND`.
+    """
+    if order not in (1, 2) or not (scale is None or 0 < scale < np.inf):
+        raise SkymapError(
+            f"the order must be 1 or 2 and the scale positive, not {order} and {scale}"
+        )
+    return concatenate([_subtract(each, scale, order) for each in samples.before("bgsub").split()])
+
+
+def _subtract(samples: Samples, scale: float | None, order: int) -> Samples:
+    scale = scale or samples.observations[0].default_scales.background
+    track = Track.of(samples).require_rows()
+    noise = noise_1d(samples)
+    background, weight = np.full(len(samples), np.nan), np.zeros(len(samples))
+    background[track.rows], weight[track.rows] = _global_model(
+        track, noise[track.rows], scale, order
+    )
+    lost = samples.good & np.isnan(background)
+    if lost.sum() == len(track.rows):
+        raise SkymapError(
+            f"no background model fits within {scale:g} beams: each needs {order + 2} samples of "
+            "one scan; use a larger background scale, or check the beam"
+        )
+    if lost.any():
+        warn(f"left out {lost.sum()} samples in scans that no background model fits")
+    columns = {
+        "SIGNAL": samples["SIGNAL"] - background,
+        "NOISE1D": noise,
+        "BACKGROUND": background,
+        "BG_WEIGHT": weight,
+    }
+    return samples.flagged(lost, Flag.NO_BACKGROUND).updated(
+        columns, bg_scale=scale, bg_order=order
+    )
+
+
+def _global_model(track: Track, noise: Floats, scale: float, order: int) -> tuple[Floats, Floats]:
+    count = len(track.rows)
+    first, last = _reach(track, scale)
+    widest = int((last - np.arange(count)).max()) + 1
+    require_within(widest, MAX_NEIGHBOURS, "samples in a background model", "use a smaller scale")
+    models = Background(track.along, track.signal, track.dumps, noise, first, last, order)
+    background, weight = np.empty((2, count))
+    most = 1 + 20_000_000 // widest**2
+    run_chunks("local backgrounds", models.fit_local, count, most)
+    run_chunks("global background", partial(models.combine, background, weight), count, most)
+    for rows in runs(track.scan):
+        along, values = track.along[rows], background[rows]
+        known = ~np.isnan(values)
+        if known.any():
+            values[~known] = np.interp(along[~known], along[known], values[known])
+    return background, weight
+
+
+def _reach(track: Track, scale: float) -> tuple[Ints, Ints]:
+    """The first and last row of each row's scan that is within `scale` of it."""
+    first, last = np.empty((2, len(track.rows)), dtype=np.int64)
+    for rows in runs(track.scan):
+        along = track.along[rows]
+        first[rows] = rows.start + np.searchsorted(along + scale, along)
+        last[rows] = rows.start + np.searchsorted(along, along + scale, side="right") - 1
+    return first, last
