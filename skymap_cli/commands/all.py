@@ -1,0 +1,68 @@
+"""`skymap all`: from raw scans to a map, in one process."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from skymap_cli.commands import options, summaries
+from skymap_cli.commands.base import subcommand
+from skymap_cli.commands.ports import check_ports, naming_inputs
+from skymap_cli.commands.products import check_products, write_products
+from skymap_cli.formats.streams import write_output
+from skymap_cli.readers.reading import Reading
+
+if TYPE_CHECKING:
+    from skymap_cli.stages.pipeline import Settings
+
+
+@subcommand(
+    "all",
+    [
+        ("A map with the defaults", "skymap all crab.raw.txt -o crab.fits"),
+        ("A map and its fluxes", "skymap all crab.raw.txt | tee crab.fits | skymap phot"),
+        (
+            "Two observations of a wide source, with raw maps and a summary picture",
+            "skymap all ra.raw.txt dec.raw.txt --bg-scale 25 --products ic443 -o ic443.fits",
+        ),
+    ],
+)
+@options.raw_inputs
+@options.reduction
+@click.option(
+    "--products",
+    type=click.Path(readable=False),
+    metavar="DIR",
+    help="Also write raw and cleaned maps of each channel and their average, and a summary picture.",
+)
+@options.output
+def command(
+    sources: tuple[str, ...],
+    reading: Reading,
+    settings: "Settings",
+    products: str | None,
+    output: str,
+) -> None:
+    """Run every stage, from raw scans to a cleaned map.
+
+    The map is the same, byte for byte, as that of calibrate, bgsub, delay, rfisub and surface in
+    a pipeline. Several observations are appended and cleaned together.
+    """
+    paths = check_ports(sources, output)
+    if products is not None:
+        check_products(products, paths)
+
+    from skymap_cli.formats.maps import encode_map
+    from skymap_cli.readers.detect import read_raw
+    from skymap_cli.stages.pipeline import reduce
+
+    raws = read_raw(paths, reading)
+    with naming_inputs(paths):
+        skymap = reduce(raws, settings)
+    if products is not None:
+        write_products(products, raws, settings, skymap)
+    write_output(output, encode_map(skymap))
+    if skymap.samples is not None:
+        summaries.summarise_background(skymap.samples)
+        summaries.summarise_delay(skymap.samples)
+        summaries.summarise_rfi(skymap.samples)
+    summaries.summarise_map(skymap)

@@ -1,0 +1,42 @@
+"""`skymap surface`: make the map."""
+
+from typing import Any
+
+from skymap_cli.commands import options
+from skymap_cli.commands.base import subcommand
+from skymap_cli.commands.ports import check_ports, naming_inputs
+from skymap_cli.commands.summaries import summarise_map
+from skymap_cli.formats.streams import write_output
+
+
+@subcommand(
+    "surface",
+    [
+        ("The sharpest map", "skymap surface --min-scale 0.3333 clean.fits -o map.fits"),
+        ("See the raw data", "skymap calibrate crab.raw.txt | skymap surface -o raw.fits"),
+        ("Draw a map again", "skymap surface --frame galactic map.fits -o galactic.fits"),
+    ],
+)
+@options.several_inputs
+@options.surface
+@options.trim
+@options.fast
+@options.output
+def command(sources: tuple[str, ...], output: str, **settings: Any) -> None:
+    """Model the samples on a grid of pixels, without blurring them.
+
+    IN holds samples from any stage, or is a map, whose samples are used. Several inputs are
+    appended. The map comes with its weight, scale, correlation and path layers, and its samples.
+    """
+    paths = check_ports(sources, output)
+
+    from skymap_cli.formats.maps import encode_map
+    from skymap_cli.formats.samples import read_samples
+    from skymap_cli.stages.append import append
+    from skymap_cli.stages.surface import model_surface
+
+    parts = [read_samples(path) for path in paths]
+    with naming_inputs(paths):
+        skymap = model_surface(append(parts), **settings)
+    write_output(output, encode_map(skymap))
+    summarise_map(skymap)

@@ -1,0 +1,48 @@
+"""The gaps between samples, which set the weighting scale of the surface (Figure 49)."""
+
+from functools import partial
+
+import numpy as np
+
+from skymap_cli.kernels.gaps import blow_bubbles
+from skymap_cli.kernels.pool import run_chunks
+from skymap_cli.kernels.strips import Strips
+from skymap_cli.model.arrays import Floats, runs
+from skymap_cli.model.samples import Samples
+from skymap_cli.stages.rejection import robust_mean
+from skymap_cli.stages.track import Track
+
+WIDEST_GAP = 0.75
+"""Beams. A wider gap, or the edge, gives the same weighting scale of one beam (Equation 14)."""
+
+_MOST_STEPS = 1000
+
+
+def measure_gaps(samples: Samples, track: Track, points: Strips) -> Floats:
+    """θ_gap in beams for each of `points`, which holds the positions of `track`."""
+    nearest = np.array([_shortest_step(each) for each in samples.split()])
+    nearest = nearest[samples["OBS"][track.rows[points.order]]]
+    gaps = np.empty(points.count)
+    room = points.most_within(WIDEST_GAP)
+    work = partial(blow_bubbles, points, nearest, WIDEST_GAP, room, gaps)
+    run_chunks("gaps", work, points.count, 1 + 1_000_000 // room)
+    return gaps
+
+
+def _shortest_step(observation: Samples) -> float:
+    """Just under the least distance between consecutive samples that is no outlier."""
+    x, y = observation.xy()
+    steps = np.hypot(np.diff(x), np.diff(y))
+    scans = [rows for rows in runs(observation["SCAN"]) if rows.stop - rows.start > 1]
+    if not scans:
+        return 0.0
+    if observation.observations[0].pattern == "daisy":
+        # The turns are too untidy to measure, so their step follows from that at the middle.
+        steps = steps[[(rows.start + rows.stop - 1) // 2 for rows in scans]] / max(
+            len(scans) / 2, 1
+        )
+    else:
+        steps = steps[np.diff(observation["SCAN"]) == 0]
+        steps = steps[:: 1 + len(steps) // _MOST_STEPS]
+    # Under, because the subset or a rounding error must not hide a regular step's own neighbour.
+    return 0.95 * float(steps[robust_mean(steps).kept].min())

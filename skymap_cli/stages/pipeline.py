@@ -1,0 +1,59 @@
+"""All the stages in turn, with the defaults of section 3.7.2."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from skymap_cli.model.raw import Frame, RawObservation
+from skymap_cli.model.skymap import SkyMap
+from skymap_cli.stages.append import append
+from skymap_cli.stages.bgsub import subtract_background
+from skymap_cli.stages.calibrate import Calibration, calibrate
+from skymap_cli.stages.delay import correct_delay
+from skymap_cli.stages.rfisub import subtract_rfi
+from skymap_cli.stages.surface import map_grid, model_surface
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `skymap all`, by the same names. None leaves the choice to the stage."""
+
+    calibration: Calibration = Calibration()
+    bg_scale: float | None = None
+    order: int = 2
+    delay: float | None = None
+    rfi_scale: float | None = None
+    trim: float = 0.0
+    comoving: bool = False
+    match_levels: bool = False
+    min_scale: float | None = None
+    pixel: float = 0.05
+    prior: bool | None = None
+    frame: Frame | None = None
+    fast: bool = False
+
+
+def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> SkyMap:
+    """One cleaned map of all the observations."""
+    parts = [calibrate(raw, settings.calibration) for raw in raws]
+    samples = append(parts, one_field=not settings.comoving)
+    if not settings.comoving:
+        # Too many pixels are refused now, not after the work.
+        map_grid(samples, settings.pixel, settings.frame)
+    samples = subtract_background(samples, settings.bg_scale, settings.order)
+    samples = correct_delay(samples, settings.delay)
+    samples = subtract_rfi(
+        samples,
+        settings.rfi_scale,
+        trim=settings.trim,
+        comoving=settings.comoving,
+        match_levels=settings.match_levels,
+        fast=settings.fast,
+    )
+    return model_surface(
+        samples,
+        min_scale=settings.min_scale,
+        pixel=settings.pixel,
+        prior=settings.prior,
+        frame=settings.frame,
+        fast=settings.fast,
+    )
