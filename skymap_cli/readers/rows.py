@@ -67,9 +67,7 @@ def tidied(raw: RawObservation, name: str) -> RawObservation:
         raise SkymapError("has no row with a time and a position on the sky; check the file")
     placed[placed] = ~_stray_times(raw.time[placed])
     if not placed.all():
-        warn(
-            f"{name}: dropped {counted((~placed).sum(), 'row')} with no usable time, position or flag"
-        )
+        warn(f"{name}: dropped {counted((~placed).sum(), 'row')} with a bad time, position or flag")
         raw = take(raw, placed)
     if falls := np.count_nonzero(np.diff(raw.time) < 0):
         warn(f"{name}: time falls at {counted(falls, 'row')}; sorted the rows by time")

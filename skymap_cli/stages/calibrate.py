@@ -24,11 +24,9 @@ from skymap_cli.stages.diode import (
 )
 from skymap_cli.stages.positions import mended_positions
 from skymap_cli.stages.saturation import pinned_rows
-from skymap_cli.stages.scans import find_frame, find_pattern, find_scans
+from skymap_cli.stages.scans import MIN_SCAN_SAMPLES, find_frame, find_pattern, find_scans
 from skymap_cli.stages.units import conversion
 
-MIN_SCAN_SAMPLES = 5
-"""A local quadratic needs three samples, and more to tell a source from the background."""
 _MIN_EXTENT_BEAMS = 0.5
 
 
@@ -155,7 +153,7 @@ def _with_scans(raw: RawObservation, beam: float) -> RawObservation:
     pattern, frame = raw.pattern, raw.frame
     if pattern == "unknown":
         pattern = find_pattern(*path)
-        if pattern == "raster" and frame == "equatorial":
+        if pattern in ("raster", "nodding") and frame == "equatorial":
             frame = find_frame(*path)
     scan = np.where(mapping, raw.scan, NOT_MAPPING)
     if np.ptp(scan[mapping]) == 0:

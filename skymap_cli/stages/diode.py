@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Ints, Mask, Table, run_edges
+from skymap_cli.model.arrays import Floats, Ints, Mask, Table, median, run_edges
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, NOT_MAPPING, RawObservation
 from skymap_cli.model.sky import separation
@@ -60,33 +60,37 @@ def _firings(raw: RawObservation, mapping: Mask) -> list[Ints]:
 def without_diode_rows(raw: RawObservation, beam: float) -> Mask:
     """The mapping rows. A plain table does not mark its diode-off rows, so they are found here.
 
-    They are the rows on one side of a firing during which the dish stays where it was.
+    They lie on the side of a firing where the dish moves less: the rows for which it stays parked,
+    or if it does not, those of as long a time as the diode was on.
     """
     mapping: Mask = (raw.scan != NOT_MAPPING) & (raw.diode == DIODE_OFF)
     firings = _firings(raw, mapping)
-    for rows in firings[:1] + firings[1:][-1:]:
-        if len(rows) >= _MIN_ROWS and (raw.diode[rows] != DIODE_OFF).all():
-            sides = (_parked(raw, rows, side, beam) for side in (-1, 1))
-            mapping[max(sides, key=len)] = False
+    for fired in firings[:1] + firings[1:][-1:]:
+        if len(fired) >= _MIN_ROWS and (raw.diode[fired] != DIODE_OFF).all():
+            sides = (np.arange(fired[0])[::-1], np.arange(fired[-1] + 1, len(mapping)))
+            found = [_off_rows(raw, fired, side, beam) for side in sides if len(side) >= _MIN_ROWS]
+            if found:
+                mapping[min(found, key=lambda side: side[0])[1]] = False
     return mapping
 
 
-def _parked(raw: RawObservation, fired: Ints, side: int, beam: float) -> Ints:
-    edge = fired[0] if side < 0 else fired[-1]
-    beside: Ints = np.arange(edge + side, -1 if side < 0 else len(raw.time), side)
-    duration = max(float(np.ptp(raw.time[fired])), 1e-9)
-    elapsed = np.abs(raw.time[beside] - raw.time[edge]) / duration
+def _off_rows(raw: RawObservation, fired: Ints, side: Ints, beam: float) -> tuple[float, Ints]:
+    """How far the dish strays in the rows to one `side` of a firing, and the off rows there."""
+    edge = fired[0] if side[0] < fired[0] else fired[-1]
     away, wander = (
         separation(raw.ra[rows], raw.dec[rows], raw.ra[edge], raw.dec[edge])
-        for rows in (beside, fired)
+        for rows in (side, fired)
     )
-    if wander.max() > beam:
-        return beside[: np.count_nonzero(elapsed <= 1)]
-    still = away <= _PARKED_BEAMS * beam + 2 * wander.max() * np.clip(elapsed, 1, 2)
-    count = len(beside) if still.all() else int(np.argmin(still))
-    # The row from which the dish sets off is the first of its scan.
-    count -= 0 < count < len(beside) and raw.scan[beside[count - 1]] == raw.scan[beside[count]]
-    return beside[: count if count >= _MIN_ROWS else 0]
+    as_long = np.abs(raw.time[side] - raw.time[edge]) <= np.ptp(raw.time[fired])
+    count = max(np.count_nonzero(as_long), _MIN_ROWS)
+    strays = median(away[:count])
+    still = away <= _PARKED_BEAMS * beam + 2 * wander.max()
+    parked = len(side) if still.all() else int(np.argmin(still))
+    if wander.max() < beam / 4 and parked > count / 2:
+        # The row from which the dish sets off is the first of its scan.
+        sets_off = parked < len(side) and raw.scan[side[parked - 1]] == raw.scan[side[parked]]
+        count = parked - sets_off
+    return strays, side[:count]
 
 
 def _on_and_off(raw: RawObservation, rows: Ints) -> tuple[Ints, Ints]:

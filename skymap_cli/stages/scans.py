@@ -17,6 +17,8 @@ from skymap_cli.model.sky import Plane, middle, to_frame, wrap
 Path = NDArray[np.complex128]
 """Positions as x + iy."""
 
+MIN_SCAN_SAMPLES = 5
+"""A local quadratic needs three samples, and more to tell a source from the background."""
 _STRIDE_BEAMS = 0.3
 """Directions are taken over this much of the path, so that jitter does not set them."""
 _PARALLEL = 0.5
@@ -56,11 +58,11 @@ def find_scans(ra: Floats, dec: Floats, beam: float, pattern: Pattern) -> Ints:
     """A scan number for each position, or `NOT_MAPPING` in a raster's turn-arounds."""
     path = _on_plane(ra, dec, beam)
     if pattern == "spiral":
-        return _turns(path - _centre(path))
+        return _numbered(_turns(path - _centre(path)), len(path), MIN_SCAN_SAMPLES)
     if pattern == "daisy":
         radius = np.abs(path - path.mean())
         tips = [row for row, top in _reversals(radius, radius.max() / 3) if top]
-        return _numbered(tips, len(path))
+        return _numbered(tips, len(path), MIN_SCAN_SAMPLES)
     path = _along_axis(ra, dec, beam)
     scan = _numbered(_scan_starts(path), len(path))
     return _without_turn_arounds(path, scan) if pattern == "raster" else scan
@@ -110,12 +112,12 @@ def _centre(path: Path) -> complex:
     return complex(x, y)
 
 
-def _turns(path: Path) -> Ints:
-    # Counted from the outer end, where the angle is well defined.
+def _turns(path: Path) -> list[int]:
+    """The rows at which turns start, counted from the rim, where the angle is well defined."""
     outward = abs(path[0]) < abs(path[-1])
     angle = np.unwrap(np.angle(path[::-1] if outward else path))
-    turns = np.maximum.accumulate(np.abs(angle - angle[0]) // (2 * np.pi)).astype(np.int64)
-    return np.asarray(turns[-1] - turns[::-1] if outward else turns)
+    turns = np.maximum.accumulate(np.abs(angle - angle[0]) // (2 * np.pi))
+    return [rows.start for rows in runs(turns[::-1] if outward else turns)[1:]]
 
 
 def _reversals(values: Floats, least: float) -> list[tuple[int, bool]]:
@@ -151,8 +153,13 @@ def _scan_starts(path: Path) -> list[int]:
     return starts
 
 
-def _numbered(starts: list[int], length: int) -> Ints:
-    return np.searchsorted(starts, np.arange(length), side="right").astype(np.int64)
+def _numbered(starts: list[int], length: int, shortest: int = 1) -> Ints:
+    """Scan numbers from the rows at which scans start. A stub joins the scan next to it."""
+    kept = [0]
+    for start in starts:
+        if start - kept[-1] >= shortest and length - start >= shortest:
+            kept.append(start)
+    return np.searchsorted(kept[1:], np.arange(length), side="right").astype(np.int64)
 
 
 def _advances_during_scans(path: Path) -> bool:
