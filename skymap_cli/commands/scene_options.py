@@ -105,6 +105,12 @@ scene_options = together(
         help="The height that a contaminant reaches; repeatable.  "
         "[default: drift=0.012, long=0.4, short=0.5, sky=0.1, elevation=0.15]",
     ),
+    click.option(
+        "--bursts",
+        type=click.IntRange(0, 100_000),
+        metavar="N",
+        help="Of short RFI.  [default: one for every 240 beams of path, and at least 5]",
+    ),
     _option("--long-rfi-scans", Number(0.1, 1e4), 1.0, "N", "How many scans a spell lasts (FWHM)."),
     _option("--delay", Number(-3600, 3600), 0.0, "S", "By which the signal lags the position."),
     _option("--gain-drift", Number(-0.9, 10), 0.01, "X", "The gain's fractional change."),

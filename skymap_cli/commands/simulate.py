@@ -51,7 +51,7 @@ def command(
     seed, adding or removing a contaminant changes nothing else.
     """
     from skymap_cli.formats.gb20m_export import export_text
-    from skymap_cli.formats.streams import check_output, write_output
+    from skymap_cli.formats.streams import check_output, is_file_output, write_output
     from skymap_cli.formats.truth import truth_json, truth_path
     from skymap_cli.stages.simulate import Scene, Source, simulate
 
@@ -59,7 +59,7 @@ def command(
         raise click.UsageError("--source and --no-sources contradict each other")
     if absent := [name for name, _ in amplitude if name not in settings["contaminants"]]:
         raise click.UsageError(f"--amplitude sets {absent[0]}, which --contaminants leaves out")
-    if truth_output is None and _is_file(output):
+    if truth_output is None and is_file_output(output):
         truth_output = truth_path(output)
     check_output(output)
     if truth_output is not None:
@@ -77,10 +77,3 @@ def command(
         write_output(truth_output, truth_json(truth))
     write_output(output, export_text(raw, scene))
     summarise(f"{scene.pattern} of {len(raw.time):,} rows with {len(truth.sources)} source(s)")
-
-
-def _is_file(path: str) -> bool:
-    """Whether an output is a file, with a place beside it, and not a stream or a device."""
-    from skymap_cli.formats.streams import STANDARD, _written_in_place
-
-    return path != STANDARD and not _written_in_place(path)

@@ -58,6 +58,8 @@ class Scene:
     contaminants: tuple[str, ...] = CONTAMINANTS
     amplitudes: Mapping[str, float] = field(default_factory=dict)
     """Those that differ from `AMPLITUDES`."""
+    bursts: int | None = None
+    """Of short RFI. None gives one for every 240 beams of path, and at least five."""
     long_rfi_scans: float = 1.0
     """The FWHM of a spell of long RFI, in crossings of the map."""
     delay: float = 0.0

@@ -56,7 +56,9 @@ def _short_rfi(scene: Scene, path: Path, random: Generator) -> Floats:
     """Bursts of rectified rapid sines under a short Gaussian envelope, over a decade in height."""
     distance = path.distance
     signal = np.zeros(len(distance))
-    bursts = max(5, round(distance[-1] / _BEAMS_PER_BURST))
+    bursts = scene.bursts
+    if bursts is None:
+        bursts = max(5, round(distance[-1] / _BEAMS_PER_BURST))
     for middle in random.uniform(0.02, 0.98, bursts) * distance[-1]:
         fwhm, height = random.uniform(*_BURST_FWHM), 10 ** random.uniform(-1, 0)
         rows = slice(*np.searchsorted(distance, [middle - 3 * fwhm, middle + 3 * fwhm]))

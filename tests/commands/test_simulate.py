@@ -1,0 +1,110 @@
+"""`skymap simulate` as a process, and the sample data that it made."""
+
+import json
+import shlex
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from skymap_cli.commands.simulate import command
+from skymap_cli.formats.gb20m_export import export_text
+from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS
+from skymap_cli.readers.detect import read_raw
+from skymap_cli.stages.simulate import Scene, Source, simulate
+from tests.support import SAMPLE_DATA, skymap
+
+
+def test_the_defaults_are_those_of_the_library(tmp_path):
+    done = skymap("simulate", cwd=tmp_path)
+    assert done.stdout == export_text(simulate(Scene())[0], Scene())
+    assert done.stderr == "" and not list(tmp_path.iterdir())
+    helps = {option.name: option.help for option in command.params}
+    assert ",".join(CONTAMINANTS) in helps["contaminants"]
+    assert all(f"{name}={value}" in helps["amplitude"] for name, value in AMPLITUDES.items())
+
+
+def test_the_options_reach_the_file_and_its_truth(tmp_path):
+    words = (
+        "--pattern decraster --centre 10,-20 --size 6 --spacing 0.25 --beam-shape cos2 --noise 0.01"
+        " --source 10,-20.2,0.5 --contaminants short,drift --amplitude drift=0.1 --bursts 2"
+        " --delay 0.2 --frequency 9000 --start 2024-05-01T03:00:00 --seed 7 -o a.raw.txt"
+    )
+    skymap("simulate", *words.split(), cwd=tmp_path)
+    scene = Scene(
+        *("decraster", 10, -20),
+        size=6,
+        spacing=0.25,
+        beam_shape="cos2",
+        noise=0.01,
+        sources=(Source(10, -20.2, 0.5),),
+        contaminants=("drift", "short"),
+        amplitudes={"drift": 0.1},
+        bursts=2,
+        delay=0.2,
+        frequency=9000,
+        start=datetime(2024, 5, 1, 3),
+        seed=7,
+    )
+    assert (tmp_path / "a.raw.txt").read_bytes() == export_text(simulate(scene)[0], scene)
+    truth = json.loads((tmp_path / "a.json").read_text())
+    assert truth["beam_deg"] == pytest.approx(np.degrees(1.22 * 299.792 / 9000 / 20), rel=1e-4)
+    assert (truth["pattern"], truth["noise"], truth["delay_s"]) == ("decraster", 0.01, 0.2)
+    assert truth["contaminants"] == ["drift", "short"]
+    assert truth["sources"][0]["flux"] == pytest.approx(0.5 * 0.82445, rel=1e-4)
+
+
+def test_a_stream_has_its_truth_only_where_asked(tmp_path):
+    skymap("simulate", "--no-sources", "--truth", "t.json", "-o", "/dev/stdout", cwd=tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["t.json"]
+    assert json.loads((tmp_path / "t.json").read_text())["sources"] == []
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        ("--size nan", 2, "--size"),
+        ("--source 1,2", 2, "RA,DEC,PEAK"),
+        ("--source 1,2,3 --no-sources", 2, "contradict"),
+        ("--contaminants drift,rain", 2, "rain"),
+        ("--contaminants none --amplitude sky=1", 2, "leaves out"),
+        ("--truth x.txt", 2, "same place"),
+        ("--truth absent/x.json", 1, "folder"),
+        ("--centre 0,89", 1, "pole"),
+    ],
+)
+def test_a_refusal_writes_nothing(tmp_path, words, status, message):
+    done = skymap("simulate", *words.split(), "-o", "x.txt", status=status, cwd=tmp_path)
+    assert message in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("frame", ["equatorial", "galactic"])
+@pytest.mark.parametrize("pattern", ["raster", "decraster", "nodding", "daisy", "spiral"])
+def test_the_export_reads_back_across_midnight_and_ra_zero(tmp_path, pattern, frame):
+    scene = Scene(pattern, 0.2, 30.0, frame, size=5.0, start=datetime(2023, 12, 31, 23, 59, 40))
+    made, _ = simulate(scene)
+    (tmp_path / "x").write_bytes(export_text(made, scene))
+    (read,) = read_raw([str(tmp_path / "x")])
+    assert (read.pattern, read.frame) == (made.pattern, frame)
+    np.testing.assert_allclose((read.mjd - made.mjd) * 86400 + read.time, made.time, atol=0.01)
+    np.testing.assert_allclose([read.ra, read.dec], [made.ra, made.dec], atol=1e-5)
+    np.testing.assert_array_equal([read.scan, read.diode], [made.scan, made.diode])
+    ours = {channel.name: channel for channel in made.channels}
+    for channel in read.channels:
+        np.testing.assert_allclose(channel.signal, ours[channel.name].signal, atol=1e-4)
+        assert channel.diode_kelvin == ours[channel.name].diode_kelvin
+
+
+def test_the_sample_data_come_from_the_commands_in_their_readme(tmp_path):
+    for line in (SAMPLE_DATA / "README.md").read_text().splitlines():
+        if line.startswith("skymap simulate"):
+            skymap(*shlex.split(line)[1:], cwd=tmp_path)
+    kept = sorted(path for path in SAMPLE_DATA.iterdir() if path.suffix in (".txt", ".json"))
+    assert [path.name for path in kept] == sorted(path.name for path in tmp_path.iterdir())
+    for path in kept:
+        made = tmp_path / path.name
+        if path.suffix == ".json":
+            assert made.read_text() == path.read_text()
+        else:
+            np.testing.assert_allclose(np.loadtxt(made), np.loadtxt(path), rtol=0, atol=2e-4)
