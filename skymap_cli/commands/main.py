@@ -6,11 +6,13 @@ import sys
 from importlib import import_module
 from importlib.util import find_spec
 from types import FrameType
+from typing import Any
 
 import click
 
 from skymap_cli import __version__
 from skymap_cli.commands import settings
+from skymap_cli.commands.base import brief_usage_errors
 from skymap_cli.commands.display import printable
 
 SUBCOMMANDS = (
@@ -36,6 +38,14 @@ class _LazyGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return load(cmd_name) if cmd_name in SUBCOMMANDS else None
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with brief_usage_errors(ctx):
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with brief_usage_errors(ctx):
+            return super().invoke(ctx)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]

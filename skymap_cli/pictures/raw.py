@@ -1,0 +1,64 @@
+"""A raw observation as it was recorded, for when `calibrate` refuses it or surprises."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+
+from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, NOT_MAPPING, RawObservation
+from skymap_cli.pictures.canvas import (
+    BLUE,
+    COLOURS,
+    GREY,
+    ORANGE,
+    PALE,
+    RED,
+    Box,
+    Page,
+    label,
+    legend_above,
+    observation_label,
+    provenance,
+    titled,
+    with_unit,
+)
+from skymap_cli.pictures.path import draw_path
+from skymap_cli.pictures.sky import grid_around
+
+
+def raw_page(raws: Sequence[RawObservation], number: int = 1, title: str | None = None) -> Page:
+    """Every channel of one observation against time, beside its path."""
+    which = observation_label(number, len(raws))
+    raw = raws[number - 1]
+    page = Page(
+        12.0,
+        4.8,
+        raw.object_name if title is None else title,
+        provenance(raw.telescope, raw.channels[0].frequency, raw.mjd, ["raw", which]),
+    )
+    axes = page.axes(Box(0.95, page.body.top + 0.5, 5.0, 3.7))
+    time, on = raw.time - raw.time[0], raw.diode == DIODE_ON
+    for channel, colour in zip(raw.channels, cycle(COLOURS)):
+        # A label that starts with an underscore would be left out of the legend.
+        axes.plot(time, channel.signal, lw=0.5, color=colour, label=f" {label(channel.name, 8)}")
+    if on.any():
+        levels = np.concatenate([channel.signal[on] for channel in raw.channels])
+        axes.plot(np.tile(time[on], len(raw.channels)), levels, "k.", ms=2, label="diode on")
+    axes.set(xlabel="Time from first row (s)", ylabel=with_unit("Signal", raw.unit))
+    titled(axes, "All rows")
+    legend_above(axes, handlelength=1)
+
+    mapping, diode = raw.scan != NOT_MAPPING, raw.diode != DIODE_OFF
+    odd = raw.scan % 2 == 1
+    groups = {
+        "not mapping": (~mapping & ~diode, ORANGE),
+        "diode": (diode, RED),
+    }
+    if odd[mapping].any() and not odd[mapping].all():
+        groups = {"even scans": (mapping & ~odd, BLUE), "odd scans": (mapping & odd, PALE)} | groups
+    else:
+        groups = {"mapping": (mapping, GREY)} | groups
+    grid = grid_around(raw.ra, raw.dec, raw.frame)
+    box = Box(7.1, page.body.top + 0.5, 3.7, 3.7)
+    titled(draw_path(page, box, grid, (raw.ra, raw.dec), groups), "Path", over_legend=False)
+    return page

@@ -1,0 +1,95 @@
+"""Axes in sky coordinates, and marks on them. Their data coordinates are a grid's pixels."""
+
+from typing import Any
+
+import numpy as np
+from astropy.visualization.wcsaxes import WCSAxes
+from astropy.wcs import WCS
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.raw import Frame
+from skymap_cli.model.sky import Plane, separation
+from skymap_cli.model.skymap import Grid
+from skymap_cli.pictures.canvas import Box, Page
+
+_AXES = {
+    "equatorial": {"RA---SFL": "Right ascension (J2000)", "DEC--SFL": "Declination (J2000)"},
+    "galactic": {"GLON-SFL": "Galactic longitude", "GLAT-SFL": "Galactic latitude"},
+}
+_MOST_OBLONG = 3.0
+
+
+def aspect(grid: Grid) -> float:
+    """Height over width of the axes: that of the grid, unless it is a thin strip."""
+    return min(max(grid.shape[0] / grid.shape[1], 1 / _MOST_OBLONG), _MOST_OBLONG)
+
+
+def fitted(box: Box, grid: Grid) -> Box:
+    """The largest part of `box`, at its top left, that has the shape of the grid's axes."""
+    width = min(box.width, box.height / aspect(grid))
+    return Box(box.left, box.top, width, width * aspect(grid))
+
+
+def grid_around(ra: Floats, dec: Floats, frame: Frame, margin: float = 0.0) -> Grid:
+    """A grid that shows J2000 positions with some room, and at least `margin` degrees of it."""
+    reach = max(float(separation(ra[0], dec[0], ra, dec).max()), margin, 1e-3)
+    tight = Grid.covering(ra, dec, frame, reach / 500)
+    room = round(max(margin / tight.pixel, 15))
+    crpix = (tight.crpix[0] + room, tight.crpix[1] + room)
+    shape = (tight.shape[0] + 2 * room, tight.shape[1] + 2 * room)
+    return Grid(frame, tight.lon0, crpix, tight.pixel, shape)
+
+
+def sky_axes(
+    page: Page,
+    box: Box,
+    grid: Grid,
+    *,
+    named: tuple[bool, bool] = (True, True),
+    view: Grid | None = None,
+) -> Any:
+    """Axes that show the whole grid, or the field of `view`, a grid of the same pixel size.
+
+    `named` says whether longitude and latitude are labelled.
+    """
+    wcs = WCS(naxis=2)
+    wcs.wcs.ctype = list(_AXES[grid.frame])
+    wcs.wcs.crval, wcs.wcs.crpix = (grid.lon0, 0.0), grid.crpix
+    wcs.wcs.cdelt = (-grid.pixel, grid.pixel)
+    view = view or grid
+    box = fitted(box, view)
+    axes: Any = page.axes(box, axes_class=WCSAxes, wcs=wcs)
+    rows, columns = view.shape
+    x, y = (columns - 1) / 2, (rows - 1) / 2
+    if view != grid:
+        x, y = map(float, grid.to_pixel(*view.to_sky(x, y)))
+    half = max(columns, rows / aspect(view)) / 2
+    axes.set_xlim(x - half, x + half)
+    axes.set_ylim(y - half * aspect(view), y + half * aspect(view))
+    axes.set_autoscale_on(False)
+    names = _AXES[grid.frame].values()
+    # Ticks are spread over all longitudes in view, of which a field that reaches towards a pole
+    # has only a part along its lower edge.
+    lower, upper = np.cos(np.radians((np.array(axes.get_ylim()) + 1 - grid.crpix[1]) * grid.pixel))
+    spread = min(max(lower / max(upper, 1e-3), 1), 4)
+    for coordinate, name, side, inches, shown in zip(
+        axes.coords, names, "bl", (box.width * spread, box.height), named, strict=True
+    ):
+        if grid.frame == "galactic":
+            coordinate.set_format_unit("deg", decimal=True)
+        else:
+            coordinate.set_separator(("ʰ", "ᵐ", "ˢ") if side == "b" else ("°", "′", "″"))
+        coordinate.set_ticks(number=max(4, round(inches * 1.1)), size=3)
+        coordinate.set_ticks_position(side)
+        coordinate.set_ticklabel_position(side)
+        coordinate.set_axislabel_position(side)
+        coordinate.set_ticklabel(exclude_overlapping=True)
+        coordinate.set_ticklabel_visible(shown)
+        coordinate.set_axislabel(name if shown else " ")
+    return axes
+
+
+def circle(grid: Grid, ra: float, dec: float, diameter: float) -> tuple[Floats, Floats]:
+    """Columns and rows of a circle on the sky, which the grid shears away from its meridian."""
+    angle = np.linspace(0, 2 * np.pi, 97)
+    return grid.to_pixel(*Plane.at(ra, dec, diameter / 2).deproject(np.cos(angle), np.sin(angle)))

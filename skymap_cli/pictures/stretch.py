@@ -1,0 +1,86 @@
+"""From pixel values to colours."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import floor, log10
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import FuncNorm, Normalize
+from numpy.typing import NDArray
+
+from skymap_cli.model.arrays import Floats
+
+_Curve = Callable[[Any], Any]
+_ASINH_RANGE = 300.0
+_LOG_RANGE = 1000.0
+_TICKS = 7
+
+
+@dataclass(frozen=True)
+class Look:
+    """How an image is coloured."""
+
+    stretch: str = "linear"
+    """`linear`, `sqrt`, `asinh` or `log`."""
+    limits: tuple[float, float] | None = None
+    """The values at the ends of the colour bar; if None, from `auto_limits`."""
+    colours: str = "inferno"
+
+
+def auto_limits(values: NDArray[Any]) -> tuple[float, float]:
+    """From the first percentile, which an edge's wild pixels do not move, to the peak."""
+    finite = values[np.isfinite(values)].astype(np.float64)
+    if finite.size == 0:
+        return 0.0, 1.0
+    low, high = float(np.percentile(finite, 1)), float(finite.max())
+    if high - low > 1e-6 * abs(high):
+        return low, high
+    margin = abs(high) / 10 or 1.0
+    return high - margin, high + margin
+
+
+def colour_norm(stretch: str, low: float, high: float) -> Normalize:
+    """The stretch between two limits.
+
+    `sqrt` and `log` start from the lower limit, as in DS9, so they take negative pixels. `asinh`
+    is linear about zero (or the limit nearest to it) over 1/300 of the range.
+    """
+    if stretch == "linear":
+        return Normalize(low, high)
+    span = high - low
+    origin = min(max(0.0, low), high) if stretch == "asinh" else low
+    curves: dict[str, tuple[_Curve, _Curve, float]] = {
+        "sqrt": (np.sqrt, np.square, span),
+        "asinh": (np.arcsinh, np.sinh, span / _ASINH_RANGE),
+        "log": (np.log1p, np.expm1, span / _LOG_RANGE),
+    }
+    forward, backward, unit = curves[stretch]
+
+    # Odd about the origin, so that a pixel beyond a limit takes that limit's colour.
+    def stretched(value: Any) -> Any:
+        return np.sign(value - origin) * forward(np.abs(value - origin) / unit)
+
+    def unstretched(level: Any) -> Any:
+        return origin + np.sign(level) * backward(np.abs(level)) * unit
+
+    return FuncNorm((stretched, unstretched), low, high)
+
+
+def round_ticks(norm: Normalize) -> list[float]:
+    """Round values that lie about evenly along a stretched colour bar."""
+    edges: Floats = np.asarray(norm.inverse(np.linspace(0, 1, 2 * _TICKS + 1)))
+    # The roundest value in every other stretch of the bar: no two labels can then touch.
+    ticks = [_roundest(edges[n], edges[n + 1]) for n in range(1, 2 * _TICKS, 2)]
+    if edges[0] <= 0 <= edges[-1]:
+        ticks = [0.0, *(t for t in ticks if abs(norm(t) - norm(0.0)) > 0.5 / _TICKS)]
+    return sorted(ticks)
+
+
+def _roundest(low: float, high: float) -> float:
+    power = floor(log10(high - low))
+    for step in (100, 50, 10, 5, 2, 1):
+        value = floor(high / (step * 10.0**power)) * step * 10.0**power
+        if value >= low:
+            break
+    return value
