@@ -1,0 +1,92 @@
+"""`skymap info`."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from skymap_cli.commands import options
+from skymap_cli.commands.base import subcommand
+from skymap_cli.commands.calibration import reading_options
+from skymap_cli.commands.ports import check_ports
+from skymap_cli.commands.values import Number
+from skymap_cli.formats.streams import write_output
+from skymap_cli.readers.reading import Reading
+
+if TYPE_CHECKING:
+    from skymap_cli.commands.inputs import Content
+
+
+@subcommand(
+    "info",
+    examples=[
+        ("What is in a raw file, and is it sampled finely enough?", "skymap info crab.raw.txt"),
+        ("What each stage measured on the way to a map", "skymap info crab.fits"),
+        (
+            "The delay, for a script",
+            "skymap info --json crab.fits | jq '.observations[0].delay.delay_s'",
+        ),
+    ],
+)
+@options.several_inputs
+@click.option("--json", "as_json", is_flag=True, help="Write JSON, in which null means unknown.")
+@click.option(
+    "--beam",
+    type=Number(1e-6, 90),
+    metavar="DEG",
+    help="The beam of raw data, for their sampling.  [default: 1.22 λ/D of a known dish]",
+)
+@click.option(
+    "--band",
+    type=click.IntRange(min=1),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="The band of raw data whose beam and sampling are given.",
+)
+@reading_options
+@options.output
+def command(
+    sources: tuple[str, ...],
+    as_json: bool,
+    beam: float | None,
+    band: int,
+    reading: Reading,
+    output: str,
+) -> None:
+    """Describe a raw file or any file that skymap wrote.
+
+    It gives the telescope, the pattern, the channels and bands, the sampling against Nyquist's
+    0.4 beam, the stages done and what they measured. Scans that `calibrate` would refuse are
+    still described, with the reason.
+
+    Each input gives one description, or one JSON object; raw files share one, which lists their
+    observations. A JSON key ends in its unit, as in `beam_deg` or `delay_s`.
+    """
+    paths = check_ports(sources, output, binary=False)
+
+    from skymap_cli.commands import facts
+    from skymap_cli.commands.inputs import read_any
+
+    found = [{"file": name} | _facts(held, beam, band) for name, held in read_any(paths, reading)]
+    text = "".join(map(facts.as_json, found)) if as_json else "\n".join(map(facts.as_text, found))
+    write_output(output, text.encode())
+
+
+def _facts(content: "Content", beam: float | None, band: int) -> dict[str, Any]:
+    from skymap_cli.model.raw import FluxScale
+    from skymap_cli.model.samples import Samples
+    from skymap_cli.model.skymap import SkyMap
+    from skymap_cli.stages import describe
+
+    match content:
+        case list():
+            observations = [describe.describe_raw(raw, beam, band) for raw in content]
+            return {"kind": "raw", "stages": [], "observations": observations}
+        case Samples():
+            return {"kind": "samples"} | describe.describe_samples(content)
+        case SkyMap():
+            return {"kind": "map"} | describe.describe_map(content)
+        case FluxScale():
+            return {"kind": "flux scale"} | describe.describe_flux_scale(content)
+        case _:
+            return {"kind": "source table"} | describe.describe_sources(content)
