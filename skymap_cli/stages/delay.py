@@ -1,21 +1,24 @@
 """Time-delay correction (section 3.4): move each sample to where the dish was when it was made."""
 
+import warnings
 from dataclasses import replace
 from math import isfinite, nan
 
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, Table, median, run_edges, runs
-from skymap_cli.model.errors import SkymapError, warn
+from skymap_cli.model.errors import SkymapError, SkymapWarning, warn
 from skymap_cli.model.samples import Samples, concatenate
 from skymap_cli.model.sky import angles, unit_vectors
+from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.profiles import scan_profiles
 from skymap_cli.stages.rejection import robust_mean
 from skymap_cli.stages.shifts import Shifts, measure_shifts
 
 _SPEED_WINDOWS = 10
 """A speed is taken over this fraction of a scan, so that jitter in the positions averages out."""
-_MAX_SPEEDS = 300
+_SPEEDS = 200
+_GOLDEN_RATIO = 1.618034
 _BREAK_STEPS = 2.5
 """A step between scans this many times the usual, in time or on the sky, is an unrecorded slew."""
 _MIN_SLOPE_STEPS = 3
@@ -25,7 +28,7 @@ def correct_delay(samples: Samples, seconds: float | None = None) -> Samples:
     """Measure each observation's delay, or impose `seconds`, and shift its positions.
 
     A positive delay means that the signal lags the position. An observation with no source to
-    measure it on keeps its positions, with a warning. `bgsub` helps, but need not come first.
+    measure it on keeps its positions, with a warning. `bgsub` need not come first.
     """
     parts = samples.before("delay").split()
     parts = [_measured(p) if seconds is None else _imposed(p, seconds) for p in parts]
@@ -50,19 +53,36 @@ def _imposed(part: Samples, seconds: float) -> Samples:
 
 
 def _measured(part: Samples) -> Samples:
-    observation, good = part.observations[0], part.good
-    x, y, time, signal = (column[good] for column in (*part.xy(), part["TIME"], part["SIGNAL"]))
-    scan = part["SCAN"][good]
+    observation = part.observations[0]
     # A spiral never doubles back: a delay only turns its map, and nothing in it shows that.
-    profiles = None if observation.pattern == "spiral" else scan_profiles(x, y, signal, scan)
+    flat = None if observation.pattern == "spiral" else _without_background(part)
+    if flat is None:
+        return _shifted(part, 0.0, nan, "none")
+    x, y, time, signal = (each[flat.good] for each in (*flat.xy(), flat["TIME"], flat["SIGNAL"]))
+    scan = flat["SCAN"][flat.good]
+    profiles = scan_profiles(x, y, signal, scan)
     if profiles is None or len(profiles.facing()) == 0:
         return _shifted(part, 0.0, nan, "none")
-    shifts = measure_shifts(profiles)
+    daisy = observation.pattern == "daisy"
+    shifts = measure_shifts(profiles, daisy=daisy)
     part = replace(part, diagnostics=part.diagnostics | {"SHIFTS": _table(shifts, part.beam)})
-    speed = _slew_speed(x, y, time, scan, daisy=observation.pattern == "daisy")
+    speed = _slew_speed(x, y, time, scan, daisy=daisy)
     if not (isfinite(shifts.mean) and speed > 0):
         return _shifted(part, 0.0, nan, "none")
     return _shifted(part, shifts.mean / (2 * speed), shifts.error / (2 * speed), "measured")
+
+
+def _without_background(part: Samples) -> Samples | None:
+    """The samples to measure on: with the default background taken out, if none was before."""
+    if "bgsub" in part.stages:
+        return part
+    with warnings.catch_warnings():
+        # What it leaves out is left out of this measurement only.
+        warnings.simplefilter("ignore", SkymapWarning)
+        try:
+            return subtract_background(part)
+        except SkymapError:
+            return None
 
 
 def _table(shifts: Shifts, beam: float) -> Table:
@@ -86,11 +106,13 @@ def _slew_speed(x: Floats, y: Floats, time: Floats, scan: Ints, *, daisy: bool) 
     within &= time[later] > time
     speeds = np.full(len(scan), nan)
     np.divide(np.hypot(x[later] - x, y[later] - y), time[later] - time, out=speeds, where=within)
-    speeds = np.fmax.reduceat(speeds, starts[:-1]) if daisy else speeds[within]
+    if daisy:
+        return robust_mean(np.fmax.reduceat(speeds, starts[:-1])).mean
+    # Taken evenly in distance, not in time: a dish may wait at the start for half of each scan.
     # Steps of the golden ratio cannot fall into step with the scans.
-    if len(speeds) > _MAX_SPEEDS:
-        speeds = speeds[(np.arange(_MAX_SPEEDS) * 0.618034 % 1 * len(speeds)).astype(np.int64)]
-    return robust_mean(speeds).mean
+    travelled = np.cumsum(np.nan_to_num(speeds))
+    places = np.arange(1, _SPEEDS + 1) * _GOLDEN_RATIO % 1 * travelled[-1]
+    return robust_mean(speeds[np.searchsorted(travelled, places)]).mean
 
 
 def _shifted(part: Samples, seconds: float, error: float, origin: str) -> Samples:

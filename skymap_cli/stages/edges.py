@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skymap_cli.model.arrays import Floats, Mask, runs
-from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.samples import Samples
 from skymap_cli.stages.outline import Outline, fit_outline
 
@@ -44,8 +43,6 @@ def trimmed_rows(samples: Samples, trim: float) -> Mask:
     if trim > 0:
         for rows, outline in outlines(samples):
             trimmed[rows] = outline.inward(samples["RA"][rows], samples["DEC"][rows])[0] < trim
-        if trimmed.all():
-            raise SkymapError(f"--trim {trim:g} leaves nothing of the scans; give a smaller one")
     return trimmed
 
 

@@ -164,7 +164,7 @@ def _fit_box(
     low, high = low[whole], high[whole]
     across = v[low] + v[high]
     outermost = [
-        np.arange(first[scan], last[scan] + 1, 1 + (last[scan] - first[scan]) // _SIDE_POINTS)
+        first[scan] + _evenly_spaced(u[first[scan] : last[scan] + 1])
         for scan in (whole[across.argmin()], whole[across.argmax()])
     ]
 
@@ -174,9 +174,7 @@ def _fit_box(
         (x0, y0), (x1, y1) = points[:2]
         angle = float(np.arctan2((y1 - y0).sum(), (x1 - x0).sum()))
         turned = [_turn(*edge, angle) for edge in points]
-        # A delay staggers the ends, and rejection would keep only those of one direction.
-        ends = [(_pair_means(v), _pair_means(u)) for u, v in turned[:2]]
-        return angle, ends + turned[2:]
+        return angle, [_unstaggered(*turned[0], -1), _unstaggered(*turned[1], 1), *turned[2:]]
 
     lon, lat = middle(*to_frame(ra, dec, frame))
     charts: list[_Chart] = [_FrameChart(frame, lon, lat, plane.unit, s) for s in (True, False)]
@@ -223,6 +221,14 @@ def _highest(values: Floats, starts: Ints) -> Ints:
     return rows[np.searchsorted(rows, starts[:-1])]
 
 
+def _evenly_spaced(along: Floats) -> Ints:
+    """Some of a scan's rows, so that a dish that waits at one end does not tilt its line."""
+    order = np.argsort(along, kind="stable")
+    wanted = np.linspace(along.min(), along.max(), _SIDE_POINTS)
+    rows = order[np.searchsorted(along[order], wanted)]
+    return rows[run_edges(rows)[:-1]]
+
+
 def _common_angle(dx: Floats, dy: Floats) -> float:
     """The mean direction of steps, whichever way each of them points."""
     return float(np.arctan2((2 * dx * dy).sum(), (dx * dx - dy * dy).sum())) / 2
@@ -239,8 +245,14 @@ def _misfit(x: Floats, y: Floats) -> float:
     return float((y - x * ((x * y).sum() / spread if spread > 0 else 0.0)).var())
 
 
-def _pair_means(values: Floats) -> Floats:
-    return (values[1:] + values[:-1]) / 2
+def _unstaggered(u: Floats, v: Floats, outward: int) -> tuple[Floats, Floats]:
+    """v and u midway between adjacent scans' ends, or at the outer one if they lie far apart.
+
+    A delay or a slow start staggers the ends, and rejection would keep those of one direction.
+    """
+    stagger = np.abs(np.diff(u))
+    beyond = outward * stagger if median(stagger) > _OVERSHOOT_BEAMS else 0.0
+    return (v[1:] + v[:-1]) / 2, (u[1:] + u[:-1] + beyond) / 2
 
 
 def _midrange(values: Floats) -> float:

@@ -1,7 +1,7 @@
 """Scans as rows of one array, evenly sampled and cleaned, for `delay` to cross-correlate."""
 
 from dataclasses import dataclass, replace
-from math import log
+from math import log, sqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,12 +14,15 @@ _MIN_LENGTH_BEAMS = 1.5
 _MAX_CELLS_PER_SAMPLE = 10
 _SMOOTHING_BEAMS = 0.6
 """FWHM. It damps the noise, and leaves a correlation peak smooth enough to interpolate."""
-_BASELINE_TAPS = 13
-_BASELINE_TAP_BEAMS = 0.5
+_BROAD_BEAMS = 3.0
+"""Structure wider than this locates a scan poorly, and is taken out however bright it is."""
 _MAD_TO_SIGMA = 1.4826
-_PARALLEL = 0.4
-"""The least cosine between two scans that run the same way; a four-petal daisy's have 0.7."""
+_OBLIQUE = 0.4
+"""The least cosine at which two scans run opposite ways; an eight-petal daisy's have 0.7."""
+_MIN_RATIO = 1.5
 _MAX_RATIO = 20.0
+_HEADROOM_SIGMAS = 3.0
+_BURST_WINGS_BEAMS = 0.25
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Profiles:
 
     def facing(self) -> Ints:
         """The rows whose next row is a scan in the opposite direction."""
-        return np.flatnonzero(_dot(self.direction[:-1], self.direction[1:]) < -_PARALLEL)
+        return np.flatnonzero(_dot(self.direction[:-1], self.direction[1:]) < -_OBLIQUE)
 
     def stagger(self, rows: Ints) -> Floats:
         """How far along each of `rows` lies the middle of the facing scan after it."""
@@ -50,13 +53,14 @@ class Profiles:
 
 
 def scan_profiles(x: Floats, y: Floats, signal: Floats, scan: Ints) -> Profiles | None:
-    """The scans without their baselines and bursts; None if no two are long enough to use."""
+    """Background-subtracted scans, without bursts or broad structure; None if too few or short."""
     profiles = _resample(x, y, signal, scan)
     if profiles is None:
         return None
-    smooth = _smooth(profiles.values, profiles.step)
-    compact = np.where(profiles.covered, smooth - _baseline(smooth, profiles.step), 0.0)
-    return _without_bursts(replace(profiles, values=compact))
+    profiles = replace(profiles, values=_smoothed(profiles, _SMOOTHING_BEAMS))
+    noise = _noise(profiles)
+    profiles = replace(profiles, values=_without_bursts(profiles, noise), noise=noise)
+    return replace(profiles, values=profiles.values - _smoothed(profiles, _BROAD_BEAMS))
 
 
 def slide(values: Floats, cells: Ints) -> Floats:
@@ -110,8 +114,8 @@ def _cell_means(along: Floats, signal: Floats, borders: Floats) -> Floats:
     reach = np.concatenate([[borders[0] + along[0]], along, [borders[-1] + along[-1]]])
     knots = (reach[1:] + reach[:-1]) / 2
     knots[[0, -1]] = reach[[0, -1]]
-    area = np.concatenate([[0.0], np.cumsum((signal - signal[0]) * np.diff(knots))])
-    return np.diff(np.interp(borders, knots, area)) / float(borders[1] - borders[0])
+    area = np.concatenate([[0.0], np.cumsum(signal * np.diff(knots))])
+    return np.asarray(np.diff(np.interp(borders, knots, area)) / (borders[1] - borders[0]))
 
 
 def _windows(values: Floats, half: int) -> Floats:
@@ -119,43 +123,51 @@ def _windows(values: Floats, half: int) -> Floats:
     return sliding_window_view(values[:, columns], 2 * half + 1, axis=1)
 
 
-def _smooth(values: Floats, step: float) -> Floats:
-    half = int(_SMOOTHING_BEAMS / step) + 1
-    kernel = _gaussian(np.arange(-half, half + 1) * step / _SMOOTHING_BEAMS)
-    return np.asarray(np.einsum("ijk,k->ij", _windows(values, half), kernel / kernel.sum()))
+def _smoothed(profiles: Profiles, fwhm: float) -> Floats:
+    half = int(fwhm / profiles.step) + 1
+    kernel = _gaussian(np.arange(-half, half + 1) * profiles.step / fwhm)
+    smooth = np.einsum("ijk,k->ij", _windows(profiles.values, half), kernel / kernel.sum())
+    return np.where(profiles.covered, smooth, 0.0)
 
 
-def _baseline(values: Floats, step: float) -> Floats:
-    """A running median. It does for `bgsub`, and leaves an extended source its sharp parts."""
-    stride, half = max(1, round(_BASELINE_TAP_BEAMS / step)), _BASELINE_TAPS // 2
-    return np.sort(_windows(values, half * stride)[..., ::stride], axis=-1)[..., half]
+def _alongside(profiles: Profiles, offset: int) -> tuple[Ints, Floats, Floats]:
+    """The rows with a scan the same way `offset` rows on; that scan, lined up; its distance.
 
-
-def _without_bursts(profiles: Profiles) -> Profiles:
-    """Measure the noise, and cap what the nearest scans in the same direction do not share.
-
-    Those scans line up whatever the delay is. A source can exceed them only by as much as the
-    beam falls off in between; a burst would otherwise decide the shifts of two pairs.
+    Such scans line up whatever the delay is.
     """
-    values, count = profiles.values, len(profiles.values)
-    ceiling = np.zeros_like(values)
-    compared = np.zeros(count, dtype=bool)
-    differences = []
+    count, direction = len(profiles.values), profiles.direction
+    rows = np.arange(max(0, -offset), min(count, count - offset))
+    rows = rows[_dot(direction[rows], direction[rows + offset]) > -_OBLIQUE]
+    apart = profiles.middle[rows] - profiles.middle[rows + offset]
+    along = _dot(apart, direction[rows] + direction[rows + offset]) / 2
+    other = slide(profiles.values[rows + offset], np.rint(along / profiles.step).astype(np.int64))
+    return rows, other, np.sqrt(np.maximum(_dot(apart, apart) - along**2, 0.0))
+
+
+def _noise(profiles: Profiles) -> float:
+    """From the differences between scans, which hold the drift but little of the sky."""
+    rows, other, _ = _alongside(profiles, 2)
+    differences = np.abs(profiles.values[rows] - other)[profiles.covered[rows]]
+    return _MAD_TO_SIGMA * median(differences) / sqrt(2) if len(rows) else 0.0
+
+
+def _without_bursts(profiles: Profiles, noise: float) -> Floats:
+    """Suppress what the nearest scans in the same direction do not share.
+
+    A source can exceed them only by as much as the beam falls off in between. A burst would
+    decide the shifts of both pairs that its scan is in.
+    """
+    values = profiles.values
+    ceiling = np.full_like(values, np.nan)
     for offset in (-2, 2):
-        rows = np.arange(max(0, -offset), min(count, count - offset))
-        rows = rows[_dot(profiles.direction[rows], profiles.direction[rows + offset]) > _PARALLEL]
-        apart = profiles.middle[rows] - profiles.middle[rows + offset]
-        along = _dot(apart, profiles.direction[rows] + profiles.direction[rows + offset]) / 2
-        other = slide(values[rows + offset], np.rint(along / profiles.step).astype(np.int64))
-        across = np.sqrt(np.maximum(_dot(apart, apart) - along**2, 0.0))
-        ratio = 1.5 / np.maximum(_gaussian(np.minimum(across, 2.0)), 1 / _MAX_RATIO)
-        ceiling[rows] = np.maximum(ceiling[rows], ratio[:, None] * np.abs(other))
-        compared[rows] = True
-        differences.append((values[rows] - other)[profiles.covered[rows]] / np.sqrt(2))
-    scatter = differences[0] if compared.any() else values[profiles.covered]
-    noise = _MAD_TO_SIGMA * median(np.abs(scatter))
-    ceiling = np.where(compared[:, None], ceiling + noise, np.inf)
-    return replace(profiles, values=np.clip(values, -ceiling, ceiling), noise=noise)
+        rows, other, across = _alongside(profiles, offset)
+        ratio = _MIN_RATIO / np.maximum(_gaussian(across), _MIN_RATIO / _MAX_RATIO)
+        ceiling[rows] = np.fmax(ceiling[rows], ratio[:, None] * np.maximum(other, 0.0))
+    ceiling += _HEADROOM_SIGMAS * noise
+    share = np.divide(ceiling, values, out=np.ones_like(values), where=values > ceiling)
+    # Clipping to the ceiling would copy the other scans into this one, and their shifts with them.
+    share = _windows(share, int(_BURST_WINGS_BEAMS / profiles.step)).min(axis=-1)
+    return np.asarray(np.maximum(values * share**2, -_HEADROOM_SIGMAS * noise))
 
 
 def _gaussian(widths: Floats) -> Floats:

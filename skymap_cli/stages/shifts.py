@@ -1,6 +1,7 @@
 """The shifts between adjacent scans, and which of them a source vouches for (Figure 28)."""
 
 from dataclasses import dataclass
+from math import lgamma, log, nan, sqrt
 
 import numpy as np
 
@@ -8,11 +9,19 @@ from skymap_cli.model.arrays import Floats, Ints, Mask, median
 from skymap_cli.stages.profiles import Profiles, slide
 from skymap_cli.stages.rejection import robust_mean
 
-MIN_SNR = 4.0
+MIN_SNR = 3.0
 """What both scans of a pair must reach, once aligned, for a source to be there."""
 _DYNAMIC_RANGE = 1000.0
 """Further below the brightest source, what repeats is as likely an artefact of it as the sky."""
 _RESOLUTION_BEAMS = 1 / 30
+_FALSE_ALARMS = 0.03
+"""The chance allowed that bursts alone crowd as closely; noise alone fails `MIN_SNR`."""
+_CLUSTER_BEAMS = (0.025, 0.05, 0.1, 0.2, 0.4)
+_NOISE_BEAMS = 0.7
+"""The error of one shift, times the pair's signal-to-noise ratio."""
+_SAMPLING_BEAMS = 0.01
+_FULL_WEIGHT_SNR = 20.0
+"""Brighter pairs weigh the same, as all do in the paper: RFI or saturation may bias any one."""
 
 
 @dataclass(frozen=True)
@@ -31,35 +40,61 @@ class Shifts:
     """Of the kept shifts; NaN if there are none."""
 
 
-def measure_shifts(profiles: Profiles) -> Shifts:
+def measure_shifts(profiles: Profiles, *, daisy: bool) -> Shifts:
     """Cross-correlate, then apply the chance test, the test for a source, and robust rejection."""
     rows = profiles.facing()
-    shift, height = _cross_correlate(profiles, rows)
-    noise = max(profiles.noise, height.max(initial=0.0) / _DYNAMIC_RANGE)
-    snr = height / noise if noise > 0 else np.zeros(len(rows))
-    repeats = _repeats(shift, median(profiles.length))
+    lag, height, place = _cross_correlate(profiles, rows)
+    noise = max(profiles.noise, height.max() / _DYNAMIC_RANGE)
+    snr = np.maximum(height / noise, 0.0) if noise > 0 else np.zeros(len(rows))
     seen = snr >= MIN_SNR
-    candidates = repeats & seen & np.roll(seen, 1) & np.roll(seen, -1)
-    fit = robust_mean(np.where(candidates, shift, np.nan))
-    error = _error(shift[fit.kept], snr[fit.kept])
-    return Shifts(profiles.scan[rows], shift, snr, repeats, fit.kept, fit.mean, error)
+    shift = lag - profiles.stagger(rows)
+    if daisy and np.count_nonzero(seen) > 2:
+        shift[seen] -= _off_centre(profiles, rows[seen], (place - lag / 2)[seen], snr[seen])
+    length = median(profiles.length)
+    repeats = _repeats(shift, length)
+    members = _cluster(shift, seen, repeats & seen & np.roll(seen, 1) & np.roll(seen, -1), length)
+    weights = np.minimum(snr, _FULL_WEIGHT_SNR) ** 2
+    fit = robust_mean(np.where(members, shift, np.nan), weights)
+    # Among so few, two that happen to agree closely would have all the others rejected.
+    kept = fit.kept | (members & (np.abs(shift - fit.mean) < _RESOLUTION_BEAMS))
+    mean, error = _mean(shift[kept], weights[kept], snr[kept]) if kept.any() else (nan, nan)
+    return Shifts(profiles.scan[rows], shift, snr, repeats, kept, mean, error)
 
 
-def _cross_correlate(profiles: Profiles, rows: Ints) -> tuple[Floats, Floats]:
-    """Each pair's best shift, and the greatest height that both scans reach at that shift."""
+def _cross_correlate(profiles: Profiles, rows: Ints) -> tuple[Floats, Floats, Floats]:
+    """Each pair's best lag, the height that both scans then reach, and where in the first."""
     width = profiles.values.shape[1]
     size = 1 << (2 * width).bit_length()
     spectra = np.fft.rfft(profiles.values, size)
     # The rows of a pair run opposite ways, so their correlation on the sky is a convolution.
     correlation = np.fft.irfft(spectra[rows] * spectra[rows + 1], size)[:, : 2 * width - 1]
-    best = correlation[:, 1:-1].argmax(axis=1) + 1
-    before, peak, after = (correlation[np.arange(len(rows)), best + k] for k in (-1, 0, 1))
+    lag = _summits(correlation) - (width - 1)
+    aligned = slide(profiles.values[rows + 1, ::-1], -np.rint(lag).astype(np.int64))
+    shared = np.minimum(profiles.values[rows], aligned)
+    return lag * profiles.step, shared.max(axis=1), (_summits(shared) - width // 2) * profiles.step
+
+
+def _summits(curves: Floats) -> Floats:
+    """Where each row peaks, between its cells, by a parabola through the highest three."""
+    best = curves[:, 1:-1].argmax(axis=1) + 1
+    before, peak, after = (curves[np.arange(len(curves)), best + k] for k in (-1, 0, 1))
     curvature = 2 * peak - before - after
-    vertex = np.divide(after - before, 2 * curvature, out=np.zeros(len(rows)), where=curvature > 0)
-    lag = best - (width - 1)
-    aligned = slide(profiles.values[rows + 1, ::-1], -lag)
-    height = np.minimum(profiles.values[rows], aligned).max(axis=1)
-    return (lag + np.clip(vertex, -1, 1)) * profiles.step - profiles.stagger(rows), height
+    vertex = np.divide(after - before, 2 * curvature, out=np.zeros(len(best)), where=curvature > 0)
+    return np.asarray(best + np.clip(vertex, -1, 1))
+
+
+def _off_centre(profiles: Profiles, rows: Ints, place: Floats, snr: Floats) -> Floats:
+    """The part of each shift that comes of a daisy's petals turning about a point off the source.
+
+    `place` is half the difference of the source's places in the two scans, which no delay changes.
+    """
+    first, second = profiles.direction[rows], profiles.direction[rows + 1]
+    middle = (profiles.middle[rows] + profiles.middle[rows + 1]) / 2
+    common = (first - second) / 2
+    weights = np.minimum(snr, median(snr))
+    along = place + (middle * common).sum(axis=1)
+    source = np.linalg.lstsq(common * weights[:, None], along * weights, rcond=0.2)[0]
+    return np.asarray(((source - middle) * (first + second)).sum(axis=1))
 
 
 def _repeats(shift: Floats, length: float) -> Mask:
@@ -71,10 +106,30 @@ def _repeats(shift: Floats, length: float) -> Mask:
     return repeats
 
 
-def _error(shift: Floats, snr: Floats) -> float:
-    """The error of the mean, from the scatter or, if that is less, from the noise."""
-    if len(shift) == 0:
-        return np.nan
-    variance = max(float(shift.var(ddof=1)) if len(shift) > 1 else 0.0, float((snr**-2.0).mean()))
+def _cluster(shift: Floats, seen: Mask, seeds: Mask, length: float) -> Mask:
+    """The `seen` shifts that crowd round one of the `seeds`; none if bursts could do as much.
+
+    Chauvenet's criterion alone lets a false run through in every other map.
+    """
+    ordered, centres = np.sort(shift[seen]), shift[seeds]
+    best, members = log(_FALSE_ALARMS), np.zeros(len(shift), dtype=bool)
+    for reach in _CLUSTER_BEAMS if len(centres) else ():
+        low, high = np.searchsorted(ordered, [centres - reach, centres + reach])
+        fullest = (high - low).argmax()
+        # A burst is in two pairs, and accidental shifts are twice as dense near zero as on average.
+        count, share = (high - low)[fullest] / 2, min(2 * reach / length, 1.0)
+        expected = share * (len(ordered) / 2 - count + 1)
+        log_chance = count * log(expected) - expected - lgamma(count + 1) - log(share)
+        if count > expected and log_chance < best:
+            best = log_chance
+            members = seen & (np.abs(shift - centres[fullest]) <= 2 * reach)
+    return members
+
+
+def _mean(shift: Floats, weights: Floats, snr: Floats) -> tuple[float, float]:
+    """The mean, and its error from the scatter or from the noise, whichever is the greater."""
+    mean = float(np.average(shift, weights=weights))
+    scatter = float(np.average((shift - mean) ** 2, weights=weights))
+    noise = float(np.average((_NOISE_BEAMS / snr) ** 2, weights=weights)) + _SAMPLING_BEAMS**2
     # Each scan is in two pairs, so only half of the shifts are independent.
-    return float(np.sqrt(variance / max(1.0, len(shift) / 2)))
+    return mean, sqrt(max(scatter, noise) / max(1, len(shift) / 2))
