@@ -2,7 +2,9 @@
 
 from skymap_cli.commands import options
 from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.display import summarise
+from skymap_cli.commands.ports import check_ports, naming_inputs
+from skymap_cli.commands.summaries import summarise_delay
+from skymap_cli.formats.streams import write_output
 
 
 @subcommand(
@@ -26,19 +28,13 @@ def command(source: str, delay: float | None, output: str) -> None:
     source to measure it on, none is applied and a warning says so. Run it after bgsub and before
     rfisub, which would take a misaligned source for interference.
     """
-    from skymap_cli.commands.ports import check_ports
+    paths = check_ports([source], output)
+
     from skymap_cli.formats.samples import encode_samples, read_samples
-    from skymap_cli.formats.streams import input_name, naming, write_output
     from skymap_cli.stages.delay import correct_delay
 
-    check_ports([source], output)
     samples = read_samples(source)
-    with naming(input_name(source)):
+    with naming_inputs(paths):
         samples = correct_delay(samples, delay)
     write_output(output, encode_samples(samples))
-    for number, each in enumerate(samples.observations, 1):
-        found = {
-            "measured": f"{each.delay:+.3f} ± {each.delay_err:.3f} s, measured",
-            "imposed": f"{each.delay:+g} s, imposed",
-        }
-        summarise(f"observation {number}: {found.get(each.delay_from, 'no delay applied')}")
+    summarise_delay(samples)
