@@ -10,6 +10,13 @@ from skymap_cli.kernels.polynomial cimport Curve, Sums, fit_curve, height, tally
 from skymap_cli.kernels.rcr cimport LS_MODE_DL, Rejector
 from skymap_cli.kernels.scratch cimport doubles, ints, take
 
+# A local model that lost no more than this share of its points lost them to chance.
+cdef double CHANCE_SHARE = 0.25
+# In units of the noise: such a point within this of the curve is taken back.
+cdef double CHANCE_DEVIATION = 3.5
+# And a local model within this of the others is no outlier.
+cdef double AGREEMENT = 1.5
+
 cdef struct LocalModel:
     # The points that it spans; none if `last` is before `first`.
     int first, last
@@ -125,8 +132,22 @@ cdef class Window:
             self.rejections -= 1
             self.rejected[best] = self.rejected[self.rejections]
         if self.sums.count > self.order + 1:
+            if self.rejections <= CHANCE_SHARE * self.count:
+                self.restore_chance(first, last, variance)
             model.first, model.last = first, last
             self.describe(model)
+
+    cdef void restore_chance(self, int first, int last, double variance) noexcept nogil:
+        """Half of all blank windows exceed the noise by chance, and lose only high points for it.
+        Taking those back keeps the background from lying low."""
+        cdef double miss
+        cdef int i, k
+        for k in range(self.rejections):
+            i = self.rejected[k]
+            miss = self.z[i] - self.level - height(&self.curve, self.u[i])
+            if miss * miss < CHANCE_DEVIATION ** 2 * variance and first <= i <= last:
+                tally(&self.sums, self.u[i], self.z[i] - self.level, self.w[i], 1)
+        self.curve = fit_curve(&self.sums, self.order, False)
 
     cdef void describe(self, LocalModel* model) noexcept nogil:
         cdef double total = self.sums.u[0], mean = self.sums.u[1] / total
@@ -199,6 +220,7 @@ cdef class Background:
                     count += model.first <= i <= model.last
                 background[i], weight[i] = NAN, 0
                 if count:
+                    rejector.tolerance = AGREEMENT * self.noise[i]
                     rejector.reject(count)
                     background[i] = rejector.centre
                     weight[i] = rejector.before[rejector.high] - rejector.before[rejector.low]

@@ -13,6 +13,8 @@ cdef enum:
 cdef class Rejector:
     cdef list memory
     cdef int technique
+    # Nothing this near the centre is rejected; 0 unless the caller sets it.
+    cdef double tolerance
     # The caller fills these, then calls `reject` or `sort`.
     cdef double* values
     cdef double* weights

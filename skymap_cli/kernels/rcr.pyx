@@ -88,6 +88,8 @@ cdef class Rejector:
         cdef int step
         self.sort(count)
         for step in range(BULK, MEAN + 1):
+            if step < MEAN and self.value[self.high - 1] - self.value[self.low] < self.tolerance:
+                continue
             self.locate(step)
             while self.judge(step, 1):
                 self.locate(step)
@@ -150,11 +152,11 @@ cdef class Rejector:
         while self.varied(low, high, parameters + 2):
             under, over = self.centre - self.value[low], self.value[high - 1] - self.centre
             if under > over if self.below == self.above else under * self.above > over * self.below:
-                if not is_outlier(under, self.below, count):
+                if under <= self.tolerance or not is_outlier(under, self.below, count):
                     break
                 low += 1
             else:
-                if not is_outlier(over, self.above, count):
+                if over <= self.tolerance or not is_outlier(over, self.above, count):
                     break
                 high -= 1
             if step != BULK:

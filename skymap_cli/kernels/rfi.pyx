@@ -10,10 +10,6 @@ from skymap_cli.kernels.rcr cimport LS_MODE_DL, Rejector
 from skymap_cli.kernels.scratch cimport doubles, floats, ints, take
 from skymap_cli.kernels.strips cimport Strips
 
-cdef double KNOB[8]
-def knob(int i, double v):
-    KNOB[i] = v
-
 cdef enum:
     # Strips over half a radius high: a circle meets no more than this many.
     STRIPS_MET = 5
@@ -31,7 +27,7 @@ cdef struct LocalModel:
 cdef struct Sums:
     # Of w, w·c, w·c², w·z, w·z·c and w·z², with c the cos² and w the dumps over the noise squared.
     double w, c, cc, z, zc, zz
-    double dumps, dumps_squared
+    double dumps
 
 
 cdef inline double shape_at(double t) noexcept nogil:
@@ -53,7 +49,6 @@ cdef inline void tally(
     sums.zc += w * z * c
     sums.zz += w * z * z
     sums.dumps += sign * dumps
-    sums.dumps_squared += sign * dumps * dumps
 
 
 @cython.final
@@ -99,13 +94,13 @@ cdef class Patch:
         """Fit (Appendix B) and reject until the fit is within the noise; false if it never is."""
         cdef Sums sums = self.add_up()
         cdef double f, z0, misfit, determinant, summed = sums.zz
-        cdef int i, last, fewest = min(self.count, <int>KNOB[0])
-        while self.count >= max(fewest, 1):
+        cdef int i, last
+        while self.count:
             determinant = 2 * sums.w * sums.cc - sums.c * sums.c
             f = (2 * sums.w * sums.zc - sums.z * sums.c) / determinant if determinant > 0 else 0
             z0 = (sums.z - f * sums.c) / (2 * sums.w)
             misfit = sums.zz - f * sums.zc - z0 * sums.z - z0 * z0 * sums.w
-            if misfit <= max(sums.dumps - KNOB[1] * sums.dumps_squared / sums.dumps, 0.01 * sums.dumps):
+            if misfit <= sums.dumps:
                 model.f, model.z0 = f, z0
                 return True
             i = self.worst(f, z0)

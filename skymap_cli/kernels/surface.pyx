@@ -21,9 +21,6 @@ REACH = 1 + TILE_RADIUS
 
 # Past this leverage a fit is extrapolating, and a lower order is safer.
 cdef double MOST_LEVERAGE = 30
-def knob(double v):
-    global MOST_LEVERAGE
-    MOST_LEVERAGE = v
 cdef double MOST_PLANE_LEVERAGE = 100
 
 cdef enum:

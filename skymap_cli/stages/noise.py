@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from skymap_cli.kernels.noise import point_to_point
-from skymap_cli.model.arrays import Floats, Ints, runs
+from skymap_cli.model.arrays import Floats, Ints, run_edges, runs
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.samples import Samples
 from skymap_cli.stages.rejection import Technique, robust_line, robust_mean
@@ -15,10 +15,12 @@ POINT_TO_POINT_EXCESS = 1.220
 SCAN_TO_SCAN_EXCESS = 1.229
 
 _FEWEST_POINTS = 5
+_POOLED_POINTS = 120
+_FEWEST_POOLS = 8
 _LONGEST_STRETCH = 2000
 """A longer scan is measured in pieces, because the work grows as the square of its length."""
 
-Measurement = tuple[int, float, float]
+Measurement = tuple[float, float, float]
 """A scan's number, its noise, and the dumps that were not rejected."""
 
 
@@ -55,7 +57,7 @@ def _along(track: Track) -> list[Measurement]:
     measurements = []
     for rows in _stretches(track.scan):
         sigma, dumps = point_to_point(track.along[rows], track.signal[rows], track.dumps[rows])
-        measurements.append((int(track.scan[rows.start]), sigma / POINT_TO_POINT_EXCESS, dumps))
+        measurements.append((float(track.scan[rows.start]), sigma / POINT_TO_POINT_EXCESS, dumps))
     return measurements
 
 
@@ -70,14 +72,24 @@ def _across(track: Track) -> list[Measurement]:
     as_if_midway = np.sqrt(1.5 / (1 + a * a + b * b))
     deviation = (a * (z - z[before]) + b * (z - z[after])) * as_if_midway
     weight = 1 / (1 / dumps + a * a / dumps[before] + b * b / dumps[after])
+    inner = (track.scan[0] < track.scan) & (track.scan < track.scan[-1])
+    scan, deviation, weight, dumps = (
+        each[inner] for each in (track.scan, deviation, weight, dumps)
+    )
     measurements = []
-    for rows in _stretches(track.scan):
-        scan = int(track.scan[rows.start])
-        if track.scan[0] < scan < track.scan[-1]:
-            found = robust_mean(deviation[rows], weight[rows])
-            sigma = float(np.hypot(found.mean, found.sigma_above)) / SCAN_TO_SCAN_EXCESS
-            measurements.append((scan, sigma, float(dumps[rows][found.kept].sum())))
+    for rows in _stretches(_pooled(scan)):
+        found = robust_mean(deviation[rows], weight[rows], Technique.SS_MEDIAN_DL)
+        sigma = float(np.hypot(found.mean, found.sigma_above)) / SCAN_TO_SCAN_EXCESS
+        measurements.append((float(scan[rows].mean()), sigma, float(dumps[rows][found.kept].sum())))
     return measurements
+
+
+def _pooled(scan: Ints) -> Ints:
+    """Labels that join consecutive short scans, whose noise alone would be measured too high."""
+    edges = run_edges(scan)
+    count = len(edges) - 1
+    together = min(round(_POOLED_POINTS * count / max(len(scan), 1)), count // _FEWEST_POOLS)
+    return np.repeat(np.arange(count) // max(together, 1), np.diff(edges))
 
 
 def _model(observation: Samples, measurements: list[Measurement]) -> Floats:
@@ -89,6 +101,6 @@ def _model(observation: Samples, measurements: list[Measurement]) -> Floats:
         scatter = robust_mean(np.diff(signal)).sigma_above / np.sqrt(2)
         return np.full(len(observation), np.fmax(scatter, floor))
     scans, sigmas, dumps = np.array(measurements).T
-    line = robust_line(scans, sigmas, dumps, Technique.LS_MODE_68)
+    line = robust_line(scans, sigmas, dumps, Technique.SS_MEDIAN_DL)
     model = np.clip(line(observation["SCAN"]), sigmas[line.kept].min(), sigmas[line.kept].max())
     return np.maximum(model, floor)
