@@ -21,7 +21,7 @@ from skymap_cli.stages.photometry.cutout import centroid, value_at
 from skymap_cli.stages.photometry.dimming import dimming
 from skymap_cli.stages.photometry.estimate import DETECTION, Estimate, estimate
 from skymap_cli.stages.photometry.field import Field
-from skymap_cli.stages.photometry.finding import clear_of_edges, find_sources
+from skymap_cli.stages.photometry.finding import brightest_source, clear_of_edges, find_sources
 from skymap_cli.stages.photometry.peaks import find_peaks
 
 Row = dict[str, Any]
@@ -83,10 +83,13 @@ def measure(skymap: SkyMap, options: Photometry = Photometry()) -> Table:
         values = _row(skymap, options, guess, fitted)
         return values | {"BEAM_FROM": beam.origin if values["METHOD"] == "fit" else ""}
 
-    wanted = len(asked) or (0 if options.find else 1)
+    wanted = len(asked)
     rows = [
-        row(g, estimate(field, i, beam) if field else None) for i, g in enumerate(guesses[:wanted])
+        row(guess, estimate(field, index, beam) if field else None)
+        for index, guess in enumerate(guesses[:wanted])
     ]
+    if not (asked or options.find):
+        rows = [row(*brightest_source(field, beam)) if field else row(guesses[0], None)]
     for index in np.flatnonzero(np.logical_not(on_map)):
         rows.insert(index, _off_map(options.at[index]))
     if options.find:
@@ -97,6 +100,7 @@ def measure(skymap: SkyMap, options: Photometry = Photometry()) -> Table:
             found = [row(g, None) for g in guesses[wanted:] if clear_of_edges(skymap, g.position)]
         found = [each for each in found if each["SNR"] >= options.threshold]
         rows += sorted(found, key=lambda each: -each["FLUX"])
+    _flag_scan_ends(skymap, rows)
     return _table(skymap, options, rows)
 
 
@@ -164,8 +168,6 @@ def _row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estimate | N
     flags = summed.flags | (fitted.flags if fitted else 0) | (SourceFlag.HELD if held else 0)
     if dimmed.extrapolated:
         flags |= SourceFlag.EXTRAPOLATED
-    if skymap.samples and from_scan_ends(skymap.samples, centre.ra, centre.dec) < _NEAR_SCAN_END:
-        flags |= SourceFlag.SCAN_END
     if not use_fit and snr < DETECTION:
         flags |= SourceFlag.NOT_DETECTED
     row = {
@@ -195,6 +197,14 @@ def _row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estimate | N
             "METHOD": "fit",
         }
     return row
+
+
+def _flag_scan_ends(skymap: SkyMap, rows: list[Row]) -> None:
+    measured = [row for row in rows if SourceFlag.OFF_MAP not in row["FLAGS"]]
+    if skymap.samples is not None and measured:
+        inward = from_scan_ends(skymap.samples, *([r[k] for r in measured] for k in ("RA", "DEC")))
+        for index in np.flatnonzero(inward < _NEAR_SCAN_END):
+            measured[index]["FLAGS"] |= SourceFlag.SCAN_END
 
 
 def _table(skymap: SkyMap, options: Photometry, rows: list[Row]) -> Table:

@@ -16,6 +16,7 @@ _ERROR_FACTOR = 2.0
 """f of Equation 17, given near the end of Appendix D."""
 _PEAK_RADIUS = 0.7
 _FEWEST_ANNULUS_PIXELS = 10
+_MOST_JUDGED = 4000
 
 
 @dataclass(frozen=True)
@@ -102,20 +103,34 @@ def _background(
 ) -> Background:
     if ring.sum() < _FEWEST_ANNULUS_PIXELS:
         return Background()
-    robust = robust_mean(image[ring], weight[ring], Technique.ES_MODE_DL)
+    kept = _unrejected(image, weight, ring)
+    level = float(np.average(image[kept], weights=weight[kept]))
     # The prior flattens the low side, so only the high side measures the scatter.
-    high = np.zeros_like(ring)
-    high[ring] = robust.kept & (image[ring] > robust.mean)
+    high = kept & (image > level)
     if not high.any():
-        return Background(robust.mean)
-    w, excess = weight[high], image[high] - robust.mean
+        return Background(level)
+    w, excess = weight[high], image[high] - level
     scatter = np.sqrt(np.sum(w * excess**2) / w.sum())
     level_error = (
         np.sqrt(np.sum(count_neighbours(high, reach, shear) * (w * excess) ** 2)) / w.sum()
     )
     if prior:
-        scatter *= np.logaddexp(np.log(4.0) - 4.2 * robust.mean / scatter, 1.0)  # Footnote 41
-    return Background(robust.mean, float(scatter), float(level_error), float(w.mean()))
+        scatter *= np.logaddexp(np.log(4.0) - 4.2 * level / scatter, 1.0)  # Footnote 41
+    return Background(level, float(scatter), float(level_error), float(w.mean()))
+
+
+def _unrejected(image: Floats, weight: Floats, ring: Mask) -> Mask:
+    """The annulus after robust Chauvenet rejection on each side (Footnote 37).
+
+    The limits come from a lattice of its pixels. Those between say nothing new, and the work
+    grows as the square of their number.
+    """
+    step = int(np.ceil(np.sqrt(ring.sum() / _MOST_JUDGED)))
+    lattice = np.zeros_like(ring)
+    lattice[::step, ::step] = ring[::step, ::step]
+    judged = lattice if lattice.sum() >= _FEWEST_ANNULUS_PIXELS else ring
+    kept = image[judged][robust_mean(image[judged], weight[judged], Technique.ES_MODE_DL).kept]
+    return np.asarray(ring & (image >= kept.min()) & (image <= kept.max()))
 
 
 def count_neighbours(members: Mask, reach: Floats, shear: float = 0.0) -> Floats:

@@ -14,9 +14,12 @@ WIDTH, ELLIPSE, SHAPE = 0, slice(1, 3), slice(3, None)
 
 _STEP = 0.01
 _RADII = np.arange(0, 8, _STEP)
-_RIPPLES = np.arange(0.25, 2.6, 0.25)
+_RIPPLES = np.arange(0.25, 2.3, 0.25)
 _RIPPLE_SIGMA = 0.16
-PRIOR = np.array([0.08, 0.04, 0.04, 0.6, 0.6, *np.where(_RIPPLES < 1.3, 0.01, 0.004)])
+_RIPPLE_SIZES = np.array([1.0, 0.3, 0.1])
+PRIOR = np.array(
+    [0.08, 0.04, 0.04, 0.6, 0.6, *np.interp(_RIPPLES, (1, 1.5, 2.25), (1e-2, 4e-3, 1e-3))]
+)
 """How far each parameter of a real dish may lie from the default, which has all at zero."""
 
 _LOBE_LIMIT = 1.5
@@ -133,8 +136,20 @@ class Beam:
 
 
 def combine_beams(beams: list[Beam]) -> Beam:
-    """The beam from several sources, each fitted from the default, whose prior counts once."""
+    """The beam from several sources, each fitted from the default, whose prior counts once.
+
+    Free ripples trade against the baselines and cost the flux most of its precision, and many
+    beams need none. So the result is averaged over their size, as the evidence weighs each.
+    """
     precisions = [np.linalg.inv(beam.covariance) for beam in beams]
-    covariance = np.linalg.inv(sum(precisions) - (len(beams) - 1) * np.diag(PRIOR**-2.0))
+    measured = sum(precisions) - len(beams) * np.diag(PRIOR**-2.0)
     pull = sum(p @ beam.parameters for p, beam in zip(precisions, beams, strict=True))
-    return Beam(covariance @ pull, covariance, "map")
+    priors = np.tile(PRIOR, (len(_RIPPLE_SIZES), 1))
+    priors[:, -len(_RIPPLES) :] *= _RIPPLE_SIZES[:, None]
+    covariances = np.linalg.inv(measured + np.eye(len(PRIOR)) / priors[:, None] ** 2)
+    means = covariances @ pull
+    evidence = (means @ pull + np.linalg.slogdet(covariances)[1]) / 2 - np.log(priors).sum(axis=1)
+    weights = np.exp(np.maximum(evidence - evidence.max(), -100))
+    mean = np.average(means, axis=0, weights=weights)
+    spread = (means - mean)[:, None] * (means - mean)[:, :, None]
+    return Beam(mean, np.average(covariances + spread, axis=0, weights=weights), "map")

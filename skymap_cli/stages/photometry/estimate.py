@@ -10,6 +10,7 @@ from skymap_cli.stages.photometry.beam import Beam
 from skymap_cli.stages.photometry.catalogue import Guess
 from skymap_cli.stages.photometry.field import BLEND, Field, located
 from skymap_cli.stages.photometry.fit import AMPLITUDE, STRETCH, Fit, X, Y
+from skymap_cli.stages.photometry.pairs import hides_companion, split_pair
 
 DETECTION = 4.0
 """The S/N under which a fitted position follows the noise, and biases the flux high."""
@@ -18,8 +19,6 @@ _RESOLVED = log(1.15)
 _SUSPECT_SCORE = 3.0
 _SUSPECT_MISFIT, _POOR_MISFIT = 0.04, 0.1
 _CLEAR_HEIGHT = 3.0
-_CLOSEST_PAIR = 0.6
-_FAINTEST_COMPANION = 0.05
 _FEWEST_SCANS = 2
 _ERROR_FLOOR = 0.001
 """Of the flux: the noise of the diode steps and the edge of the main lobe are not fitted."""
@@ -53,9 +52,8 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     flags, too_narrow = SourceFlag(0), False
     if _is_suspect(fit) or (clear and not _is_detected(fit)):
         wide = field.fit(guess, beam, free_width=True) or fit
-        if pair := _as_pair(field, guess, beam, fit, wide):
-            guess = field.guesses[index] = pair[0]
-            field.guesses.append(pair[1])
+        if split_pair(field, index, beam, fit, wide):
+            guess = field.guesses[index]
             fit = field.fit(guess, beam) or fit
         elif _width_differs(wide, beam):
             stretch = wide.sources[0, STRETCH]
@@ -63,7 +61,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
             fit = fit if too_narrow else wide
             if stretch > _RESOLVED:
                 flags |= SourceFlag.RESOLVED
-        elif clear and not _is_detected(fit) and _fills_patch(fit, guess):
+        elif clear and field.cleaned and not _is_detected(fit) and _fills_patch(fit, guess):
             flags |= SourceFlag.RESOLVED
 
     if not flags and not _is_detected(fit):
@@ -72,7 +70,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
             fit = field.fit(guess, beam)
         if fit is None:
             return None
-        if _snr(fit) < DETECTION:
+        if fit.snr() < DETECTION:
             flags |= SourceFlag.NOT_DETECTED
     if guess.held:
         flags |= SourceFlag.HELD
@@ -87,76 +85,28 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         position_error=nan if guess.held else float(np.hypot(*fit.errors[0, X : Y + 1]) / 2**0.5),
         flux=fit.flux,
         error=hypot(fit.noise_error, fit.beam_error, systematic),
-        snr=_snr(fit),
+        snr=fit.snr(),
         fwhm=beam.fwhm()[0] * exp(fit.sources[0, STRETCH]),
         flags=flags,
         too_narrow=bool(too_narrow),
     )
 
 
-def _snr(fit: Fit, index: int = 0) -> float:
-    return float(fit.sources[index, AMPLITUDE] / fit.errors[index, AMPLITUDE])
-
-
 def _is_detected(fit: Fit) -> bool:
-    return _snr(fit) >= DETECTION and hypot(*fit.sources[0, X : Y + 1]) < _FURTHEST_MOVE
+    return fit.snr() >= DETECTION and hypot(*fit.sources[0, X : Y + 1]) < _FURTHEST_MOVE
 
 
 def _is_suspect(fit: Fit) -> bool:
     misshapen = abs(fit.stretch_score) > _SUSPECT_SCORE or fit.noise.misfit > _SUSPECT_MISFIT
-    return misshapen and _snr(fit) >= DETECTION
+    return fit.snr() >= DETECTION and (misshapen or hides_companion(fit))
 
 
 def _width_differs(wide: Fit, beam: Beam) -> bool:
     stretch, error = abs(wide.sources[0, STRETCH]), wide.errors[0, STRETCH]
-    return bool(stretch > 4 * error and stretch > 2.5 * beam.fwhm()[1] and wide.flux > 0)
+    return bool(stretch > 5 * error and stretch > 2.5 * beam.fwhm()[1] and wide.flux > 0)
 
 
 def _fills_patch(fit: Fit, guess: Guess) -> bool:
     """Whether the baselines took most of what the map shows."""
     most = (fit.sources[0, AMPLITUDE] + 3 * fit.errors[0, AMPLITUDE]) * fit.patch.unit
     return bool(most < guess.height / 2)
-
-
-def _as_pair(
-    field: Field, guess: Guess, beam: Beam, point: Fit, wide: Fit
-) -> tuple[Guess, Guess] | None:
-    """Two point sources that fit far better than one wide one, if there are such."""
-    patch, here = point.patch, located(guess, point)
-    dx, dy = patch.x - point.sources[0, X], patch.y - point.sources[0, Y]
-    near = patch.valid & (np.hypot(dx, dy) < BLEND)
-    # What one source leaves over lies along the pair's axis, and most on the companion's side.
-    left = np.where(near, point.deviation.clip(0, np.abs(point.sources[0, AMPLITUDE])), 0)
-    axis = np.exp(0.5j * np.angle(np.sum(left * (dx + 1j * dy) ** 2)))
-    axis *= np.copysign(1, np.sum(left * (dx * axis.real + dy * axis.imag)))
-
-    def along(distance: float, share: float) -> Guess:
-        x, y = point.sources[0, X : Y + 1] + distance * np.array([axis.real, axis.imag])
-        ra, dec = patch.plane.deproject(x, y)
-        return Guess(Position(float(ra), float(dec)), share * here.height)
-
-    first, second = guess if guess.held else along(-0.2, 0.8), along(0.8, 0.4)
-    fit = field.fit(guess, beam, pair=(first, second))
-    if fit is None:
-        return None
-    pair = [located(first, fit), located(second, fit, 1)]
-    heights = sorted(each.height for each in pair)
-    if not (
-        min(_snr(fit), _snr(fit, 1)) > 2 * DETECTION
-        and heights[0] > _FAINTEST_COMPANION * heights[1]
-        and _CLOSEST_PAIR < field.apart(pair[0].position, pair[1].position) < BLEND
-        and _excess(fit, here.position) < _excess(wide, here.position) / 4 - 5
-    ):
-        return None
-    if not guess.held:
-        wanted = guess.asked
-        pair.sort(key=lambda g: field.apart(g.position, wanted) if wanted else -g.height)
-    return replace(pair[0], asked=guess.asked), pair[1]
-
-
-def _excess(fit: Fit, centre: Position) -> float:
-    """χ² beyond chance on a source, with the worst twentieth of the samples counted as RFI."""
-    x, y = fit.patch.plane.project(centre.ra, centre.dec)
-    near = fit.patch.valid & (np.hypot(fit.patch.x - x, fit.patch.y - y) < 1.5)
-    squares = np.sort((fit.deviation[near] / fit.noise.scale) ** 2)
-    return float(np.sum(np.minimum(squares, squares[int(0.95 * len(squares))]) - 1))

@@ -32,6 +32,8 @@ class Field:
         self.scans = Scans(samples)
         self.guesses = list(guesses)
         self.least_neighbour = _LEAST_NEIGHBOUR * self.scans.noise
+        self.cleaned = "rfisub" in samples.stages
+        """Whether the peaks of the map can be taken for sky."""
         self._beam = samples.beam
 
     def apart(self, a: Position, b: Position) -> float:

@@ -6,6 +6,7 @@ from skymap_cli.model.sky import Plane
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.stages.photometry.beam import Beam
+from skymap_cli.stages.photometry.catalogue import Guess
 from skymap_cli.stages.photometry.cutout import value_at
 from skymap_cli.stages.photometry.estimate import Estimate, estimate
 from skymap_cli.stages.photometry.field import Field
@@ -14,6 +15,7 @@ from skymap_cli.stages.photometry.fit import quick_snr
 _RIM = 0.5
 """Beams. Nearer the edge than this, a source cannot be told from a bend of the baselines."""
 _DISTINCT = 0.6
+_MOST_TRIES = 30
 _SCREEN = 0.6
 """The part of the threshold that a rough fit must reach for a peak to get the full one."""
 
@@ -24,6 +26,17 @@ def clear_of_edges(skymap: SkyMap, position: Position) -> bool:
     plane = Plane.at(position.ra, position.dec, skymap.beam, skymap.grid.frame)
     ra, dec = plane.deproject(_RIM * np.cos(turn), _RIM * np.sin(turn))
     return all(np.isfinite(value_at(skymap, each)) for each in map(Position, ra, dec))
+
+
+def brightest_source(field: Field, beam: Beam) -> tuple[Guess, Estimate | None]:
+    """The highest peak that the samples do not show to be RFI or background; else the highest."""
+    tried = []
+    for index, guess in enumerate(field.guesses[:_MOST_TRIES]):
+        source = estimate(field, index, beam)
+        if source is None or not (source.too_narrow or SourceFlag.NOT_DETECTED in source.flags):
+            return guess, source
+        tried.append((guess, source))
+    return tried[0]
 
 
 def find_sources(
@@ -42,7 +55,7 @@ def find_sources(
         source = estimate(field, index, beam)
         if source is None or source.too_narrow:
             continue
-        strong = source.snr >= threshold or SourceFlag.RESOLVED in source.flags
-        if strong and all(field.apart(source.position, s.position) > _DISTINCT for s in found):
+        distinct = all(field.apart(source.position, s.position) > _DISTINCT for s in found)
+        if source.snr >= threshold and distinct:
             found.append(source)
     return found

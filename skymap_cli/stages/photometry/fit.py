@@ -14,7 +14,7 @@ from skymap_cli.stages.photometry.spoiled import unspoiled
 AMPLITUDE, X, Y, STRETCH = range(4)
 """The parameters of a source. The stretch is the logarithm of its width over the beam's."""
 
-_LAG_SIZE = 0.05
+_LAG_SIZE = 0.15
 """Beams by which the signal may still lead or trail the position after `delay`."""
 _LONGEST_STEP = 0.2
 _LARGEST_STRETCH = 1.5
@@ -57,6 +57,11 @@ class Fit:
     """How many cross the source with samples that were kept."""
     deviation: Floats
     """Each sample's residual over its noise, the misfit left out."""
+    kept: Mask
+
+    def snr(self, index: int = 0) -> float:
+        """A component's amplitude over its error."""
+        return float(self.sources[index, AMPLITUDE] / self.errors[index, AMPLITUDE])
 
 
 def fit_patch(
@@ -165,7 +170,8 @@ class _Problem:
         change = np.zeros_like(self.values)
         change[free] = covariance @ pull
 
-        curved = np.append(change[: self.lag].reshape(-1, 4)[:, X:], change[self.of_beam][:3])
+        of_sources = change[: self.lag].reshape(-1, 4)[:, X:].ravel()
+        curved = np.concatenate([of_sources, [change[self.lag]], change[self.of_beam][:3]])
         self.values += change * min(1.0, _LONGEST_STEP / max(np.abs(curved).max(), 1e-12))
         self.sources[:, STRETCH] = self.sources[:, STRETCH].clip(-1, _LARGEST_STRETCH)
         self._evaluate(by_beam=self.learn)
@@ -217,4 +223,5 @@ class _Problem:
             noise=self.noise,
             scans=int(core.any(axis=1).sum()),
             deviation=self.residual / patch.noise,
+            kept=kept,
         )

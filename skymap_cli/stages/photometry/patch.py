@@ -30,7 +30,7 @@ class Patch:
     along: Floats
     """The distance along the scan, within −1 to 1."""
     velocity: tuple[Floats, Floats]
-    """In units of the typical speed."""
+    """Over the typical speed, and less its mean, along which a lag would only move the source."""
     signal: Floats
     """Less each scan's median, in units of `unit`."""
     background: Floats
@@ -129,7 +129,7 @@ def _velocity(x: Floats, y: Floats, time: Floats, valid: Mask) -> tuple[Floats, 
         for a in (x, y)
     )
     typical = median(np.hypot(vx, vy)[valid]) or np.inf
-    return vx / typical, vy / typical
+    return (vx - vx[valid].mean()) / typical, (vy - vy[valid].mean()) / typical
 
 
 def row_quantile(values: Floats, valid: Mask, fraction: float) -> Floats:

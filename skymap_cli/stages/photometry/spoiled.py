@@ -10,6 +10,7 @@ _HALF_BURST = 0.25
 """Beams. A burst's faint wings reach this far past the samples that betray it."""
 _LEAST_KEPT = 0.5
 _NOISY_SCAN = 2.5
+_HARMLESS = 2.5
 
 
 def unspoiled(patch: Patch, deviation: Floats) -> Mask:
@@ -30,13 +31,14 @@ def unspoiled(patch: Patch, deviation: Floats) -> Mask:
 
     scatter = row_quantile(np.abs(deviation), patch.valid, 0.68)
     sound = kept.sum(axis=1) >= _LEAST_KEPT * patch.valid.sum(axis=1)
-    return np.asarray(kept & (sound & (scatter <= _NOISY_SCAN * median(scatter)))[:, None])
+    return np.asarray(kept & (sound & (scatter <= _NOISY_SCAN * max(median(scatter), 1)))[:, None])
 
 
 def _outliers(values: Floats, among: Mask) -> Mask:
     found = np.zeros_like(among)
     found[among] = ~robust_mean(values[among], technique=Technique.SS_MEDIAN_DL).kept
-    return found
+    # Where the errors are overstated, as on noiseless data, an outlier may still be harmless.
+    return found & (np.abs(values) > _HARMLESS)
 
 
 def _running_sum(values: Floats, reach: int) -> Floats:
