@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     "--products",
     type=click.Path(readable=False),
     metavar="DIR",
-    help="Also write raw and cleaned maps of each channel and their average, and a summary picture.",
+    help="Also write raw and cleaned maps of each channel and the average, and a summary picture.",
 )
 @options.output
 def command(

@@ -18,7 +18,7 @@ from skymap_cli.formats.streams import input_name, naming, write_output
 @options.bg_scale("--scale")
 @options.order
 @options.output
-def command(source: str, bg_scale: float | None, order: int, output: str) -> None:
+def command(source: str, bg_scale: float | None, order: int | None, output: str) -> None:
     """Subtract drift and other slow structure along the scans.
 
     Whatever is longer than the scale goes: gain drift, long interference, the atmosphere and

@@ -48,10 +48,8 @@ def bg_scale(flag: str) -> Callable[[F], F]:
 order = click.option(
     "--order",
     type=click.IntRange(1, 2),
-    default=2,
-    show_default=True,
     metavar="1|2",
-    help="Linear or quadratic local background models.",
+    help="Linear or quadratic local background models.  [default: 2; 1 at scales under 4]",
 )
 
 

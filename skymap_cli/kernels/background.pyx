@@ -10,9 +10,7 @@ from skymap_cli.kernels.polynomial cimport Curve, Sums, fit_curve, height, tally
 from skymap_cli.kernels.rcr cimport LS_MODE_DL, Rejector
 from skymap_cli.kernels.scratch cimport doubles, ints, take
 
-# A local model that lost no more than this share of its points lost them to chance.
-cdef double CHANCE_SHARE = 0.25
-# In units of the noise: such a point within this of the curve is taken back.
+# In units of the noise: a run of rejected points that stays this near the curve is no source.
 cdef double CHANCE_DEVIATION = 3.5
 # And a local model within this of the others is no outlier.
 cdef double AGREEMENT = 1.5
@@ -129,24 +127,31 @@ cdef class Window:
                 break
             self.sums, self.curve = trial, curve
             first, last = min(first, i), max(last, i)
+            self.dz[i] = self.z[i] - self.level
             self.rejections -= 1
             self.rejected[best] = self.rejected[self.rejections]
         if self.sums.count > self.order + 1:
-            if self.rejections <= CHANCE_SHARE * self.count:
-                self.restore_chance(first, last, variance)
+            self.restore_chance(first, last, variance)
             model.first, model.last = first, last
             self.describe(model)
 
     cdef void restore_chance(self, int first, int last, double variance) noexcept nogil:
         """Half of all blank windows exceed the noise by chance, and lose only high points for it.
         Taking those back keeps the background from lying low."""
-        cdef double miss
-        cdef int i, k
-        for k in range(self.rejections):
-            i = self.rejected[k]
-            miss = self.z[i] - self.level - height(&self.curve, self.u[i])
-            if miss * miss < CHANCE_DEVIATION ** 2 * variance and first <= i <= last:
-                tally(&self.sums, self.u[i], self.z[i] - self.level, self.w[i], 1)
+        cdef double miss, top
+        cdef int i = first, k, start
+        while i <= last:
+            if self.dz[i] > -INFINITY:
+                i += 1
+                continue
+            start, top = i, 0
+            while self.dz[i] == -INFINITY:
+                miss = self.z[i] - self.level - height(&self.curve, self.u[i])
+                top = max(top, miss * miss)
+                i += 1
+            if top < CHANCE_DEVIATION ** 2 * variance:
+                for k in range(start, i):
+                    tally(&self.sums, self.u[k], self.z[k] - self.level, self.w[k], 1)
         self.curve = fit_curve(&self.sums, self.order, False)
 
     cdef void describe(self, LocalModel* model) noexcept nogil:

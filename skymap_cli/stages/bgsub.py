@@ -13,22 +13,29 @@ from skymap_cli.model.samples import Flag, Samples, concatenate
 from skymap_cli.stages.noise import noise_1d
 from skymap_cli.stages.track import Track
 
+LINEAR_BELOW_BEAMS = 4.0
+"""Over a shorter length a parabola can follow a source's wings, and take a tenth of its flux."""
 
-def subtract_background(samples: Samples, scale: float | None = None, order: int = 2) -> Samples:
+
+def subtract_background(
+    samples: Samples, scale: float | None = None, order: int | None = None
+) -> Samples:
     """Measure each observation's noise, and remove structure longer than `scale` beams.
 
-    The default scale is Table 1's. The local models are lines (`order` 1) or parabolas (2).
+    The default scale is Table 1's. The local models are lines (`order` 1) or parabolas (2); by default
+    they are parabolas unless the scale is under `LINEAR_BELOW_BEAMS`.
     A scan that no local model fits is flagged `NO_BACKGROUND`.
     """
-    if order not in (1, 2) or not (scale is None or 0 < scale < np.inf):
+    if order not in (None, 1, 2) or not (scale is None or 0 < scale < np.inf):
         raise SkymapError(
             f"the order must be 1 or 2 and the scale positive, not {order} and {scale}"
         )
     return concatenate([_subtract(each, scale, order) for each in samples.before("bgsub").split()])
 
 
-def _subtract(samples: Samples, scale: float | None, order: int) -> Samples:
+def _subtract(samples: Samples, scale: float | None, order: int | None) -> Samples:
     scale = scale or samples.observations[0].default_scales.background
+    order = order or (1 if scale < LINEAR_BELOW_BEAMS else 2)
     track = Track.of(samples).require_rows()
     noise = noise_1d(samples)
     background, weight = np.full(len(samples), np.nan), np.zeros(len(samples))

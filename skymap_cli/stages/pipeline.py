@@ -19,7 +19,7 @@ class Settings:
 
     calibration: Calibration = Calibration()
     bg_scale: float | None = None
-    order: int = 2
+    order: int | None = None
     delay: float | None = None
     rfi_scale: float | None = None
     trim: float = 0.0

@@ -18,8 +18,8 @@ from skymap_cli.stages.noise import noise_2d
 from skymap_cli.stages.peaks import bright_peaks, extra_centres
 from skymap_cli.stages.track import Track
 
-VERY_BRIGHT_SNR = 1500.0
-"""Above this the default scale is halved: the first Airy ring, at 1.75%, is then 25 times the noise."""
+VERY_BRIGHT_SNR = 1200.0
+"""Above this the default scale is halved: the first Airy ring (1.75%) is over 20 times the noise."""
 F_CORR = 3.0
 """Appendix D's empirical factor on the correlation scale."""
 
