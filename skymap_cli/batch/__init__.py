@@ -1,0 +1,1 @@
+"""Reducing many observations: naming them, one's work, and the processes that do it."""

@@ -1,0 +1,159 @@
+"""One observation of a batch: its map and its source table, made only if they are out of date."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from skymap_cli import __version__
+from skymap_cli.formats import ledger
+from skymap_cli.formats.maps import encode_map, read_map
+from skymap_cli.formats.sources import encode_sources
+from skymap_cli.formats.streams import check_output, naming, write_output
+from skymap_cli.formats.summary import measured
+from skymap_cli.kernels.pool import using
+from skymap_cli.model.errors import SkymapError, SkymapWarning
+from skymap_cli.readers.detect import read_raw
+from skymap_cli.readers.reading import Reading
+from skymap_cli.stages.phot import Photometry, measure
+from skymap_cli.stages.pipeline import Settings, reduce
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What is done to every observation."""
+
+    reading: Reading
+    settings: Settings
+    photometry: Photometry
+    form: str
+    release: str = __version__
+
+
+@dataclass(frozen=True)
+class Job:
+    """An observation and where its outputs go."""
+
+    name: str
+    inputs: tuple[str, ...]
+    """As the user gave them."""
+    folder: str
+    recipe: Recipe
+    base: str = field(default_factory=os.getcwd)
+    """Where relative paths start: a cluster's workers have working folders of their own."""
+
+    @property
+    def outputs(self) -> tuple[str, str]:
+        """The paths of the map and of the source table."""
+        stem = os.path.join(self.base, self.folder, self.name)
+        return f"{stem}.map.fits", f"{stem}.phot.{self.recipe.form}"
+
+    @property
+    def sources(self) -> list[str]:
+        """The paths of the inputs."""
+        return [os.path.join(self.base, path) for path in self.inputs]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of a job."""
+
+    error: str = ""
+    skipped: bool = False
+    warnings: tuple[str, ...] = ()
+    summary: dict[str, Any] = field(default_factory=dict)
+
+
+def perform(job: Job, threads: int) -> Outcome:
+    """Bring a job's outputs up to date. A failure is returned, so that the batch goes on."""
+    try:
+        with using(threads):
+            outcome = _update(job)
+    except SkymapError as error:
+        outcome = Outcome(str(error))
+    except MemoryError:
+        outcome = Outcome("out of memory; use fewer --jobs, or a larger --pixel")
+    except Exception as error:
+        outcome = Outcome(f"a fault in skymap ({error!r}); `skymap all` on this file shows where")
+    return replace(
+        outcome,
+        error=_as_given(outcome.error, job),
+        warnings=tuple(_as_given(warning, job) for warning in outcome.warnings),
+    )
+
+
+def _as_given(message: str, job: Job) -> str:
+    """A message with the user's own paths, less the leading one that its reader will add."""
+    for full, given in zip(job.sources, job.inputs, strict=True):
+        message = message.replace(full, given)
+    return message.removeprefix(f"{job.inputs[0]}: ")
+
+
+def _update(job: Job) -> Outcome:
+    recipe, (map_path, table_path) = job.recipe, job.outputs
+    if recipe.release != __version__:
+        raise SkymapError(f"its worker has skymap {__version__}; install {recipe.release} there")
+    folder = os.path.dirname(map_path)
+    old = ledger.read_entry(folder, job.name)
+    # The digest comes first: a file that is still growing is then found changed next time.
+    entry = replace(
+        old,
+        inputs=[os.path.relpath(path, folder) for path in job.sources],
+        input_digest=ledger.input_digest(job.sources),
+        map_recipe=repr((recipe.release, recipe.reading, recipe.settings)),
+        table_recipe=repr((recipe.photometry, recipe.form)),
+    )
+    same_input = entry.input_digest == old.input_digest
+    if not same_input:
+        _refuse_to_replace_another(job, old, folder)
+    map_stands = same_input and entry.map_recipe == old.map_recipe
+    map_stands = map_stands and ledger.holds(map_path, old.map_digest)
+    table_stands = map_stands and entry.table_recipe == old.table_recipe
+    table_stands = table_stands and ledger.holds(table_path, old.table_digest)
+
+    if not table_stands:
+        check_output(map_path)
+        check_output(table_path)
+        if map_stands:
+            skymap = read_map(map_path)
+        else:
+            with _collected() as said:
+                skymap = reduce(read_raw(job.sources, recipe.reading), recipe.settings)
+            digest = _write(map_path, encode_map(skymap))
+            entry = replace(entry, map_digest=digest, map_warnings=said, table_digest="")
+            ledger.write_entry(folder, job.name, entry)
+        with _collected() as said, naming("mapped, but not measured"):
+            table = measure(skymap, recipe.photometry)
+        data = encode_sources(table, recipe.form, skymap, recipe.photometry.history)
+        digest, summary = _write(table_path, data), measured(skymap, table)
+        entry = replace(entry, table_digest=digest, table_warnings=said, summary=summary)
+    if entry != old or not table_stands:
+        ledger.write_entry(folder, job.name, entry)
+    return Outcome("", table_stands, (*entry.map_warnings, *entry.table_warnings), entry.summary)
+
+
+def _refuse_to_replace_another(job: Job, old: ledger.Entry, folder: str) -> None:
+    """An earlier batch may have given this name to a file of the same name in another folder."""
+    if old.inputs and os.path.exists(job.outputs[0]):
+        owner = os.path.normpath(os.path.join(folder, old.inputs[0]))
+        if os.path.exists(owner) and not os.path.samefile(owner, job.sources[0]):
+            raise SkymapError(
+                f"{job.name}.map.fits is the map of {owner}; "
+                "give both files in one batch, or use another folder"
+            )
+
+
+def _write(path: str, data: bytes) -> str:
+    write_output(path, data)
+    return ledger.digest(data)
+
+
+@contextmanager
+def _collected() -> Iterator[list[str]]:
+    said: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SkymapWarning)
+        warnings.showwarning = lambda message, *_, **__: said.append(str(message))
+        yield said
