@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.columns import Column
 from skymap_cli.readers.headings import familiarity
 from skymap_cli.readers.rows import require_few_enough
-from skymap_cli.readers.text import warn_of_broken_rows
+from skymap_cli.readers.text import CELL_ERROR, warn_of_broken_rows
 
 _BLANK = ' \t,;|"'
 _COMMENT = "#%!"
@@ -22,6 +23,8 @@ _COMMA_NUMBERS = re.compile(r"\s*(?:[-+]?[\d:.T-]+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\
 _MIN_COLUMNS = 3
 _MAX_COLUMNS = 1000
 _MAX_PREAMBLE = 2000
+_NUMERIC_TITLES = 3
+"""So many lines above the headings may look like rows, as a line of date and place does."""
 _SAMPLED_LINES = 200
 
 
@@ -33,15 +36,14 @@ def read_delimited(text: str, name: str) -> tuple[list[Column], dict[str, str]]:
     require_few_enough(text.count("\n"))
     lines = [line for line in text.split("\n") if line.strip(_BLANK)]
     separator, width = _layout([line for line in lines if not _is_comment(line)])
-    first = next((n for n, line in enumerate(lines) if _is_row(line, separator, width)), None)
-    if first is None:
-        raise _not_a_table()
-    headings, units = _headings(lines[:first][-_MAX_PREAMBLE:], separator, width)
+    headings, units, first = _preamble(lines, separator, width)
     keys: dict[str, str] = {}
     if "%ECSV" in lines[0].upper():
         declared, keys = _ecsv_header(lines[1:first])
         units = [declared.get(heading.casefold(), "") for heading in headings]
     rows = [line for line in lines[first:] if not _is_comment(line)]
+    if not rows:
+        raise SkymapError("has headings but no rows; fetch it again")
     cut = not text.endswith("\n") and _lost_digits(rows, separator)
     cells = _cells(rows[:-1] if cut else rows, separator, width)
     warn_of_broken_rows(len(rows) - len(cells[0]), name)
@@ -56,7 +58,7 @@ def _not_a_table() -> SkymapError:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"')[:1] in _COMMENT
+    return line.lstrip(' \t"')[:1] in _COMMENT and not CELL_ERROR.match(line)
 
 
 def _split(line: str, separator: str | None) -> list[str]:
@@ -90,27 +92,45 @@ def _fitted(cells: list[str], width: int) -> list[str] | None:
     return None
 
 
-def _is_row(line: str, separator: str | None, width: int) -> bool:
-    cells = None if _is_comment(line) else _fitted(_split(line, separator), width)
-    return cells is not None and sum(bool(_VALUE.match(cell)) for cell in cells) >= _MIN_COLUMNS
+def _values_in(line: str, separator: str | None) -> int:
+    cells = [] if _is_comment(line) else _split(line, separator)[:_MAX_COLUMNS]
+    return sum(bool(_VALUE.match(cell)) for cell in cells)
 
 
-def _headings(above: list[str], separator: str | None, width: int) -> tuple[list[str], list[str]]:
-    """The line that looks most like headings, and the units under it. Both may be empty."""
-    candidates = []
-    for line in above:
-        plain = line.strip().lstrip(_COMMENT) if _is_comment(line) else line
-        plain = plain if separator else re.sub(r"\s+(?=[(\[])", "", plain, count=_MAX_COLUMNS)
-        cells = [cell.strip() for cell in _split(plain, separator)]
-        if separator and _MIN_COLUMNS <= len(cells) == width - 1:
-            cells.append("")
-        if fitted := _fitted(cells, width):
-            candidates.append(fitted)
-    if not candidates:
-        return [""] * width, [""] * width
-    best = max(range(len(candidates)), key=lambda n: (familiarity(candidates[n]), n))
-    units = [*candidates, [""] * width][best + 1]
-    return candidates[best], [unit.strip("()[]-= ") for unit in units]
+def _labels(line: str, separator: str | None, width: int) -> list[str]:
+    """The cells of a line that could be headings or units; none if it could not."""
+    if _values_in(line, separator) >= _MIN_COLUMNS:
+        return []
+    plain = line.strip().lstrip(_COMMENT) if _is_comment(line) else line
+    plain = plain if separator else re.sub(r" ([(\[])", r"\1", " ".join(plain.split()))
+    cells = [cell.strip() for cell in _split(plain, separator)]
+    if separator and _MIN_COLUMNS <= len(cells) == width - 1:
+        cells.append("")
+    return _fitted(cells, width) or []
+
+
+def _preamble(
+    lines: list[str], separator: str | None, width: int
+) -> tuple[list[str], list[str], int]:
+    """The line most like headings, the units under it, and the line at which the rows start."""
+    values = (_values_in(line, separator) >= _MIN_COLUMNS for line in lines[:_MAX_PREAMBLE])
+    numeric = list(islice((n for n, found in enumerate(values) if found), _NUMERIC_TITLES + 1))
+    end = numeric[-1] if numeric else min(len(lines), _MAX_PREAMBLE)
+    first = numeric[0] if numeric else end
+    labels = {n: _labels(lines[n], separator, width) for n in range(end)}
+    scores = {n: familiarity(cells) for n, cells in labels.items() if cells}
+    scores = {n: score for n, score in scores.items() if n < first or score >= _MIN_COLUMNS}
+    blank = [""] * width
+    if not scores or not (numeric or any(scores.values())):
+        if not numeric:
+            raise _not_a_table()
+        return blank, blank, first
+    best = max(scores, key=lambda n: (scores[n], n if n < first else -n))
+    first = best + 1
+    while first < end and not _values_in(lines[first], separator):
+        first += 1
+    units = labels[best + 1] if best + 1 < first else []
+    return labels[best], [unit.strip("()[]-=: ") for unit in units] or blank, first
 
 
 def _ecsv_header(lines: list[str]) -> tuple[dict[str, str], dict[str, str]]:

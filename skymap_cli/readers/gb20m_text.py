@@ -17,7 +17,7 @@ from skymap_cli.readers.rows import (
     tidied,
 )
 from skymap_cli.readers.skynet import frame_of, pattern_of
-from skymap_cli.readers.text import number, number_rows
+from skymap_cli.readers.text import CELL_ERROR, number, number_rows
 
 _HEADINGS = re.compile(r'^[ \t"]*#[ \t,;"]*UTC_Time\b.*$', re.IGNORECASE | re.MULTILINE)
 _KEY = re.compile(r'^[ \t"]*#[ \t,;"]*(\w+)[ \t]*=(.*)$', re.MULTILINE)
@@ -30,7 +30,11 @@ _HEADER_CHARACTERS = 100_000
 def is_gb20m_text(text: str) -> bool:
     """Whether text has the headings or the keys of this export."""
     start = text[:_HEADER_CHARACTERS]
-    return bool(_HEADINGS.search(start)) or {"SCANTYPE", "SRC_NAME"} <= _keys(start).keys()
+    found = _HEADINGS.search(start)
+    return (
+        bool(found and "SWEEPS" in found[0].upper())
+        or {"SCANTYPE", "SRC_NAME"} <= _keys(start).keys()
+    )
 
 
 def read_gb20m_text(text: str, name: str) -> RawObservation:
@@ -107,7 +111,9 @@ def _lines(body: str) -> list[str]:
         quoted = re.compile(r'(?<=\d),(?=\d+")') if '",' in start else _DECIMAL_COMMA
         body = quoted.sub(".", body)
     lines = list(filter(None, map(str.strip, body.translate(_SEPARATORS).split("\n"))))
-    return [line for line in lines if line[0] != "#"] if "#" in body else lines
+    if "#" in body:
+        return [line for line in lines if line[0] != "#" or CELL_ERROR.match(line)]
+    return lines
 
 
 def _diode_kelvin(header: str, channel: str) -> float:

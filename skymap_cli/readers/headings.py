@@ -128,6 +128,11 @@ def _listed(columns: list[Column]) -> str:
 
 
 def _ask(fault: str, role: str, columns: list[Column]) -> SkymapError:
+    if not any(column.heading for column in columns):
+        return SkymapError(
+            f"is a table with no line of {len(columns)} headings; "
+            f"number its columns from 1, as in --column {role}=N"
+        )
     return SkymapError(
         f"is a table with {fault}; give --column {role}=NAME or its number, of {_listed(columns)}"
     )

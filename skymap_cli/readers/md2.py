@@ -47,10 +47,9 @@ def is_md2(text: str) -> bool:
 
 
 def _lines(text: str) -> list[str]:
-    lines = (
-        line.strip(_PADDING) for line in text.replace(",", ".").replace(".\n", "\n").split("\n")
-    )
-    return [line for line in lines if line.strip(".")]
+    """The lines that hold something, less what a spreadsheet has put round it."""
+    lines = (line.strip(_PADDING) for line in text.split("\n"))
+    return [line.replace(",", ".") for line in lines if line]
 
 
 def read_md2(text: str, name: str, reading: Reading) -> Md2File:

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import unicodedata
 from contextlib import suppress
 from typing import IO
 
@@ -13,13 +14,15 @@ from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_TEXT_BYTES, require_within
 from skymap_cli.model.wording import counted
 
+CELL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+"""A spreadsheet's #N/A or #VALUE!, which starts no comment."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOK_ALIKES = {"\ufeff": "", "\x1a": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
+_LOOK_ALIKES = str.maketrans({"\ufeff": "", "\u200b": "", "−": "-", "–": "-", "″": '"', "º": "°"})
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 
 
@@ -29,9 +32,9 @@ def read_text(stream: IO[bytes]) -> str:
     require_within(size, MAX_TEXT_BYTES, "bytes of text", "split the observation")
     stream.seek(0)
     text = _decode(stream.read())
-    for odd, plain in _LOOK_ALIKES.items():
-        text = text.replace(odd, plain)
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0")
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES))
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
 
 
 def _decode(data: bytes) -> str:
@@ -76,7 +79,10 @@ def number_rows(lines: list[str], width: int, name: str) -> Floats:
             return clean
     whole = [words for words in map(str.split, lines) if len(words) == width]
     if len(whole) <= len(lines) / 2:
-        raise SkymapError(f"has headings for {width} columns, but most rows have not as many")
+        raise SkymapError(
+            f"has headings for {width} columns, but most rows have more or fewer; "
+            "keep every column, with plain numbers and no thousands separators"
+        )
     warn_of_broken_rows(len(lines) - len(whole), name)
     return numbers([word for words in whole for word in words]).reshape(-1, width)
 

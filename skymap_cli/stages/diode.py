@@ -82,7 +82,7 @@ def _off_rows(raw: RawObservation, fired: Ints, side: Ints, beam: float) -> tupl
         for rows in (side, fired)
     )
     as_long = np.abs(raw.time[side] - raw.time[edge]) <= np.ptp(raw.time[fired])
-    count = max(np.count_nonzero(as_long), _MIN_ROWS)
+    count = max(int(as_long.sum()), _MIN_ROWS)
     strays = median(away[:count])
     still = away <= _PARKED_BEAMS * beam + 2 * wander.max()
     parked = len(side) if still.all() else int(np.argmin(still))
