@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @subcommand(
     "info",
     examples=[
-        ("What is in a raw file, and is it sampled finely enough?", "skymap info crab.raw.txt"),
+        ("What a raw file holds, and how finely it is sampled", "skymap info crab.raw.txt"),
         ("What each stage measured on the way to a map", "skymap info crab.fits"),
         (
             "The delay, for a script",

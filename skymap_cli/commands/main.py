@@ -3,8 +3,8 @@
 import os
 import signal
 import sys
+import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from types import FrameType
 from typing import Any
 
@@ -29,15 +29,25 @@ def load(name: str) -> click.Command:
 
 def load_all() -> dict[str, click.Command]:
     """Every subcommand by name."""
-    return {name: load(name) for name in SUBCOMMANDS if find_spec(f"skymap_cli.commands.{name}")}
+    return {name: load(name) for name in SUBCOMMANDS}
+
+
+def summary(command: click.Command) -> str:
+    """The first sentence of a command's help."""
+    return command.get_short_help_str(limit=200)
 
 
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in SUBCOMMANDS if find_spec(f"skymap_cli.commands.{name}")]
+        return list(SUBCOMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return load(cmd_name) if cmd_name in SUBCOMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        # click would cut a summary short rather than wrap it.
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary(each)) for name, each in load_all().items()])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with brief_usage_errors(ctx):
@@ -114,6 +124,8 @@ def run() -> None:
     """The entry point."""
     # Our matrices are tiny: BLAS threads would only slow the start and fight our own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # astropy's complaint about a folder for its own settings, of which we need none.
+    warnings.filterwarnings("ignore", r"XDG_\w+_HOME is set to")
     signal.signal(signal.SIGTERM, _terminate)
     try:
         skymap(prog_name="skymap")

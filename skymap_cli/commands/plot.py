@@ -70,7 +70,7 @@ class _Scans(click.ParamType):  # type: ignore[type-arg]
         ),
         ("What each stage did", "skymap plot crab.fits --panel all -o stages.png"),
         (
-            "Does this background scale follow the drift?",
+            "Whether another background scale follows the drift",
             "skymap bgsub --scale 12 crab.fits | skymap plot --panel background -o bg.png",
         ),
     ],
@@ -222,26 +222,33 @@ def _drawing(
 ) -> "Callable[[], Page]":
     from skymap_cli.model.samples import Samples
     from skymap_cli.model.skymap import SkyMap
-    from skymap_cli.pictures import maps, raw, samples, sources
 
     def refuse(names: tuple[str, ...], what: str) -> None:
         if typed := _typed(names):
             raise click.UsageError(f"{typed[0]} does not apply to a picture of {what}")
 
     if isinstance(content, SkyMap) and not _typed(_SAMPLES_OPTIONS):
+        from skymap_cli.pictures.maps import map_page
+
         shown = _LAYERS if "all" in layers else list(dict.fromkeys(layers)) or ["image"]
-        return partial(maps.map_page, content, shown, look, table, title)
+        return partial(map_page, content, shown, look, table, title)
     if isinstance(content, SkyMap | Samples):
         refuse(_MAP_OPTIONS, "samples; `skymap surface` makes a map of them")
         held = content.samples if isinstance(content, SkyMap) else content
         if held is None:
             raise SkymapError("holds no samples; give a samples file or an unstacked map")
+        from skymap_cli.pictures.samples import samples_page
+
         panels = () if "all" in panels else panels
-        return partial(samples.samples_page, held, panels, observation, scans, title)
+        return partial(samples_page, held, panels, observation, scans, title)
     if isinstance(content, list):
         refuse((*_MAP_OPTIONS, "panels", "scans"), "raw data; run `skymap calibrate` first")
-        return partial(raw.raw_page, content, observation or 1, title)
+        from skymap_cli.pictures.raw import raw_page
+
+        return partial(raw_page, content, observation or 1, title)
     if isinstance(content, dict):
         refuse((*_MAP_OPTIONS, *_SAMPLES_OPTIONS), "a source table")
-        return partial(sources.sources_page, content, title)
+        from skymap_cli.pictures.sources import sources_page
+
+        return partial(sources_page, content, title)
     raise SkymapError("is a flux scale, which has nothing to draw; `skymap info` lists it")

@@ -20,7 +20,8 @@ PREFIX = "SKYMAP_"
 CONFIG_VARIABLE = "SKYMAP_CONFIG"
 
 _EVERYWHERE = ("threads", "verbose")
-_SHARED_WITH_PHOT = ("aperture", "annulus")
+_APART = (("surface", "trim"), ("fluxcal", "date"), ("batch", "format"), ("phot", "format"))
+"""Options that share a name and not a meaning: `all` hands `--trim` to `rfisub` alone."""
 _NEVER_SET = ("output", "products")
 """Where a run writes is never left to a default that its command line does not show."""
 _NAMES_A_FILE = ("jy_per_unit",)
@@ -55,19 +56,14 @@ class Value:
 
 def catalogue(commands: Mapping[str, click.Command]) -> dict[str, Setting]:
     """Every setting by its key."""
-    shared = {
-        option.name: _key(option) for option in _options(commands.get("all", click.Command("")))
-    }
-    shared |= {
-        o.name: _key(o)
-        for o in _options(commands.get("phot", click.Command("")))
-        if _key(o) in _SHARED_WITH_PHOT
-    }
+    of_phot = {option.name for option in _options(commands["phot"])}
+    shared = {o.name: _key(o) for o in _options(commands["batch"]) if o.name in of_phot}
+    shared |= {option.name: _key(option) for option in _options(commands["all"])}
     settings: dict[str, Setting] = {}
     for name, command in commands.items():
         for option in _options(command):
-            # `simulate` describes a sky and not a reduction, and `all` hands `trim` to `rfisub`.
-            apart = name == "simulate" or (name, option.name) == ("surface", "trim")
+            # The beam and the delay of `simulate` describe a sky, and not a reduction.
+            apart = name == "simulate" or (name, _key(option)) in _APART
             together = option.name in shared and (option.name in _EVERYWHERE or not apart)
             key = shared[option.name] if together else f"{name}.{_key(option)}"
             settings.setdefault(key, Setting(key)).options[name] = option
@@ -137,7 +133,7 @@ def _in_file(
 def _words(given: Any) -> list[str]:
     """A TOML value as command-line words, so that it passes the same checks."""
     if isinstance(given, dict):
-        return [f"{name}={','.join(_words(item))}" for name, item in given.items()]
+        return [f"{name}={word}" for name, item in given.items() for word in _words(item)]
     if isinstance(given, list):
         return [",".join(_words(item)) for item in given]
     return [str(given).lower() if isinstance(given, bool) else str(given)]
@@ -145,6 +141,8 @@ def _words(given: Any) -> list[str]:
 
 def _beside(path: str, word: str) -> str:
     """A file that a settings file names is found from that file's folder, not from the run's."""
+    if word == "-":
+        return word
     try:
         [float(part) for part in word.split(",")]
     except ValueError:
@@ -169,12 +167,21 @@ def _in_variables(settings: Mapping[str, Setting], running: str) -> Iterator[Val
     known = {setting.variable: setting for setting in settings.values()}
     for name, text in _variables().items():
         if setting := known.get(name):
-            yield Value(setting, text.split() if setting.option.multiple else text, name)
+            yield Value(setting, _split(name, text) if setting.option.multiple else text, name)
         elif name != CONFIG_VARIABLE:
             # Users may keep variables of their own under the prefix: only a near miss is a slip.
             suffixes = [variable.removeprefix(PREFIX) for variable in (*known, CONFIG_VARIABLE)]
             if close := nearest(name.removeprefix(PREFIX).upper(), suffixes, 0.8):
                 say(running, f"warning: {name} is ignored; did you mean {PREFIX}{close}?")
+
+
+def _split(variable: str, text: str) -> list[str]:
+    import shlex
+
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise _refusal(f"{variable}: {error}; it is split into words as a shell would") from error
 
 
 def _check(value: Value, commands: Mapping[str, click.Command]) -> None:

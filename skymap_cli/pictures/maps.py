@@ -90,7 +90,7 @@ def draw_layer(
         }[layer],
     )
     if look.stretch != "linear":
-        ticks = round_ticks(norm)
+        ticks = round_ticks(norm)[:: 1 if box.height > 1.8 else 2]
         bar.set_ticks(ticks, labels=[f"{tick:.6g}".replace("-", "−") for tick in ticks])
     if not np.isfinite(pixels).any():
         bar.ax.set_visible(False)

@@ -16,7 +16,7 @@ _AXES = {
     "equatorial": {"RA---SFL": "Right ascension (J2000)", "DEC--SFL": "Declination (J2000)"},
     "galactic": {"GLON-SFL": "Galactic longitude", "GLAT-SFL": "Galactic latitude"},
 }
-_MOST_OBLONG = 3.0
+_MOST_OBLONG = 2.0
 
 
 def aspect(grid: Grid) -> float:

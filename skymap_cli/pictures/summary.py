@@ -33,7 +33,7 @@ def summary_page(products: Sequence[Product], skymap: SkyMap) -> Page:
     page = Page(
         _LABELS[0] + columns * width + 0.1,
         3 * height + _LABELS[1] + _HISTORY_LINE * len(history) + 0.35,
-        skymap.object,
+        skymap.object or "Unnamed field",
         map_provenance(skymap),
     )
 

@@ -1,0 +1,51 @@
+"""One small observation and what is made of it, and ways to look at a page."""
+
+import io
+from functools import cache
+
+from matplotlib.image import imread
+from matplotlib.text import Text
+
+from skymap_cli.model.scene import Scene
+from skymap_cli.pictures.canvas import render
+from skymap_cli.stages.phot import measure
+from skymap_cli.stages.pipeline import Settings, reduce
+from skymap_cli.stages.simulate import simulate
+
+_FIELD = Scene(ra=0.3, dec=55.0, size=8, spacing=0.25, delay=0.15, seed=3)
+SOURCE = _FIELD.source(1.5, -1.0, 0.5)
+
+
+@cache
+def raw():
+    return simulate(Scene(**vars(_FIELD) | {"sources": (SOURCE,)}))[0]
+
+
+@cache
+def cleaned(frame=None):
+    return reduce([raw()], Settings(pixel=0.1, frame=frame))
+
+
+@cache
+def sources():
+    return measure(cleaned())
+
+
+def drawn(draw, *arguments, **options):
+    """The figure of a page, and its pixels as they were written."""
+    pages = []
+
+    def keep():
+        pages.append(draw(*arguments, **options))
+        return pages[0]
+
+    pixels = imread(io.BytesIO(render(keep, "png", 100)))
+    return pages[0].figure, pixels[..., :3]
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def lines(axes):
+    return {line.get_label().strip(): line.get_xydata() for line in axes.lines}

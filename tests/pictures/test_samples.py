@@ -1,0 +1,77 @@
+"""The panels of a samples file show what the stages did."""
+
+import numpy as np
+import pytest
+
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.samples import Flag, concatenate
+from skymap_cli.pictures.raw import raw_page
+from skymap_cli.pictures.samples import samples_page
+from skymap_cli.stages.calibrate import Calibration, calibrate
+from skymap_cli.stages.delay import correct_delay
+from tests.pictures.made import cleaned, drawn, lines, raw, texts
+
+
+def titles(figure):
+    return [title for axes in figure.axes if (title := axes.get_title("left"))]
+
+
+def test_every_stage_has_its_panel():
+    samples = cleaned().samples
+    facts = samples.observations[0]
+    figure, _ = drawn(samples_page, samples)
+    before, after, _, background, delay, rfi, path = figure.axes
+
+    for axes, steps in ((before, facts.step_pre), (after, facts.step_post)):
+        for name, step in zip(facts.channels.split("+"), steps, strict=True):
+            assert lines(axes)[f"{name} {step:.4g}"][:, 1].max() == pytest.approx(step, rel=0.02)
+
+    assert np.nanmax(lines(rfi)["after"][:, 1]) == pytest.approx(0.5, rel=0.1)
+    under = lines(background)["background"][:, 1]
+    assert np.isin(under[np.isfinite(under)], samples["BACKGROUND"]).all()
+    assert np.isnan(under).sum() == 4, "five scans, with the pen lifted between them"
+
+    # A delay of 0.15 s at 0.25 beam in 0.1 s moves a source 0.375 beam each way.
+    assert np.median(lines(delay)["kept"][:, 1]) == pytest.approx(0.75, rel=0.1)
+    assert f"{facts.delay:.3f}" in delay.get_title("left")
+
+    assert len(lines(path)["excised"]) == np.count_nonzero(samples["FLAG"] & Flag.EXCISED) > 0
+    assert sum(map(len, lines(path).values())) == len(samples)
+
+
+def test_only_the_stages_done_are_drawn():
+    samples = correct_delay(calibrate(raw(), Calibration(cal="none")), -0.1)
+    figure, _ = drawn(samples_page, samples)
+    assert titles(figure) == ["All scans", "delay: −0.100 s, imposed", "Path"]
+    assert "no shifts were measured" in texts(figure)
+
+
+def test_an_observation_and_its_scans_can_be_chosen():
+    first = cleaned().samples
+    second = first.updated({"BACKGROUND": first["BACKGROUND"] + 100})
+    both = concatenate([first, second])
+    figure, _ = drawn(samples_page, both, ["background"], 2, range(3, 4))
+    wanted = second["BACKGROUND"][second["SCAN"] == 3]
+    np.testing.assert_array_equal(lines(figure.axes[0])["background"][:, 1], wanted)
+    assert any("observation 2 of 2" in text for text in texts(figure))
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        ({"panels": ["rfi"]}, "has not been through `skymap rfisub`"),
+        ({"observation": 2}, "no observation 2"),
+        ({"scans": range(900, 901)}, "they run from 0 to"),
+    ],
+)
+def test_what_is_not_there_is_refused(choice, message):
+    with pytest.raises(SkymapError, match=message):
+        samples_page(calibrate(raw()), **choice)
+
+
+def test_raw_data_show_every_row():
+    figure, _ = drawn(raw_page, [raw()])
+    signal, path = figure.axes
+    for channel in raw().channels:
+        np.testing.assert_array_equal(lines(signal)[channel.name][:, 1], channel.signal)
+    assert sum(map(len, lines(path).values())) == len(raw().time)
