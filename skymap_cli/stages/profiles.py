@@ -19,9 +19,10 @@ _BROAD_BEAMS = 3.0
 _MAD_TO_SIGMA = 1.4826
 _OBLIQUE = 0.4
 """The least cosine at which two scans run opposite ways; an eight-petal daisy's have 0.7."""
-_MIN_RATIO = 1.5
-_MAX_RATIO = 20.0
+_MARGIN = 1.5
+_OUT_OF_SIGHT_BEAMS = 3.0
 _HEADROOM_SIGMAS = 3.0
+_BURST_SIGMAS = 10.0
 _BURST_WINGS_BEAMS = 0.25
 
 
@@ -41,6 +42,8 @@ class Profiles:
     """These two have a row a scan and a column each for x and y."""
     length: Floats
     noise: float = 0.0
+    bursts: int = 0
+    """How many scans had one suppressed."""
 
     def facing(self) -> Ints:
         """The rows whose next row is a scan in the opposite direction."""
@@ -59,7 +62,9 @@ def scan_profiles(x: Floats, y: Floats, signal: Floats, scan: Ints) -> Profiles 
         return None
     profiles = replace(profiles, values=_smoothed(profiles, _SMOOTHING_BEAMS))
     noise = _noise(profiles)
-    profiles = replace(profiles, values=_without_bursts(profiles, noise), noise=noise)
+    clean = _without_bursts(profiles, noise)
+    bursts = int(((profiles.values - clean).max(axis=1) > _BURST_SIGMAS * noise).sum())
+    profiles = replace(profiles, values=clean, noise=noise, bursts=bursts)
     return replace(profiles, values=profiles.values - _smoothed(profiles, _BROAD_BEAMS))
 
 
@@ -152,22 +157,28 @@ def _noise(profiles: Profiles) -> float:
 
 
 def _without_bursts(profiles: Profiles, noise: float) -> Floats:
-    """Suppress what the nearest scans in the same direction do not share.
+    """Suppress what three scans in a row, of those that run one way, do not share.
 
-    A source can exceed them only by as much as the beam falls off in between. A burst would
+    A source can exceed the others only by as much as the beam falls off in between. A burst would
     decide the shifts of both pairs that its scan is in.
     """
     values = profiles.values
-    ceiling = np.full_like(values, np.nan)
-    for offset in (-2, 2):
-        rows, other, across = _alongside(profiles, offset)
-        ratio = _MIN_RATIO / np.maximum(_gaussian(across), _MIN_RATIO / _MAX_RATIO)
-        ceiling[rows] = np.fmax(ceiling[rows], ratio[:, None] * np.maximum(other, 0.0))
-    ceiling += _HEADROOM_SIGMAS * noise
+    earlier, before, after, later = (_ceiling(profiles, n, noise) for n in (-4, -2, 2, 4))
+    trios = [np.fmin(earlier, before), np.fmin(before, after), np.fmin(after, later)]
+    ceiling = np.fmax.reduce(trios) + _HEADROOM_SIGMAS * noise
     share = np.divide(ceiling, values, out=np.ones_like(values), where=values > ceiling)
     # Clipping to the ceiling would copy the other scans into this one, and their shifts with them.
     share = _windows(share, int(_BURST_WINGS_BEAMS / profiles.step)).min(axis=-1)
     return np.asarray(np.maximum(values * share**2, -_HEADROOM_SIGMAS * noise))
+
+
+def _ceiling(profiles: Profiles, offset: int, noise: float) -> Floats:
+    """The most that a source can be, given the scan `offset` rows on; NaN if there is none."""
+    rows, other, across = _alongside(profiles, offset)
+    ratio = _MARGIN / _gaussian(np.minimum(across, _OUT_OF_SIGHT_BEAMS))
+    ceiling = np.full_like(profiles.values, np.nan)
+    ceiling[rows] = ratio[:, None] * np.maximum(other, noise / 2)
+    return ceiling
 
 
 def _gaussian(widths: Floats) -> Floats:

@@ -16,10 +16,14 @@ _DYNAMIC_RANGE = 1000.0
 _RESOLUTION_BEAMS = 1 / 30
 _FALSE_ALARMS = 0.03
 """The chance allowed that bursts alone crowd as closely; noise alone fails `MIN_SNR`."""
+_SURVIVING = 0.15
+"""Accidental shifts to expect for each burst that was suppressed, from simulations."""
 _CLUSTER_BEAMS = (0.025, 0.05, 0.1, 0.2, 0.4)
 _NOISE_BEAMS = 0.7
 """The error of one shift, times the pair's signal-to-noise ratio."""
 _SAMPLING_BEAMS = 0.01
+_SOURCE_BEAMS = 2.0
+_NEAR_PAIRS = np.arange(-30, 31)
 _FULL_WEIGHT_SNR = 20.0
 """Brighter pairs weigh the same, as all do in the paper: RFI or saturation may bias any one."""
 
@@ -48,11 +52,13 @@ def measure_shifts(profiles: Profiles, *, daisy: bool) -> Shifts:
     snr = np.maximum(height / noise, 0.0) if noise > 0 else np.zeros(len(rows))
     seen = snr >= MIN_SNR
     shift = lag - profiles.stagger(rows)
-    if daisy and np.count_nonzero(seen) > 2:
-        shift[seen] -= _off_centre(profiles, rows[seen], (place - lag / 2)[seen], snr[seen])
+    if np.count_nonzero(seen) > 2:
+        shift[seen] -= _obliquity(profiles, rows[seen], (place - lag / 2)[seen], snr[seen], daisy)
     length = median(profiles.length)
     repeats = _repeats(shift, length)
-    members = _cluster(shift, seen, repeats & seen & np.roll(seen, 1) & np.roll(seen, -1), length)
+    members = _cluster(
+        shift, seen, repeats & seen & np.roll(seen, 1) & np.roll(seen, -1), length, profiles.bursts
+    )
     weights = np.minimum(snr, _FULL_WEIGHT_SNR) ** 2
     fit = robust_mean(np.where(members, shift, np.nan), weights)
     # Among so few, two that happen to agree closely would have all the others rejected.
@@ -83,17 +89,27 @@ def _summits(curves: Floats) -> Floats:
     return np.asarray(best + np.clip(vertex, -1, 1))
 
 
-def _off_centre(profiles: Profiles, rows: Ints, place: Floats, snr: Floats) -> Floats:
-    """The part of each shift that comes of a daisy's petals turning about a point off the source.
+def _obliquity(profiles: Profiles, rows: Ints, place: Floats, snr: Floats, daisy: bool) -> Floats:
+    """The part of each shift that comes of two scans passing beside a source at an angle.
 
-    `place` is half the difference of the source's places in the two scans, which no delay changes.
+    Each peaks where it is nearest to the source, so noddings and daisies show shifts without any
+    delay. `place` is how far along the pair the source is, which no delay changes.
     """
     first, second = profiles.direction[rows], profiles.direction[rows + 1]
     middle = (profiles.middle[rows] + profiles.middle[rows + 1]) / 2
     common = (first - second) / 2
-    weights = np.minimum(snr, median(snr))
-    along = place + (middle * common).sum(axis=1)
-    source = np.linalg.lstsq(common * weights[:, None], along * weights, rcond=0.2)[0]
+    if daisy:
+        # Every petal sees the one source, each from another side.
+        weights = np.minimum(snr, median(snr))
+        along = place + (middle * common).sum(axis=1)
+        source = np.linalg.lstsq(common * weights[:, None], along * weights, rcond=0.2)[0]
+    else:
+        points = middle + place[:, None] * common
+        near = np.clip(np.arange(len(rows))[:, None] + _NEAR_PAIRS, 0, len(rows) - 1)
+        apart = np.linalg.norm(points[near] - points[:, None], axis=-1)
+        weights = np.where(apart < _SOURCE_BEAMS, snr[near] ** 2, 0.0)
+        weights[:, 1:] *= np.diff(near) > 0
+        source = np.einsum("ij,ijk->ik", weights, points[near]) / weights.sum(axis=1)[:, None]
     return np.asarray(((source - middle) * (first + second)).sum(axis=1))
 
 
@@ -106,7 +122,7 @@ def _repeats(shift: Floats, length: float) -> Mask:
     return repeats
 
 
-def _cluster(shift: Floats, seen: Mask, seeds: Mask, length: float) -> Mask:
+def _cluster(shift: Floats, seen: Mask, seeds: Mask, length: float, bursts: int) -> Mask:
     """The `seen` shifts that crowd round one of the `seeds`; none if bursts could do as much.
 
     Chauvenet's criterion alone lets a false run through in every other map.
@@ -118,8 +134,10 @@ def _cluster(shift: Floats, seen: Mask, seeds: Mask, length: float) -> Mask:
         fullest = (high - low).argmax()
         # A burst is in two pairs, and accidental shifts are twice as dense near zero as on average.
         count, share = (high - low)[fullest] / 2, min(2 * reach / length, 1.0)
-        expected = share * (len(ordered) / 2 - count + 1)
+        expected = share * (len(ordered) / 2 - count + 0.5 + _SURVIVING * bursts)
         log_chance = count * log(expected) - expected - lgamma(count + 1) - log(share)
+        # A shift of many beams is rare for a delay and usual for an accident.
+        log_chance += 2 * log(max(abs(centres[fullest]) / 2, 1.0))
         if count > expected and log_chance < best:
             best = log_chance
             members = seen & (np.abs(shift - centres[fullest]) <= 2 * reach)
