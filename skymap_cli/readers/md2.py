@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from math import isfinite, nan
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skymap_cli.formats.streams import naming
-from skymap_cli.model.arrays import Floats, Ints, median, runs
+from skymap_cli.model.arrays import Floats, Ints, Mask, median, runs
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, NOT_MAPPING, Channel, RawObservation
 from skymap_cli.model.telescopes import GREEN_BANK_40FT
@@ -87,10 +88,15 @@ def read_md2(text: str, name: str, reading: Reading) -> Md2File:
     return Md2File(name, _date(text[len(body) :], reading), tidied(raw, name))
 
 
-def _regular(times: Floats) -> Floats:
-    """1 for each step that a clock could make, otherwise 0."""
+def _apart(later: ArrayLike, earlier: ArrayLike) -> Floats:
+    """Seconds between two sidereal times, either way round the clock."""
     with np.errstate(invalid="ignore", over="ignore"):
-        return (np.diff(times) % DAY_S < _MAX_INTERVAL_S).astype(np.float64)
+        return np.abs((np.subtract(later, earlier) + DAY_S / 2) % DAY_S - DAY_S / 2, dtype=float)
+
+
+def _regular(times: Floats) -> Mask:
+    """Which steps a clock could have made."""
+    return _apart(times[1:], times[:-1]) < _MAX_INTERVAL_S
 
 
 def _samples(blocks: list[Floats], width: int) -> list[Floats]:
@@ -99,28 +105,34 @@ def _samples(blocks: list[Floats], width: int) -> list[Floats]:
     for values in blocks:
         if len(values) % width or not _regular(values[::width]).all():
             latest = shaped[-1][-1, 0] if shaped else values[0]
-            values = _resynchronised(values.tolist(), width, float(latest))
+            values = _resynchronised(values, width, float(latest))
         if len(values):
             shaped.append(values.reshape(-1, width))
     return shaped
 
 
-def _resynchronised(values: list[float], width: int, latest: float) -> Floats:
-    kept: list[float] = []
-    line = 0
-    while line + width <= len(values):
-        time, following = values[line], values[line + width : line + width + 1]
-        plausible = not isfinite(latest) or (time - latest) % DAY_S < _MAX_PAUSE_S
-        # A line was lost if the next time stands inside this sample.
-        whole = (
-            len(values) - line < 2 * width or not (following[0] - time) % DAY_S > _MAX_INTERVAL_S
-        )
-        if isfinite(time) and plausible and whole:
-            kept += values[line : line + width]
-            latest, line = time, line + width
-        else:
-            line += 1
-    return np.array(kept)
+def _resynchronised(values: Floats, width: int, latest: float) -> Floats:
+    """The samples that have `width` lines from one time to the next.
+
+    The next time is the nearby number that is closest to the latest.
+    """
+
+    def next_time(start: int, stop: int) -> int | None:
+        apart = np.nan_to_num(_apart(values[start:stop], latest), nan=np.inf)
+        return start + int(np.argmin(apart)) if (apart < _MAX_PAUSE_S).any() else None
+
+    kept = [np.empty(0)]
+    line = next_time(0, width) or 0
+    while line < len(values):
+        if _apart(values[line], latest) < _MAX_PAUSE_S or not isfinite(latest):
+            latest = float(values[line])
+        following = next_time(line + 1, line + 2 * width)
+        left = len(values) - line
+        if left == width or (left > width and following in (None, line + width)):
+            kept.append(values[line : line + width])
+            following = None
+        line = following or line + width
+    return np.concatenate(kept)
 
 
 def _speed(block: Floats) -> float:
@@ -211,10 +223,11 @@ def _is_noisy(raw: RawObservation) -> bool:
 
 
 def _precessed(raw: RawObservation) -> RawObservation:
-    from astropy.coordinates import FK5, SkyCoord
+    from astropy.coordinates import FK5
     from astropy.time import Time
+    from astropy.units import deg
 
     # TT needs no table of leap seconds, and a minute makes no difference to precession.
-    of_date = FK5(equinox=Time(raw.mjd, format="mjd", scale="tt"))
-    j2000 = SkyCoord(raw.ra, raw.dec, unit="deg", frame=of_date).transform_to(FK5())
+    equinox = Time(raw.mjd, format="mjd", scale="tt")
+    j2000 = FK5(ra=raw.ra * deg, dec=raw.dec * deg, equinox=equinox).transform_to(FK5())
     return replace(raw, ra=np.asarray(j2000.ra.deg), dec=np.asarray(j2000.dec.deg))

@@ -66,7 +66,7 @@ def without_diode_rows(raw: RawObservation, beam: float) -> Mask:
     mapping: Mask = (raw.scan != NOT_MAPPING) & (raw.diode == DIODE_OFF)
     firings = _firings(raw, mapping)
     for fired in firings[:1] + firings[1:][-1:]:
-        if len(fired) >= _MIN_ROWS and (raw.diode[fired] != DIODE_OFF).all():
+        if len(fired) >= _MIN_ROWS and (raw.scan[fired] != NOT_MAPPING).all():
             sides = (np.arange(fired[0])[::-1], np.arange(fired[-1] + 1, len(mapping)))
             found = [_off_rows(raw, fired, side, beam) for side in sides if len(side) >= _MIN_ROWS]
             if found:
@@ -115,7 +115,11 @@ def _step(raw: RawObservation, signal: Floats, on: Ints, off: Ints) -> Step:
     on, off = on[np.isfinite(signal[on])], off[np.isfinite(signal[off])]
     if min(len(on), len(off)) < _MIN_ROWS:
         return Step()
-    high, low = (robust_line(raw.time[rows], signal[rows], raw.dumps[rows]) for rows in (on, off))
+    # Equal dumps become weights of exactly 1, so ties fall alike whatever their number.
+    high, low = (
+        robust_line(raw.time[rows], signal[rows], raw.dumps[rows] / raw.dumps[rows].max())
+        for rows in (on, off)
+    )
     rows, kept = np.concatenate([on, off]), np.concatenate([high.kept, low.kept])
     time = float(np.average(raw.time[rows[kept]], weights=raw.dumps[rows[kept]]))
     order = np.argsort(rows)

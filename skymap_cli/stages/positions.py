@@ -6,7 +6,7 @@ from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
 from skymap_cli.model.raw import NOT_MAPPING, RawObservation
 from skymap_cli.model.sky import angles, unit_vectors
 from skymap_cli.model.wording import counted, warn_about
-from skymap_cli.stages.rejection import robust_line
+from skymap_cli.stages.rejection import Technique, robust_line
 
 SMOOTHING_ROWS = 21
 _PARKED_ROWS = 20
@@ -97,11 +97,18 @@ def _interpolated(
 
 
 def running_line(time: Floats, values: Floats) -> Floats:
-    """Each value from a robust line through the 21 nearest, which at an end lie to one side."""
+    """Each value from a robust line through the 21 nearest, which at an end lie to one side.
+
+    An encoder errs both ways alike. One-sided rejection would leave nearly twice the noise.
+    """
     width = min(SMOOTHING_ROWS, len(values))
     starts = np.clip(np.arange(len(values)) - width // 2, 0, len(values) - width)
     lines = [
-        robust_line(time[start : start + width], values[start : start + width])
+        robust_line(
+            time[start : start + width],
+            values[start : start + width],
+            technique=Technique.SS_MEDIAN_DL,
+        )
         for start in range(len(values) - width + 1)
     ]
     level, slope, pivot = np.array([(line.level, line.slope, line.pivot) for line in lines]).T

@@ -8,10 +8,11 @@ import numpy as np
 from astropy.coordinates import FK5, SkyCoord
 from astropy.io import fits
 from astropy.time import Time
+from scipy.optimize import least_squares
 
 from skymap_cli.formats.gb20m_export import export_text
 from skymap_cli.model.errors import SkymapWarning
-from skymap_cli.model.sky import separation
+from skymap_cli.model.sky import Plane, separation
 from skymap_cli.readers.detect import Reading, read_raw
 from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.simulate import Scene, simulate
@@ -23,7 +24,10 @@ BEAM = SCENE.beam
 @cache
 def observed(**changes):
     """A small raw observation: a raster of 17 scans of 17 samples, unless changed."""
-    return simulate(replace(SCENE, **changes))[0]
+    raw = simulate(replace(SCENE, **changes))[0]
+    # As SDFITS holds them: the least rounding can change which diode rows are rejected.
+    single = (replace(c, signal=c.signal.astype("f4").astype("f8")) for c in raw.channels)
+    return replace(raw, channels=tuple(single))
 
 
 def calibrated(*paths, reading=Reading(), **options):
@@ -116,6 +120,14 @@ def write_sdfits(path, rows, mode="ralongmap", history="START,STOP channels  24,
     return path
 
 
+def nodding(**changes):
+    """A transit dish has no pointing error in right ascension, which is its clock."""
+    raw = observed(pattern="nodding", **changes)
+    first, last = np.flatnonzero(raw.scan >= 0)[[0, -1]]
+    ends = np.unwrap(raw.ra[[first, last]], period=360)
+    return replace(raw, ra=np.interp(np.arange(len(raw.ra)), [first, last], ends) % 360)
+
+
 def md2_text(raw, channels=(0,), jitter=0.0):
     """As the 40-foot on 2025-06-14 would record a nodding's positions and signal."""
     date = FK5(equinox=Time("2025-06-14T18:00", scale="tt"))
@@ -162,3 +174,24 @@ def write_discos(folder, raw, axis="RA", scans=6):
 
 def records(columns):
     return np.rec.fromarrays(list(columns.values()), names=list(columns))
+
+
+def assert_sources_seen(samples, truth):
+    """A Gaussian on a level for each scan fits the samples at each true place and height."""
+
+    def residuals(guess, x, y, signal, scan):
+        peak, x0, y0 = guess
+        left = signal - peak * np.exp(-4 * np.log(2) * ((x - x0) ** 2 + (y - y0) ** 2))
+        return left - np.array([np.median(left[scan == n]) for n in range(scan.max() + 1)])[scan]
+
+    for source in truth["sources"]:
+        plane = Plane.at(source["ra"], source["dec"], truth["beam_deg"])
+        x, y = plane.project(samples["RA"], samples["DEC"])
+        late = [np.interp(samples["TIME"] - truth["delay_s"], samples["TIME"], v) for v in (x, y)]
+        near = (np.abs(x) < 1) & (np.abs(y) < 2)
+        scan = np.unique(samples["SCAN"][near], return_inverse=True)[1]
+        data = (late[0][near], late[1][near], samples["SIGNAL"][near], scan)
+        start = [source["peak"] / 2, 0.1, 0.1]
+        peak, *centre = least_squares(residuals, start, args=data, loss="soft_l1", f_scale=0.003).x
+        assert abs(peak / source["peak"] - 1) < 0.03, peak
+        assert np.hypot(*centre) < 0.02, centre

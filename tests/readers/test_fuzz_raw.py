@@ -42,7 +42,7 @@ def sound(tmp_path_factory):
     return {name: (folder / name).read_bytes() for name in ("ecsv", "table", "sdfits")} | {
         "export": made.export().encode(),
         "daisy": made.export(pattern="daisy", petals=8).encode(),
-        "md2": made.md2_text(made.observed(pattern="nodding"), (0, 1), 0.05).encode(),
+        "md2": made.md2_text(made.nodding(), (0, 1), 0.05).encode(),
         "csv": made.csv_text(no_scans).encode(),
         "dated": made.csv_text(columns | {"time": stamps}, ";").replace(".", ",").encode(),
         "gzip": gzip.compress(made.export().encode(), mtime=0),
