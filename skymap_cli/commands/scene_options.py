@@ -105,6 +105,13 @@ scene_options = together(
         help="The height that a contaminant reaches; repeatable.  "
         "[default: drift=0.012, long=0.4, short=0.5, sky=0.1, elevation=0.15]",
     ),
+    _option(
+        "--slow-periods",
+        _Numbers("BEAMS,...", 1, *[Number(0.1, 1e6)] * 100),
+        "12,23,43",
+        None,
+        "Of the sines that make up drift and long RFI.",
+    ),
     click.option(
         "--bursts",
         type=click.IntRange(0, 100_000),

@@ -58,6 +58,8 @@ class Scene:
     contaminants: tuple[str, ...] = CONTAMINANTS
     amplitudes: Mapping[str, float] = field(default_factory=dict)
     """Those that differ from `AMPLITUDES`."""
+    slow_periods: tuple[float, ...] = (12.0, 23.0, 43.0)
+    """Of the equal sines that make up drift and long RFI."""
     bursts: int | None = None
     """Of short RFI. None gives one for every 240 beams of path, and at least five."""
     long_rfi_scans: float = 1.0

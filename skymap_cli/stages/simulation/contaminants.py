@@ -14,8 +14,6 @@ from skymap_cli.model.scene import Scene
 from skymap_cli.stages.simulation.beams import response
 from skymap_cli.stages.simulation.patterns import Path
 
-_SLOW_PERIODS = (12.0, 23.0, 43.0)
-"""Beams. Three sines give the paper's drift: an RMS of a quarter of its greatest amplitude."""
 _RAPID_PERIODS = (0.27, 0.46, 0.73)
 _BEAMS_PER_BURST = 240.0
 _BURST_FWHM = (0.3, 1.0)
@@ -37,7 +35,7 @@ def _unit_peak(values: Floats) -> Floats:
 def _drift(scene: Scene, path: Path, random: Generator) -> Floats:
     """Randomly phased sines that grow from nothing over the observation."""
     distance = path.distance
-    return _sines(distance, _SLOW_PERIODS, random) * _unit_peak(distance)
+    return _sines(distance, scene.slow_periods, random) * _unit_peak(distance)
 
 
 def _long_rfi(scene: Scene, path: Path, random: Generator) -> Floats:
@@ -48,7 +46,7 @@ def _long_rfi(scene: Scene, path: Path, random: Generator) -> Floats:
         envelope = response(
             "gauss", np.abs(distance - middle) / (scene.long_rfi_scans * scene.size)
         )
-        signal += envelope * (1 + _sines(distance, _SLOW_PERIODS, random))
+        signal += envelope * (1 + _sines(distance, scene.slow_periods, random))
     return _unit_peak(signal)
 
 
