@@ -22,6 +22,7 @@ _ADVICE: dict[int | None, str] = {
     errno.ENOSPC: "; free some, or write somewhere else",
     errno.EDQUOT: "; free some space, or write somewhere else",
 }
+_held: dict[str, IO[bytes]] = {}
 
 
 def input_name(path: str) -> str:
@@ -54,21 +55,37 @@ def open_input(path: str) -> Iterator[IO[bytes]]:
     Errors raised while it is open are given the input's name.
     """
     with naming(input_name(path)), ExitStack() as stack:
-        stream: IO[bytes]
-        if path == STANDARD:
-            if sys.stdin is None:
-                raise SkymapError("is closed; name an input file")
-            stream = _spool(sys.stdin.buffer, stack)
-        else:
-            stream = stack.enter_context(open(path, "rb"))
-            if not stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
-                stream = _spool(stream, stack)
-        start = stream.read(len(_GZIP_MAGIC))
+        stream = _held.get(path) or _open(path, stack)
         stream.seek(0)
-        if not start:
-            upstream = "; did the command before this one fail?" if path == STANDARD else ""
-            raise SkymapError(f"is empty{upstream}")
-        yield _gunzip(stream, stack) if start == _GZIP_MAGIC else stream
+        yield stream
+
+
+@contextmanager
+def held_input(path: str) -> Iterator[None]:
+    """Keep what a pipe holds, so that `open_input` can open it more than once while inside."""
+    with ExitStack() as stack:
+        with naming(input_name(path)):
+            _held[path] = _open(path, stack)
+        stack.callback(_held.pop, path, None)
+        yield
+
+
+def _open(path: str, stack: ExitStack) -> IO[bytes]:
+    stream: IO[bytes]
+    if path == STANDARD:
+        if sys.stdin is None:
+            raise SkymapError("is closed; name an input file")
+        stream = _spool(sys.stdin.buffer, stack)
+    else:
+        stream = stack.enter_context(open(path, "rb"))
+        if not stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
+            stream = _spool(stream, stack)
+    start = stream.read(len(_GZIP_MAGIC))
+    stream.seek(0)
+    if not start:
+        upstream = "; did the command before this one fail?" if path == STANDARD else ""
+        raise SkymapError(f"is empty{upstream}")
+    return _gunzip(stream, stack) if start == _GZIP_MAGIC else stream
 
 
 def _spool(source: IO[bytes], stack: ExitStack) -> IO[bytes]:
