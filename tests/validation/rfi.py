@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from skymap_cli.model.sky import separation
+from skymap_cli.stages.pipeline import Settings, reduce
+from skymap_cli.stages.simulate import Scene, simulate
 from tests.validation.field import Field, bias_row, cleaned, reduction_row, rms, signal
-from tests.validation.table import at_most
+from tests.validation.maps import BLANK_BEYOND
+from tests.validation.table import Row, at_most
 
 ON_NOISE = {0.95: 0.011, 0.5: 0.025}
 """Figure 34: the noise left at each RFI scale, after background scale 6."""
@@ -26,6 +30,21 @@ def noise_left(field, rfi_scale):
     return rms(after[np.isfinite(after)]) / rms(before)
 
 
+def worst_in_daisy(seed):
+    """The worst pixel of blank sky, over the noise, in a daisy with drift and five bursts."""
+    scene = Scene("daisy", size=8.0, spacing=0.1, contaminants=("drift", "short"), seed=seed)
+    raw, truth = simulate(scene)
+    skymap = reduce([raw], Settings(rfi_scale=0.7, pixel=0.1))
+    away = separation(*skymap.grid.centres(), truth.sources[0].ra, truth.sources[0].dec)
+    return np.nanmax(np.abs(skymap.image[away > BLANK_BEYOND * scene.beam])) / scene.noise
+
+
+def _daisy_row():
+    worst = np.array([worst_in_daisy(seed) for seed in range(30)])
+    ours = f"{np.sum(worst > 1)} of {len(worst)}; at worst {worst.max():.1f}σ"
+    return Row("Daisies in which a burst leaves over 1σ, RFI scale 0.7", "", ours, "", None)
+
+
 def rows():
     field = Field()
     table = []
@@ -33,8 +52,9 @@ def rows():
         samples, label = cleaned(field, 6, scale), f"Pure noise, RFI scale {scale}"
         table.append(bias_row(f"{label}: bias", signal(samples)))
         table.append(at_most(f"{label}: noise left", left, noise_left(field, scale), ".2%"))
-    return table + [
+    table += [
         reduction_row(field, name, *figures, scale, RFI_SCALE)
         for scale, contaminants in REDUCTIONS.items()
         for name, figures in contaminants.items()
     ]
+    return [*table, _daisy_row()]
