@@ -22,6 +22,7 @@ _MAX_STRING = 68
 _MAX_HISTORY = 72
 _CONTINUED = "  "
 _STRUCTURE = re.compile(rb"(BITPIX|NAXIS\d*|PCOUNT|GCOUNT) *= *([-+]?\d+) *(?:/|$)", re.DOTALL)
+_VARIABLE_COLUMN = re.compile(rb"TFORM\d+ *= *' *\d*[PQ][A-Z](?!\(0\))")
 
 
 def is_fits(stream: IO[bytes]) -> bool:
@@ -77,6 +78,7 @@ def _check_structure(stream: IO[bytes]) -> None:
 
 def _structure_keys(stream: IO[bytes]) -> dict[str, int]:
     keys: dict[str, int] = {}
+    needs_heap = False
     for _ in range(_MAX_HEADER_BLOCKS):
         block = stream.read(_BLOCK)
         if len(block) < _BLOCK:
@@ -84,9 +86,13 @@ def _structure_keys(stream: IO[bytes]) -> dict[str, int]:
         for offset in range(0, _BLOCK, _CARD):
             card = block[offset : offset + _CARD]
             if card.rstrip() == b"END":
+                # With no heap to point into, plain numbers would be read as lengths of gigabytes.
+                if needs_heap and not keys.get("PCOUNT"):
+                    raise SkymapError("has a damaged FITS table; make or fetch it again")
                 return keys
             if match := _STRUCTURE.match(card):
                 keys.setdefault(match[1].decode(), int(match[2]))
+            needs_heap = needs_heap or bool(_VARIABLE_COLUMN.match(card))
     raise SkymapError("is a FITS file that was cut off in a header; make or fetch it again")
 
 

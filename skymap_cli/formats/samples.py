@@ -125,6 +125,7 @@ def _check(samples: Samples) -> None:
     obs, good = samples["OBS"], samples.good
     in_order = obs[0] == 0 and np.isin(np.diff(obs), (0, 1)).all()
     require(in_order and obs[-1] + 1 == len(samples.observations), "OBS is out of order")
+    require(0 <= samples["SCAN"].min() <= samples["SCAN"].max() < 2**31, "SCAN is no scan number")
     within = np.diff(obs) == 0
     for name, column in samples.columns.items():
         # Only a flagged row may lack a value, and even that has a time and a position.
