@@ -100,9 +100,7 @@ def _without_repeats(raw: RawObservation, name: str) -> RawObservation:
         "spread them evenly up to the next time"
     )
     gaps = np.diff(ticks)
-    lengths = np.minimum(
-        np.append(gaps, np.inf), median(gaps) * np.maximum(sizes / median(sizes), 1)
-    )
+    lengths = np.minimum(np.append(gaps, np.inf), median(gaps) * sizes / median(sizes))
     place = np.arange(len(raw.time)) - np.repeat(edges[:-1], sizes)
     spread = raw.time + place * np.repeat(lengths / sizes, sizes)
     return replace(raw, time=np.maximum.accumulate(spread))

@@ -138,7 +138,7 @@ class _Averager:
             own = np.flatnonzero(stream == each)
             used = self._used_channels(each, chunk, own)
             if len(used):
-                power[own], counts[own] = mean_power(chunk["DATA"][np.ix_(own, used)])
+                power[own], counts[own] = mean_power(chunk["DATA"][own].take(used, axis=1))
             else:
                 known[own] = False
         rows: Table = {key: chunk[key] for key in ("UTSECS", "MJD", "CRVAL2", "CRVAL3")} | {

@@ -57,6 +57,10 @@ def _within(frequencies: Floats, ranges: tuple[FrequencyRange, ...], margin: flo
 def mean_power(spectra: NDArray[Any]) -> tuple[Floats, Ints]:
     """The mean of each row's finite channels, and how many those are."""
     with np.errstate(invalid="ignore", over="ignore"):
-        finite = np.isfinite(spectra)
-        counts = finite.sum(axis=1)
-        return np.where(finite, spectra, 0).sum(axis=1, dtype=np.float64) / counts, counts
+        sums = spectra.sum(axis=1, dtype=np.float64)
+        counts = np.full(len(sums), spectra.shape[1])
+        spoiled = ~np.isfinite(sums)
+        finite = np.isfinite(spectra[spoiled])
+        sums[spoiled] = np.where(finite, spectra[spoiled], 0).sum(axis=1, dtype=np.float64)
+        counts[spoiled] = finite.sum(axis=1)
+        return sums / counts, counts

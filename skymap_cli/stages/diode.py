@@ -12,11 +12,13 @@ from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, NOT_MAPPING, RawObservatio
 from skymap_cli.model.sky import separation
 from skymap_cli.model.wording import warn_about
 from skymap_cli.stages.rejection import RobustLine, robust_line
+from skymap_cli.stages.running import point_to_point_noise
 
 Cal = Literal["interp", "pre", "post", "none"]
 
 _BLOCK_NAMES = ("opening", "closing")
 _MIN_ROWS = 3
+_KEPT_SIGMAS = 3.0
 _PARKED_BEAMS = 0.01
 _MIN_SIGNIFICANCE = 5.0
 _DEAD_RATIO = 0.2
@@ -100,7 +102,7 @@ def _on_and_off(raw: RawObservation, rows: Ints) -> tuple[Ints, Ints]:
     if len(on) < _MIN_ROWS:
         return on, rows[:0]
     start, stop = time[state != DIODE_OFF][[0, -1]]
-    reach = (stop - start) * (1 + 1 / (len(on) - 1)) * 1.001
+    reach = (stop - start) * 1.001
     off = state == DIODE_OFF
     before = off & (time < start) & (time >= start - reach)
     after = off & (time > stop) & (time <= stop + reach)
@@ -115,11 +117,7 @@ def _step(raw: RawObservation, signal: Floats, on: Ints, off: Ints) -> Step:
     on, off = on[np.isfinite(signal[on])], off[np.isfinite(signal[off])]
     if min(len(on), len(off)) < _MIN_ROWS:
         return Step()
-    # Equal dumps become weights of exactly 1, so ties fall alike whatever their number.
-    high, low = (
-        robust_line(raw.time[rows], signal[rows], raw.dumps[rows] / raw.dumps[rows].max())
-        for rows in (on, off)
-    )
+    high, low = (_level(raw.time[rows], signal[rows], raw.dumps[rows]) for rows in (on, off))
     rows, kept = np.concatenate([on, off]), np.concatenate([high.kept, low.kept])
     time = float(np.average(raw.time[rows[kept]], weights=raw.dumps[rows[kept]]))
     order = np.argsort(rows)
@@ -136,6 +134,13 @@ def _step(raw: RawObservation, signal: Floats, on: Ints, off: Ints) -> Step:
     if not size > max(_MIN_SIGNIFICANCE * error, rounding):
         return Step(levels=levels)
     return Step(size, time, levels)
+
+
+def _level(time: Floats, signal: Floats, dumps: Floats) -> RobustLine:
+    # On thirty clean rows the mode can close in on a handful, whose line is then extrapolated.
+    tolerance = _KEPT_SIGMAS * point_to_point_noise(signal)
+    # Equal dumps become weights of exactly 1, so ties fall alike whatever their number.
+    return robust_line(time, signal, dumps / dumps.max(), tolerance=tolerance)
 
 
 def _error_at(time: float, line: RobustLine, times: Floats) -> float:

@@ -6,9 +6,9 @@ from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
 from skymap_cli.model.raw import NOT_MAPPING, RawObservation
 from skymap_cli.model.sky import angles, unit_vectors
 from skymap_cli.model.wording import counted, warn_about
-from skymap_cli.stages.rejection import Technique, robust_line
+from skymap_cli.stages.running import running_line
 
-SMOOTHING_ROWS = 21
+_SMOOTHING_ROWS = 21
 _PARKED_ROWS = 20
 """A reading that lasts longer than this, and far longer than most, is a dish standing still."""
 _PAUSE_STEPS = 5.0
@@ -39,7 +39,8 @@ def mended_positions(raw: RawObservation, mapping: Mask, beam: float) -> tuple[F
     if raw.noisy_declination:
         for scan in runs(np.where(mapping, raw.scan, NOT_MAPPING)):
             if mapping[scan.start]:
-                dec[scan] = np.clip(running_line(raw.time[scan], dec[scan]), -90.0, 90.0)
+                smooth = running_line(raw.time[scan], dec[scan], _SMOOTHING_ROWS)
+                dec[scan] = np.clip(smooth, -90.0, 90.0)
     return ra, dec
 
 
@@ -94,22 +95,3 @@ def _interpolated(
     return np.asarray(
         vectors[:, near] + np.clip(share, -2, 2) * (vectors[:, far] - vectors[:, near])
     )
-
-
-def running_line(time: Floats, values: Floats) -> Floats:
-    """Each value from a robust line through the 21 nearest, which at an end lie to one side.
-
-    An encoder errs both ways alike. One-sided rejection would leave nearly twice the noise.
-    """
-    width = min(SMOOTHING_ROWS, len(values))
-    starts = np.clip(np.arange(len(values)) - width // 2, 0, len(values) - width)
-    lines = [
-        robust_line(
-            time[start : start + width],
-            values[start : start + width],
-            technique=Technique.SS_MEDIAN_DL,
-        )
-        for start in range(len(values) - width + 1)
-    ]
-    level, slope, pivot = np.array([(line.level, line.slope, line.pivot) for line in lines]).T
-    return np.asarray(level[starts] + slope[starts] * (time - pivot[starts]))

@@ -9,6 +9,7 @@ from skymap_cli.model.raw import NOT_MAPPING
 from skymap_cli.model.sky import separation
 from skymap_cli.readers.rows import take
 from skymap_cli.stages.calibrate import Calibration, calibrate
+from skymap_cli.stages.running import running_line
 from skymap_cli.stages.scans import find_pattern, find_scans
 from tests.readers.made import BEAM, observed, with_warnings
 
@@ -98,3 +99,12 @@ def test_a_wild_position_is_put_back_on_the_path():
     samples, said = with_warnings(calibrate, wild)
     assert "1 position far off the path" in said
     np.testing.assert_allclose(samples["RA"], calibrate(raw)["RA"], rtol=0, atol=0.03 * BEAM)
+
+
+def test_a_running_line_averages_noise_and_ignores_glitches():
+    time = np.arange(2000.0)
+    readings = 0.05 * time + np.random.default_rng(0).normal(0, 0.05, len(time))
+    readings[::40] += 3
+    errors = running_line(time, readings, 21) - 0.05 * time
+    assert errors.std() == pytest.approx(0.05 / np.sqrt(21), rel=0.15)
+    assert np.abs(errors).max() < 0.06
