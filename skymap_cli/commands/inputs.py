@@ -9,7 +9,7 @@ from skymap_cli.formats.fluxscale import read_flux_scale
 from skymap_cli.formats.maps import read_map
 from skymap_cli.formats.samples import read_samples
 from skymap_cli.formats.sources import read_sources
-from skymap_cli.formats.streams import input_name
+from skymap_cli.formats.streams import held_input, input_name
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.raw import FluxScale, RawObservation
 from skymap_cli.model.samples import Samples
@@ -30,8 +30,6 @@ def read_any(paths: Sequence[str], reading: Reading) -> list[tuple[str, Content]
     with ExitStack() as pipes:
         for path in paths:
             if not (os.path.isfile(path) or os.path.isdir(path)):
-                from skymap_cli.formats.streams import held_input
-
                 pipes.enter_context(held_input(path))
             match None if os.path.isdir(path) else kind_of(path):
                 case "map":

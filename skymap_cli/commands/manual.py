@@ -117,7 +117,7 @@ def _subcommand(name: str, command: click.Command, settings: dict[str, Setting])
 
 
 def _help(path: str, command: click.Command) -> Iterator[str]:
-    context = click.Context(command, info_name=path, help_option_names=["-h", "--help"])
+    context = click.Context(command, info_name=path)
     yield section("Synopsis")
     yield f"{bold(path)} {escape(' '.join(command.collect_usage_pieces(context)))}"
     yield section("Description")
@@ -126,11 +126,12 @@ def _help(path: str, command: click.Command) -> Iterator[str]:
         mark, _, lines = paragraph.partition("\n")
         yield verbatim(dedent(lines)) if mark.strip() == "\b" else f".PP\n{prose(paragraph)}"
     yield section("Options")
-    for param in command.get_params(context):
+    for param in command.params:
         if isinstance(param, click.Option) and (record := param.get_help_record(context)):
             words = record[0].split(" ")
             tag = " ".join(bold(w) if w.startswith("-") else rf"\fI{escape(w)}\fR" for w in words)
             yield entry(tag, prose(record[1]))
+    yield entry(bold("-h, --help"), "Show the help and exit.")
 
 
 def _ending(examples: list[Example], related: list[str]) -> Iterator[str]:

@@ -8,11 +8,14 @@ from math import isfinite
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from skymap_cli.model.arrays import Table
 from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import MAX_MAGNITUDE
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = (
@@ -99,6 +102,16 @@ def render(draw: Callable[[], Page], file_format: str = "png", dpi: int = 150) -
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         draw().figure.savefig(stream, format=file_format, dpi=dpi, metadata=_NO_DATES[file_format])
     return stream.getvalue()
+
+
+def drawable(table: Table) -> Table:
+    """The table with NaN for the absurd numbers of a damaged file, which no axis could hold."""
+    return {
+        name: np.where(np.abs(column) < np.float64(MAX_MAGNITUDE), column, np.nan)
+        if column.dtype.kind == "f"
+        else column
+        for name, column in table.items()
+    }
 
 
 def label(text: str, most: int = 40) -> str:

@@ -9,8 +9,8 @@ from matplotlib.patches import Circle
 
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import warn
-from skymap_cli.model.skymap import Grid, Image, SkyMap
-from skymap_cli.pictures.canvas import BLUE, PALE, RED, Box, Page, provenance, with_unit
+from skymap_cli.model.skymap import Grid, SkyMap
+from skymap_cli.pictures.canvas import BLUE, PALE, RED, Box, Page, drawable, provenance, with_unit
 from skymap_cli.pictures.path import draw_path
 from skymap_cli.pictures.sky import aspect, circle, fitted, sky_axes
 from skymap_cli.pictures.sources import source_names
@@ -75,7 +75,7 @@ def draw_layer(
     axes = sky_axes(page, box, skymap.grid, named=named, view=view)
     axes.set_facecolor(_NO_DATA)
     box = fitted(box, view or skymap.grid)
-    pixels: Image = getattr(skymap, layer)
+    pixels = drawable({layer: getattr(skymap, layer)})[layer]
     low, high = look.limits or auto_limits(pixels)
     norm = colour_norm(look.stretch, low, high)
     shown = axes.imshow(pixels, origin="lower", aspect="auto", norm=norm, cmap=look.colours)

@@ -11,6 +11,7 @@ from skymap_cli.pictures.canvas import (
     ORANGE,
     Box,
     Page,
+    drawable,
     label,
     legend_above,
     provenance,
@@ -43,7 +44,7 @@ def sources_page(sources: Table, title: str | None = None) -> Page:
     names = source_names(sources)
     _draw_chart(page, Box(0.95, page.body.top + 0.5, 3.8, 3.8), sources, names)
     axes = page.axes(Box(6.1, page.body.top + 0.5, 4.5, 3.8))
-    _draw_fluxes(axes, sources, names)
+    _draw_fluxes(axes, drawable(sources), names)
     axes.set_xlabel(with_unit("Flux", str(first.get("UNIT", ""))))
     return page
 

@@ -20,6 +20,7 @@ from skymap_cli.pictures.canvas import (
     RED,
     Box,
     Page,
+    drawable,
     label,
     legend_above,
     titled,
@@ -31,7 +32,7 @@ _SCANS_SHOWN = 5
 
 def draw_diode(page: Page, box: Box, samples: Samples) -> None:
     """The diode's levels before and after the map, and the robust line through each."""
-    table, observation = samples.diagnostics["DIODE"], samples.observations[0]
+    table, observation = drawable(samples.diagnostics["DIODE"]), samples.observations[0]
     half = (box.width - 0.12) / 2
     before = page.axes(Box(box.left, box.top, half, box.height))
     after = page.axes(Box(box.left + half + 0.12, box.top, half, box.height), sharey=before)
@@ -151,8 +152,8 @@ def draw_delay(axes: Axes, samples: Samples) -> None:
     error = f" ± {observation.delay_err:.3f}" if isfinite(observation.delay_err) else ""
     found = f"{observation.delay:z.3f}{error} s, {label(observation.delay_from)}".replace("-", "−")
     titled(axes, f"delay: {'none applied' if observation.delay_from == 'none' else found}")
-    table = samples.diagnostics.get("SHIFTS")
-    if table is None or not np.isfinite(table["SHIFT"]).any():
+    table = drawable(samples.diagnostics.get("SHIFTS", {}))
+    if not table or not np.isfinite(table["SHIFT"]).any():
         axes.text(0.5, 0.5, "no shifts were measured", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return

@@ -29,6 +29,7 @@ _SOURCE_FACTS = ("NAME", "RA", "DEC", "FLUX", "FLUX_ERR", "UNIT", "SNR", "METHOD
 def describe_raw(raw: RawObservation, beam: float | None = None, band: int = 1) -> Facts:
     """What was recorded, and what `calibrate` makes of it; its complaints go under `notes`."""
     facts: Facts = {
+        "file": raw.source,
         "object": raw.object_name,
         "telescope": raw.telescope,
         "date": iso_date(raw.mjd + raw.time[0] / 86400),
@@ -59,7 +60,8 @@ def describe_raw(raw: RawObservation, beam: float | None = None, band: int = 1) 
     else:
         facts |= _coverage(samples) | {"beam_deg": nan, "sampling": None}
         notes.append("the beam is not known; give it with --beam to see the sampling")
-    return facts | {"notes": list(dict.fromkeys(notes))}
+    said = [note.removeprefix(f"{raw.source}: ") for note in notes]
+    return facts | {"notes": list(dict.fromkeys(said))}
 
 
 def _calibrated(raw: RawObservation, beam: float | None, band: int) -> tuple[Samples | None, str]:

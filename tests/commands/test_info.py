@@ -88,6 +88,7 @@ def test_real_observations(shared):
         12,
         False,
     )
+    assert moon["file"].endswith("moon.raw.txt")
     assert moon["channels"][0]["step_before"] is None
     assert any("opening diode" in note for note in moon["notes"])
     assert [channel["band"] for channel in barnard["channels"]] == [1, 1, 2, 2]

@@ -26,7 +26,8 @@ def files(tmp_path_factory):
 
 def test_the_bytes_depend_on_the_input_and_options_alone(files, tmp_path):
     options = ["--stretch", "asinh", "--sources", files / "sources.csv"]
-    skymap("plot", files / "map[1].fits", *options, "-o", tmp_path / "map.pdf")
+    arguments = [files / "map[1].fits", *options, "-o", tmp_path / "map.pdf"]
+    command.main(list(map(str, arguments)), standalone_mode=False)
     (tmp_path / "matplotlibrc").write_text("font.size: 30\ntext.usetex: True\nno such key: 1\n")
     unhomely = {"HOME": "/dev/null", "MPLBACKEND": "no such", "SOURCE_DATE_EPOCH": "86400"}
     piped = (files / "map[1].fits").read_bytes()
@@ -37,11 +38,12 @@ def test_the_bytes_depend_on_the_input_and_options_alone(files, tmp_path):
     assert done.stdout == (tmp_path / "map.pdf").read_bytes()
 
 
-def test_a_panel_of_a_map_is_that_of_its_samples(files):
-    options = ["--panel", "delay", "--dpi", 50]
-    # A setting for maps must not stand in the way of samples.
-    done = skymap("plot", files / "map[1].fits", *options, env={"SKYMAP_PLOT_STRETCH": "log"})
-    assert done.stdout == render(lambda: samples_page(cleaned().samples, ["delay"]), "png", 50)
+@pytest.mark.parametrize("name", ["map[1].fits", "samples.fits"])
+def test_a_panel_is_drawn_whatever_is_set_for_maps(files, tmp_path, name):
+    arguments = [str(files / name), "--panel", "delay", "--dpi", "50", "-o", str(tmp_path / "x")]
+    command.main(arguments, standalone_mode=False, default_map={"stretch": "log"})
+    wanted = render(lambda: samples_page(cleaned().samples, ["delay"]), "png", 50)
+    assert (tmp_path / "x").read_bytes() == wanted
 
 
 def test_a_source_table_and_raw_data_get_their_own_pictures(files, tmp_path):

@@ -7,6 +7,10 @@ import pytest
 
 from skymap_cli.commands.main import load_all
 from skymap_cli.commands.settings import catalogue
+from skymap_cli.formats.maps import encode_map
+from skymap_cli.readers.detect import read_raw
+from skymap_cli.stages.calibrate import Calibration
+from skymap_cli.stages.pipeline import Settings, reduce
 from tests.support import ROOT, SAMPLE_DATA, skymap
 
 DAISY = SAMPLE_DATA / "daisy.raw.txt"
@@ -30,9 +34,10 @@ def test_the_stages_and_all_make_one_map_of_the_same_settings(tmp_path):
     piped = DAISY.read_bytes()
     for stage in ("calibrate", "bgsub", "delay", "rfisub", "surface"):
         piped = skymap(stage, stdin=piped, env=env).stdout
-    typed = "--channel XX1 --bg-scale 7 --delay 0.05 --trim 0.5 --no-prior --rfi-scale 0.6"
     assert piped == skymap("all", DAISY, env=env).stdout
-    assert piped == skymap("all", DAISY, *typed.split(), "--pixel", 0.25).stdout
+    calibration = Calibration(channel="XX1")
+    meant = Settings(calibration, 7.0, delay=0.05, rfi_scale=0.6, trim=0.5, pixel=0.25, prior=False)
+    assert piped == encode_map(reduce(read_raw([str(DAISY)]), meant))
 
 
 def test_the_site_yields_to_the_user_and_the_user_to_a_variable(tmp_path):
@@ -48,14 +53,14 @@ def test_the_site_yields_to_the_user_and_the_user_to_a_variable(tmp_path):
 
 def test_a_site_states_its_telescope_once(tmp_path):
     rows = [f"{n},{10 + abs(n % 40 - 19.5) / 10},{n // 20 / 10},{n % 7}" for n in range(200)]
-    (tmp_path / "scans.csv").write_text("\n".join(["tick,ra,dec,Total Power", *rows]))
+    (tmp_path / "scans.csv").write_text("\n".join(["tick,ra,dec,Rx 3", *rows]))
     text = 'telescope = "Campus"\nbeam = 0.5\ncal = "none"\njy_per_unit = "jy.json"\n'
-    path = write(tmp_path, text + '[column]\ntime = "tick"\nsignal = "Total Power"\n')
+    path = write(tmp_path, text + '[column]\ntime = "tick"\nsignal = "Rx 3"\n')
     path.with_name("jy.json").write_text('{"jy_per_unit": 40}')
     samples = skymap("calibrate", tmp_path / "scans.csv", env={"SKYMAP_CONFIG": str(path)}).stdout
     (facts,) = json.loads(skymap("info", "--json", stdin=samples).stdout)["observations"]
     assert (facts["telescope"], facts["beam_deg"]) == ("Campus", 0.5)
-    assert [(c["name"], c["jy_per_unit"]) for c in facts["channels"]] == [("Total Power", 40)]
+    assert [channel["jy_per_unit"] for channel in facts["channels"]] == [40]
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,7 @@ def test_each_layer_shows_its_own_pixels():
     np.testing.assert_allclose(excised[:, ::-1], np.argwhere(skymap.path == -1), atol=1e-6)
 
 
-@pytest.mark.parametrize("value", [np.nan, 0.0, -3e30])
+@pytest.mark.parametrize("value", [np.nan, 0.0, -3e20])
 def test_a_featureless_map_is_drawn(value):
     flat = np.full(cleaned().grid.shape, value, dtype=np.float32)
     skymap = replace(cleaned(), image=flat, path=flat)

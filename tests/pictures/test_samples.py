@@ -1,5 +1,7 @@
 """The panels of a samples file show what the stages did."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -67,6 +69,14 @@ def test_an_observation_and_its_scans_can_be_chosen():
 def test_what_is_not_there_is_refused(choice, message):
     with pytest.raises(SkymapError, match=message):
         samples_page(calibrate(raw()), **choice)
+
+
+def test_absurd_numbers_in_a_damaged_file_are_left_out():
+    samples = cleaned().samples
+    shifts = samples.diagnostics["SHIFTS"]
+    damaged = shifts | {"SHIFT": np.where(shifts["KEPT"], 1.7e308, np.inf)}
+    figure, _ = drawn(samples_page, replace(samples, diagnostics={"SHIFTS": damaged}), ["delay"])
+    assert "no shifts were measured" in texts(figure)
 
 
 def test_raw_data_show_every_row():
