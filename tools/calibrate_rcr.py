@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skymap_cli.kernels import rcr
+from skymap_cli.kernels import rcr, rcr_line
 from skymap_cli.model.arrays import Floats
 from skymap_cli.stages.rejection import Technique
 
@@ -22,6 +22,7 @@ HEADER = '''"""Written by `tools/calibrate_rcr.py`; each table is by technique, 
 
 Scatters (standard deviation over mean) run from 0 to 2 by halves. Sizes run from 2 to 16, then by
 factors of √2 to 1024. FACTORS correct the deviation; THRESHOLDS are f(N) of the broken line.
+LINE_FACTORS, by technique and size alone, correct the deviation further about a fitted line.
 """
 
 # fmt: off
@@ -58,26 +59,44 @@ def calibrate() -> tuple[Floats, Floats]:
                 # The rows not yet done follow this one, since a scatter can fall between rows.
                 cells = (technique, slice(row, None), column)
                 for power in (0.0, 0.6, 0.6, 0.6, 0.6, 0.6):
-                    rcr.use_tables(factors.tolist(), thresholds.tolist())
+                    rcr.use_tables(factors.tolist(), thresholds.tolist(), factors[:, 0].tolist())
                     gains, sigmas = rcr.trial_statistics(values, weights, technique)
                     thresholds[cells] = np.quantile(gains, 0.682689)
                     factors[cells] /= sigmas.mean() ** power
     return factors, thresholds
 
 
+def calibrate_lines(factors: Floats, thresholds: Floats) -> Floats:
+    """The further factors for a line, which a robust fit draws exactly through two of its points."""
+    rng = np.random.default_rng(SEED)
+    further = np.ones((len(Technique), len(SIZES)))
+    for column, size in enumerate(SIZES):
+        # Below, no point can be rejected; above, two points make no difference.
+        if 5 <= size <= 100:
+            trials, x, weights = (
+                rng.normal(size=(30_000 // size, size)),
+                np.arange(size),
+                np.ones(size),
+            )
+            for technique in Technique:
+                for _ in range(5):
+                    rcr.use_tables(factors.tolist(), thresholds.tolist(), further.tolist())
+                    fits = (
+                        rcr_line.reject_about_line(x * 1.0, y, weights, technique) for y in trials
+                    )
+                    further[technique, column] /= np.mean([fit[3] for fit in fits]) ** 0.6
+                    # Scattered trials must not make a line quicker to reject than a mean.
+                    further[technique, column] = max(further[technique, column], 1.0)
+    return further
+
+
 def source(name: str, table: Floats) -> str:
     """A table as Python."""
-    lines = [f"{name} = ["]
-    for technique in Technique:
-        lines.append(f"    [  # {technique.name}")
-        for row in table[technique]:
-            cells = [f"{value:.4g}" for value in row]
-            body = ",\n         ".join(", ".join(cells[i : i + 9]) for i in range(0, len(row), 9))
-            lines.append(f"        [{body}],")
-        lines.append("    ],")
-    return "\n".join([*lines, "]\n"])
+    cells = np.array2string(table, 100, separator=", ", formatter={"all": "{:.4g}".format})
+    return f"{name} = (\n{cells}\n)\n"
 
 
 if __name__ == "__main__":
     found = calibrate()
-    TABLES.write_text(HEADER + source("FACTORS", found[0]) + source("THRESHOLDS", found[1]))
+    tables = {"FACTORS": found[0], "THRESHOLDS": found[1], "LINE_FACTORS": calibrate_lines(*found)}
+    TABLES.write_text(HEADER + "".join(source(name, table) for name, table in tables.items()))

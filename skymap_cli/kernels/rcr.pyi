@@ -4,7 +4,9 @@ from skymap_cli.model.arrays import Floats, Mask
 
 _Tables = Sequence[Sequence[Sequence[float]]]
 
-def use_tables(correction_factors: _Tables, break_thresholds: _Tables) -> None: ...
+def use_tables(
+    for_values: _Tables, for_breaks: _Tables, for_lines: Sequence[Sequence[float]]
+) -> None: ...
 def reject_values(
     values: Floats, weights: Floats, technique: int
 ) -> tuple[float, float, float, Mask]: ...

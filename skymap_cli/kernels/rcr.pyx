@@ -31,13 +31,14 @@ ctypedef double[SCATTERS][SIZES] Table
 
 cdef Table factors[4]
 cdef Table thresholds[4]
+cdef double line_factors[4][SIZES]
 cdef double scores[SCORE_STEPS + 1]
 
 
-def use_tables(correction_factors, break_thresholds):
-    """Replace the tables, each indexed by technique, scatter of the weights, and N."""
-    global factors, thresholds
-    factors, thresholds = correction_factors, break_thresholds
+def use_tables(for_values, for_breaks, for_lines):
+    """Replace the tables of `rcr_tables`."""
+    global factors, thresholds, line_factors
+    factors, thresholds, line_factors = for_values, for_breaks, for_lines
 
 
 cdef void tabulate_scores() noexcept:
@@ -49,15 +50,19 @@ cdef void tabulate_scores() noexcept:
         scores[i] = x
 
 
-use_tables(rcr_tables.FACTORS, rcr_tables.THRESHOLDS)
+use_tables(rcr_tables.FACTORS, rcr_tables.THRESHOLDS, rcr_tables.LINE_FACTORS)
 tabulate_scores()
 
 
+cdef inline double at_size(const double* row, double size) noexcept nogil:
+    cdef int i = min(<int>size, SIZES - 2)
+    return row[i] + (size - i) * (row[i + 1] - row[i])
+
+
 cdef inline double look_up(Table table, double size, double scatter) noexcept nogil:
-    cdef int i = min(<int>size, SIZES - 2), j = min(<int>scatter, SCATTERS - 2)
-    cdef double near = table[j][i] + (size - i) * (table[j][i + 1] - table[j][i])
-    cdef double far = table[j + 1][i] + (size - i) * (table[j + 1][i + 1] - table[j + 1][i])
-    return near + (scatter - j) * (far - near)
+    cdef int j = min(<int>scatter, SCATTERS - 2)
+    cdef double near = at_size(table[j], size)
+    return near + (scatter - j) * (at_size(table[j + 1], size) - near)
 
 
 cdef inline bint is_outlier(double deviation, double sigma, int count) noexcept nogil:
@@ -131,6 +136,8 @@ cdef class Rejector:
         cdef double factor = look_up(factors[self.technique], size, scatter)
         cdef double threshold = look_up(thresholds[self.technique], size, scatter)
         cdef double under, over
+        if parameters == 2:
+            factor *= at_size(line_factors[self.technique], size)
         if count > LARGEST:
             factor = 1 + (factor - 1) * pow(<double>count / LARGEST, -0.65)
             if self.technique == SS_MEDIAN_DL:

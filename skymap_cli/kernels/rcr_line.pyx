@@ -152,12 +152,15 @@ cdef class LineFit:
         return True
 
 
-def reject_about_line(const double[:] x, const double[:] y, const double[:] weights, int technique):
+def reject_about_line(
+    const double[:] x, const double[:] y, const double[:] weights, int technique, double tolerance=0
+):
     """The level at the pivot, slope, pivot, deviation, and which points were kept."""
     if not 0 < x.shape[0] == y.shape[0] == weights.shape[0]:
         raise ValueError("need at least one point, and a weight for each")
     cdef LineFit fit = LineFit(x, y, weights)
     cdef Rejector rejector = Rejector(fit.count, technique)
+    rejector.tolerance = tolerance
     kept = np.zeros(fit.count, dtype=bool)
     cdef unsigned char[::1] mark = kept
     cdef int step, i

@@ -65,12 +65,19 @@ def robust_line(
     y: ArrayLike,
     weights: ArrayLike | None = None,
     technique: Technique = Technique.LS_MODE_DL,
+    tolerance: float = 0.0,
 ) -> RobustLine:
-    """The same sequence about a line. Points that all share one x give a level line."""
+    """The same sequence about a line. Points that all share one x give a level line.
+
+    No point within `tolerance` of the line is rejected. Where the noise is known, that stops the
+    mode from closing in on a few points that chance has lined up.
+    """
     (x, y), weights, usable = _usable([x, y], weights)
     if not usable.any():
         return RobustLine(np.nan, np.nan, np.nan, np.nan, usable)
-    level, slope, pivot, sigma, kept = rcr_line.reject_about_line(x, y, weights, technique)
+    level, slope, pivot, sigma, kept = rcr_line.reject_about_line(
+        x, y, weights, technique, tolerance
+    )
     usable[usable] = kept
     return RobustLine(level, slope, pivot, sigma, usable)
 
