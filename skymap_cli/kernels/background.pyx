@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
+from skymap_cli.kernels.pairs cimport Pair, larger_half, pair_max, pair_of
 from skymap_cli.kernels.polynomial cimport Curve, Sums, fit_curve, height, tally
 from skymap_cli.kernels.rcr cimport LS_MODE_DL, Rejector
 from skymap_cli.kernels.scratch cimport doubles, ints, take
@@ -14,6 +15,10 @@ from skymap_cli.kernels.scratch cimport doubles, ints, take
 cdef double CHANCE_DEVIATION = 3.5
 # And a local model within this of the others is no outlier.
 cdef double AGREEMENT = 1.5
+
+cdef enum:
+    # Four pairs of points.
+    BLOCK = 8
 
 cdef struct LocalModel:
     # The points that it spans; none if `last` is before `first`.
@@ -45,7 +50,7 @@ cdef class Window:
     def __cinit__(self, int capacity, int order):
         self.memory = memory = []
         self.order = order
-        self.u, self.dz = doubles(memory, capacity), doubles(memory, capacity)
+        self.u, self.dz = doubles(memory, capacity + BLOCK), doubles(memory, capacity + BLOCK)
         self.rejected = ints(memory, capacity)
 
     cdef void start(self, int anchor) noexcept nogil:
@@ -53,6 +58,8 @@ cdef class Window:
         self.origin, self.level, self.rejections = self.x[anchor], self.z[anchor], 0
         for i in range(self.count):
             self.u[i], self.dz[i] = self.x[i] - self.origin, self.z[i] - self.level
+        for i in range(self.count, self.count + BLOCK):
+            self.dz[i] = -INFINITY
         self.add_up()
 
     cdef void add_up(self) noexcept nogil:
@@ -72,12 +79,24 @@ cdef class Window:
         self.rejections += 1
 
     cdef int highest(self) noexcept nogil:
-        cdef double residual, most = -INFINITY, b = self.curve.b, c = self.curve.c
-        cdef int i, best = 0
-        for i in range(self.count):
-            residual = self.dz[i] - self.u[i] * (b + self.u[i] * c)
-            if residual > most:
-                best, most = i, residual
+        cdef double top, most = -INFINITY, b = self.curve.b, c = self.curve.c
+        cdef Pair residual[4]
+        cdef const Pair* u = <const Pair*>self.u
+        cdef const Pair* dz = <const Pair*>self.dz
+        cdef Py_ssize_t i, block, best = 0
+        # Block by block, so that few comparisons wait for the one before.
+        for block in range((self.count + BLOCK - 1) // BLOCK):
+            for i in range(4):
+                residual[i] = dz[i] - u[i] * (pair_of(b) + u[i] * pair_of(c))
+            top = larger_half(
+                pair_max(pair_max(residual[0], residual[1]), pair_max(residual[2], residual[3]))
+            )
+            best = block * BLOCK if top > most else best
+            most = max(most, top)
+            u, dz = u + 4, dz + 4
+        for i in range(best, min(best + BLOCK, self.count)):
+            if self.dz[i] - self.u[i] * (b + self.u[i] * c) == most:
+                return i
         return best
 
     cdef bint settle(self, int anchor, double variance) noexcept nogil:

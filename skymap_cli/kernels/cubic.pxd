@@ -6,9 +6,10 @@ from libc.math cimport sqrt
 cdef enum:
     # 1, x, y, x², xy, y², x³, ...: the first 3, 6 and 10 are a plane, a quadratic and a cubic.
     TERMS = 10
-    # A point's row: 28 monomials to the sixth degree, its signal times each term, and room for two more.
+    # A point's row: 28 monomials to the sixth degree, then its signal times each term.
     SIGNAL_MOMENTS = 28
-    MOMENTS = 40
+    MOMENTS = 38
+    MOMENT_PAIRS = 19
 
 cdef struct Estimate:
     double value

@@ -10,7 +10,10 @@ from libc.math cimport M_LN2, M_PI, cos, isnan, log, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from skymap_cli.kernels.cubic cimport MOMENTS, SIGNAL_MOMENTS, TERMS, Estimate, monomials, solve_nested
+from skymap_cli.kernels.cubic cimport (
+    MOMENT_PAIRS, MOMENTS, SIGNAL_MOMENTS, TERMS, Estimate, monomials, solve_nested
+)
+from skymap_cli.kernels.pairs cimport Pair, pair_of
 from skymap_cli.kernels.scratch cimport doubles, floats, ints
 from skymap_cli.kernels.strips cimport Strips
 from skymap_cli.kernels.weighting cimport fit_weight, proximity_weight
@@ -28,8 +31,6 @@ cdef enum:
     SIGNAL, FIT_WEIGHT, MAP_WEIGHT, SCALE, EXPONENT, CORRELATION, SHARING_RADIUS
 cdef enum:
     IMAGE_LAYER, WEIGHT_LAYER, SCALE_LAYER, CORRELATION_LAYER
-cdef enum:
-    HALF_ROW = 20
 
 
 @cython.final
@@ -147,23 +148,24 @@ cdef class Tile:
     cdef void add_up(self, double scale, double* moments) noexcept nogil:
         """Weight the near points by Equations 12 and 13, and sum their rows."""
         cdef float alpha = -M_LN2 / log(cos(M_PI * scale / 4))
-        cdef double sums[HALF_ROW]
-        cdef const double* row
-        cdef double weight
-        cdef int half, j, k
+        cdef Pair sums[MOMENT_PAIRS]
+        cdef Pair weight
+        cdef const Pair* row
+        cdef Py_ssize_t j, k
         for k in range(self.near):
             self.near_weight[k] = fit_weight(self.near_squared[k], alpha)
-        # Half a row's sums fit in the processor's registers.
-        for half in range(2):
-            for j in range(HALF_ROW):
-                sums[j] = 0
-            for k in range(self.near):
-                weight = self.near_weight[k]
-                row = self.rows + self.near_point[k] * MOMENTS + half * HALF_ROW
-                for j in range(HALF_ROW):
-                    sums[j] += weight * row[j]
-            for j in range(HALF_ROW):
-                moments[half * HALF_ROW + j] = sums[j]
+        for j in range(MOMENT_PAIRS):
+            sums[j] = pair_of(0)
+        for k in range(self.near):
+            weight = pair_of(self.near_weight[k])
+            row = <const Pair*>(self.rows + self.near_point[k] * MOMENTS)
+            # In two loops, each short enough for the compiler to unroll into registers.
+            for j in range(10):
+                sums[j] += weight * row[j]
+            for j in range(10, MOMENT_PAIRS):
+                sums[j] += weight * row[j]
+        for j in range(MOMENT_PAIRS):
+            (<Pair*>moments)[j] = sums[j]
 
     cdef void count_sharers(self) noexcept nogil:
         """Only the points that came or went since the last pixel change the counts."""
