@@ -14,7 +14,7 @@ from skymap_cli.kernels.scratch cimport doubles, ints, take
 # In units of the noise: a run of rejected points that stays this near the curve is no source.
 cdef double CHANCE_DEVIATION = 3.5
 # And a local model within this of the others is no outlier.
-cdef double AGREEMENT = 1.5
+cdef double AGREEMENT = 0.5
 
 cdef enum:
     # Four pairs of points.

@@ -97,7 +97,7 @@ cdef class Tile:
             self.scan[k] = self.number_scan(scans[i])
 
     cdef int number_scan(self, int scan) noexcept nogil:
-        cdef int slot = scan % self.slots
+        cdef int slot = <unsigned int>scan % <unsigned int>self.slots
         while self.slot_number[slot] and self.slot_scan[slot] != scan:
             slot = (slot + 1) % self.slots
         if not self.slot_number[slot]:

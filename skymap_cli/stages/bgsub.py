@@ -14,7 +14,7 @@ from skymap_cli.stages.noise import noise_1d
 from skymap_cli.stages.track import Track
 
 LINEAR_BELOW_BEAMS = 4.0
-"""Over a shorter length a parabola can follow a source's wings, and take a tenth of its flux."""
+"""Over a shorter length a parabola can follow a source's wings, and take some of its flux."""
 
 
 def subtract_background(
@@ -22,8 +22,8 @@ def subtract_background(
 ) -> Samples:
     """Measure each observation's noise, and remove structure longer than `scale` beams.
 
-    The default scale is Table 1's. The local models are lines (`order` 1) or parabolas (2); by default
-    they are parabolas unless the scale is under `LINEAR_BELOW_BEAMS`.
+    The default scale is Table 1's. The local models are lines (`order` 1) or parabolas (2); by
+    default parabolas, unless the scale is under `LINEAR_BELOW_BEAMS`.
     A scan that no local model fits is flagged `NO_BACKGROUND`.
     """
     if order not in (None, 1, 2) or not (scale is None or 0 < scale < np.inf):
@@ -37,11 +37,11 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
     scale = scale or samples.observations[0].default_scales.background
     order = order or (1 if scale < LINEAR_BELOW_BEAMS else 2)
     track = Track.of(samples).require_rows()
+    reach = _reach(track, scale)
     noise = noise_1d(samples)
     background, weight = np.full(len(samples), np.nan), np.zeros(len(samples))
-    background[track.rows], weight[track.rows] = _global_model(
-        track, noise[track.rows], scale, order
-    )
+    found = _global_model(track, noise[track.rows], reach, order)
+    background[track.rows], weight[track.rows] = found
     lost = samples.good & np.isnan(background)
     if lost.sum() == len(track.rows):
         raise SkymapError(
@@ -61,14 +61,13 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
     )
 
 
-def _global_model(track: Track, noise: Floats, scale: float, order: int) -> tuple[Floats, Floats]:
+def _global_model(
+    track: Track, noise: Floats, reach: tuple[Ints, Ints], order: int
+) -> tuple[Floats, Floats]:
     count = len(track.rows)
-    first, last = _reach(track, scale)
-    widest = int((last - np.arange(count)).max()) + 1
-    require_within(widest, MAX_NEIGHBOURS, "samples in a background model", "use a smaller scale")
-    models = Background(track.along, track.signal, track.dumps, noise, first, last, order)
+    models = Background(track.along, track.signal, track.dumps, noise, *reach, order)
     background, weight = np.empty((2, count))
-    most = 1 + 20_000_000 // widest**2
+    most = 1 + 20_000_000 // int((reach[1] - reach[0]).max() + 1) ** 2
     run_chunks("local backgrounds", models.fit_local, count, most)
     run_chunks("global background", partial(models.combine, background, weight), count, most)
     for rows in runs(track.scan):
@@ -86,4 +85,6 @@ def _reach(track: Track, scale: float) -> tuple[Ints, Ints]:
         along = track.along[rows]
         first[rows] = rows.start + np.searchsorted(along + scale, along)
         last[rows] = rows.start + np.searchsorted(along, along + scale, side="right") - 1
+    widest = (last - np.arange(len(last))).max() + 1
+    require_within(widest, MAX_NEIGHBOURS, "samples in a background model", "use a smaller scale")
     return first, last

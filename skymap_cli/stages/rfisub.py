@@ -19,7 +19,7 @@ from skymap_cli.stages.peaks import bright_peaks, extra_centres
 from skymap_cli.stages.track import Track
 
 VERY_BRIGHT_SNR = 1200.0
-"""Above this the default scale is halved: the first Airy ring (1.75%) is over 20 times the noise."""
+"""Above this the default scale is halved: the first Airy ring (1.75%) has an S/N over 20."""
 F_CORR = 3.0
 """Appendix D's empirical factor on the correlation scale."""
 
@@ -46,6 +46,8 @@ def subtract_rfi(
         warn("bgsub was skipped, so any background above the noise will be taken for RFI")
     if comoving:
         samples = recentre(samples)
+    recommended = min(each.default_scales.rfi for each in samples.observations)
+    _refuse_crowds(samples, scale or recommended)
     samples = check_levels(samples.updated({"NOISE2D": noise_2d(samples)}), match=match_levels)
     samples = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
 
@@ -53,8 +55,8 @@ def subtract_rfi(
     noise = samples["NOISE2D"][track.rows]
     peaks = bright_peaks(track, noise)
     if scale is None:
-        scale = min(each.default_scales.rfi for each in samples.observations)
-        scale /= 2 if any(peak.snr > VERY_BRIGHT_SNR for peak in peaks) else 1
+        very_bright = any(peak.snr > VERY_BRIGHT_SNR for peak in peaks)
+        scale = recommended / 2 if very_bright else recommended
     found = np.full((3, len(samples)), np.nan)
     found[:, track.rows] = _global_model(
         track, noise, extra_centres(track, peaks, scale), scale, fast
@@ -74,6 +76,12 @@ def subtract_rfi(
     return samples.updated(columns, rfi_scale=scale, trim=trim, comoving=comoving, fast=fast)
 
 
+def _refuse_crowds(samples: Samples, scale: float) -> None:
+    if len(samples) > MAX_NEIGHBOURS:
+        crowd = Strips(*samples.xy(), scale / 2).most_within(scale)
+        require_within(crowd, MAX_NEIGHBOURS, "samples in an RFI model", "use a smaller RFI scale")
+
+
 def _global_model(
     track: Track, noise: Floats, extra: tuple[Floats, Floats], scale: float, fast: bool
 ) -> Floats:
@@ -81,14 +89,12 @@ def _global_model(
     height = 0.51 * scale
     points = Strips(track.x, track.y, height)
     centres = Strips(np.append(track.x, extra[0]), np.append(track.y, extra[1]), height)
-    crowd = points.most_within(scale)
-    require_within(crowd, MAX_NEIGHBOURS, "samples in an RFI model", "use a smaller RFI scale")
     order = points.order
     models = SkyModels(
         points, centres, track.signal[order], track.dumps[order], noise[order], scale
     )
     ordered, found = np.empty((2, 3, points.count))
-    most = 1 + 50_000_000 // crowd**2
+    most = 1 + 50_000_000 // points.most_within(scale) ** 2
     run_chunks("local sky models", models.fit_local, centres.count, most)
     run_chunks("global sky model", partial(models.combine, *ordered, fast), points.count, most)
     found[:, order] = ordered

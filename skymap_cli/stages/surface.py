@@ -8,14 +8,14 @@ from skymap_cli.kernels.pool import run_chunks
 from skymap_cli.kernels.strips import Strips
 from skymap_cli.kernels.surface import REACH, Surface
 from skymap_cli.model.arrays import Floats, Ints
-from skymap_cli.model.errors import SkymapError, warn
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.history import history, history_line, yes_no
 from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.raw import Frame
 from skymap_cli.model.samples import Flag, Samples
-from skymap_cli.model.skymap import UNDERSAMPLED_SCALE, Grid, Image, SkyMap
-from skymap_cli.stages.edges import from_scan_ends, inside_edges, trimmed_rows
-from skymap_cli.stages.gaps import measure_gaps
+from skymap_cli.model.skymap import Grid, Image, SkyMap
+from skymap_cli.stages.edges import inside_edges, trimmed_rows
+from skymap_cli.stages.gaps import STRIP_BEAMS, is_undersampled, measure_gaps
 from skymap_cli.stages.track import Track
 
 F_W = 3.0
@@ -23,8 +23,6 @@ F_W = 3.0
 
 _TILE_BEAMS = 0.5
 _BLOCK_PIXELS = 200_000
-_SCAN_END_BEAMS = 1.5
-_UNDERSAMPLED_SHARE = 1 / 3
 
 
 def model_surface(
@@ -54,7 +52,7 @@ def model_surface(
     mapped = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
 
     track = Track.of(mapped).require_rows()
-    points = Strips(track.x, track.y, 0.25)
+    points = Strips(track.x, track.y, STRIP_BEAMS)
     room = points.most_within(REACH)
     require_within(room, 4 * MAX_NEIGHBOURS, "samples near one pixel", "check --beam, or map fewer")
     gaps = measure_gaps(mapped, track, points)
@@ -95,7 +93,7 @@ def model_surface(
         min_scale=min_scale,
         prior=prior,
         fast=fast,
-        undersampled=_undersampled(samples, rows, gaps),
+        undersampled=is_undersampled(mapped, rows, gaps),
         history=(*history(samples), history_line("surface", {k: [v] for k, v in settings.items()})),
         samples=samples,
     )
@@ -150,17 +148,3 @@ def _path(samples: Samples, grid: Grid) -> Image:
     path[row[excised], column[excised]] = -1
     path[row[good], column[good]] = 1 + samples["SCAN"][good] % 2
     return path
-
-
-def _undersampled(samples: Samples, rows: Ints, gaps: Floats) -> bool:
-    """Whether much of the map, away from the ends of the scans, has gaps too wide to model."""
-    interior = from_scan_ends(samples, samples["RA"][rows], samples["DEC"][rows]) > _SCAN_END_BEAMS
-    gaps = gaps[interior] if interior.any() else gaps
-    # A sample stands for a strip of sky as wide as its gap.
-    share = gaps[4 / 3 * gaps > UNDERSAMPLED_SCALE].sum() / gaps.sum()
-    if share > _UNDERSAMPLED_SHARE:
-        warn(
-            f"the map is undersampled: {share:.0%} of its interior has a weighting scale over "
-            f"{UNDERSAMPLED_SCALE:g} beam (see its SCALE layer), where fluxes are unreliable"
-        )
-    return bool(share > _UNDERSAMPLED_SHARE)
