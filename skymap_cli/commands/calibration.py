@@ -113,7 +113,7 @@ _READING = (
         type=_Ranges(),
         multiple=True,
         metavar="LOW:HIGH",
-        help="Sum these frequencies of an SDFITS spectrum, in MHz; repeatable.  "
+        help="Use these frequencies of an SDFITS spectrum, in MHz; repeatable.  "
         "[default: the file's continuum range]",
     ),
     click.option(

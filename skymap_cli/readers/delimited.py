@@ -140,8 +140,9 @@ def _ecsv_header(lines: list[str]) -> tuple[dict[str, str], dict[str, str]]:
     try:
         yaml = [line.strip(_BLANK)[2:] for line in lines if _is_comment(line)]
         header = get_header_from_yaml(yaml)
-        units = {str(c["name"]).casefold(): str(c.get("unit", "")) for c in header["datatype"]}
-        return units, {str(k).upper(): str(v) for k, v in dict(header.get("meta", {})).items()}
+        units = {c["name"].casefold(): c.get("unit", "").strip() for c in header["datatype"]}
+        meta = dict(header.get("meta", {}))
+        return units, {str(key).upper(): v for key, v in meta.items() if isinstance(v, str)}
     except (YamlParseError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise SkymapError(
             "has a damaged ECSV header; delete the lines that start with # to read it as CSV"

@@ -64,10 +64,11 @@ def read_md2(text: str, name: str, reading: Reading) -> Md2File:
     values[0] = values[0][np.argmax(np.isfinite(values[0])) :] if len(values[0]) else values[0]
     values[-1] = values[-1][:-1] if cut else values[-1]
     width = max((3, 4), key=lambda n: sum(_regular(block[::n]).sum() for block in values) * n)
-    blocks = _samples([block for block in values if len(block)], width)
+    numbered = _samples(values, width)
+    blocks = list(numbered.values())
     lost = sum(map(len, values)) + cut - sum(block.size for block in blocks)
     warn_of_broken_rows(-(-lost // width), name)
-    roles = _roles(blocks)
+    roles = _roles(numbered)
     if sum(scan != NOT_MAPPING for scan, _ in roles) < 2:
         raise SkymapError("has no sweeps: it is a drift scan (.md1) or was cut off, and not a map")
     sidereal, dec, *volts = np.concatenate(blocks).T
@@ -99,15 +100,16 @@ def _regular(times: Floats) -> Mask:
     return _apart(times[1:], times[:-1]) < _MAX_INTERVAL_S
 
 
-def _samples(blocks: list[Floats], width: int) -> list[Floats]:
-    """Each block with a row a sample. After a lost line, the next time is looked for."""
-    shaped: list[Floats] = []
-    for values in blocks:
+def _samples(blocks: list[Floats], width: int) -> dict[int, Floats]:
+    """The blocks that hold samples, a row each, by their places in the file."""
+    shaped: dict[int, Floats] = {}
+    latest = nan
+    for place, values in enumerate(blocks):
         if len(values) % width or not _regular(values[::width]).all():
-            latest = shaped[-1][-1, 0] if shaped else values[0]
-            values = _resynchronised(values, width, float(latest))
+            values = _resynchronised(values, width, latest if isfinite(latest) else values[0])
         if len(values):
-            shaped.append(values.reshape(-1, width))
+            shaped[place] = values.reshape(-1, width)
+            latest = float(values[-width])
     return shaped
 
 
@@ -142,16 +144,16 @@ def _speed(block: Floats) -> float:
     return abs(median(dec[-third:]) - median(dec[:third])) / max(len(dec) - third, 1)
 
 
-def _roles(blocks: list[Floats]) -> list[tuple[int, int]]:
+def _roles(blocks: dict[int, Floats]) -> list[tuple[int, int]]:
     """Each block's scan number and diode state. The stars do not tell: one may be missing."""
-    speeds = np.nan_to_num([_speed(block) for block in blocks])
-    sweeping = median(np.repeat(speeds, [len(block) for block in blocks]))
+    speeds = np.nan_to_num([_speed(block) for block in blocks.values()])
+    sweeping = median(np.repeat(speeds, [len(block) for block in blocks.values()]))
     still = (speeds <= _STILL * sweeping).tolist()
     opening = 2 if still[:2] == [True, True] else int(still[:1] == [True])
     rest = still[opening:]
     closing = 2 if rest[-2:] == [True, True] else int(rest[-1:] == [True])
     diode = [(NOT_MAPPING, DIODE_ON), (NOT_MAPPING, DIODE_OFF)]
-    sweeps = [(scan, DIODE_OFF) for scan in range(len(rest) - closing)]
+    sweeps = [(scan, DIODE_OFF) for scan in list(blocks)[opening : len(blocks) - closing]]
     return diode[:opening] + sweeps + diode[:closing]
 
 

@@ -15,7 +15,7 @@ class Reading:
     """Options of the readers. A format that has no use for one ignores it."""
 
     include: tuple[FrequencyRange, ...] = ()
-    """The frequencies of a spectrum to sum; if empty, the file's own continuum range."""
+    """The frequencies of a spectrum to average; if empty, the file's own continuum range."""
     exclude: tuple[FrequencyRange, ...] = ()
     columns: tuple[tuple[str, str], ...] = ()
     """Pairs of a role and the name or number of its column; `signal` may be repeated."""

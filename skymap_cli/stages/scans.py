@@ -1,7 +1,7 @@
 """The pattern of a map and its scans, found from the path of the dish.
 
 Lengths are in beams. A scan of a raster or a nodding runs from one reversal to the next, of a
-daisy from rim to rim (section 3.3.5), and of a spiral once round, so that in every pattern a scan
+daisy from rim to rim (Figure 25), and of a spiral once round, so that in every pattern a scan
 lies beside the one before it.
 """
 

@@ -85,6 +85,13 @@ def test_a_lost_line_shifts_no_other_sample(tmp_path, line, lost):
     assert np.isin(samples["SIGNAL"], whole["SIGNAL"]).all()
 
 
+def test_an_empty_sweep_is_counted(tmp_path):
+    blocks = _A.split("*")
+    blocks[6] = "\n"
+    samples, said = with_warnings(calibrated, saved(tmp_path, "*".join(blocks)))
+    assert "1 empty scan" in said and samples["SCAN"][-1] == _RAW.scan.max() - 1
+
+
 def test_a_file_cut_off_has_lost_its_date_and_closing_diode(tmp_path):
     path = saved(tmp_path, _A[: len(_A) // 2].rpartition(".")[0])
     _, said = with_warnings(calibrated, path)
