@@ -5,7 +5,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import prod
 from typing import IO, Any
 
@@ -23,6 +23,10 @@ _MAX_HISTORY = 72
 _CONTINUED = "  "
 _STRUCTURE = re.compile(rb"(BITPIX|NAXIS\d*|PCOUNT|GCOUNT) *= *([-+]?\d+) *(?:/|$)", re.DOTALL)
 _VARIABLE_COLUMN = re.compile(rb"TFORM\d+ *= *' *\d*[PQ][A-Z](?!\(0\))")
+_SIGNS_OF_DAMAGE = (
+    *(OSError, ValueError, LookupError, TypeError),
+    *(AttributeError, ArithmeticError, RuntimeError, SystemError),
+)
 
 
 def is_fits(stream: IO[bytes]) -> bool:
@@ -45,9 +49,20 @@ def open_fits(stream: IO[bytes]) -> Iterator[Any]:
                 yield hdus
     except (SkymapError, SkymapWarning):
         raise
-    except (OSError, ValueError, LookupError, TypeError, RuntimeError, SystemError) as error:
+    except _SIGNS_OF_DAMAGE as error:
         cause = str(error).strip().partition("\n")[0]
         raise SkymapError(f"is a damaged FITS file ({cause}); make or fetch it again") from error
+    finally:
+        _forget_messages()
+
+
+def _forget_messages() -> None:
+    """Empty CFITSIO's stack of messages, which only a failing call does.
+
+    If one quotes a damaged card, fitsio cannot decode it, and fails on the next file instead.
+    """
+    with suppress(UnicodeDecodeError), fitsio.FITS("mem://", "rw") as empty:
+        empty.update_hdu_list()
 
 
 def _check_structure(stream: IO[bytes]) -> None:

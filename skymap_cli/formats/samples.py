@@ -1,6 +1,7 @@
 """The samples file, and its tables wherever they stand."""
 
 from dataclasses import fields
+from itertools import pairwise
 from typing import Any, get_args
 
 import numpy as np
@@ -13,7 +14,7 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.history import history
 from skymap_cli.model.limits import MAX_MAGNITUDE, MAX_SAMPLES, require_within
 from skymap_cli.model.raw import Frame, Pattern
-from skymap_cli.model.samples import COLUMNS, DIAGNOSTICS, SIGNAL_UNIT, Observation, Samples
+from skymap_cli.model.samples import COLUMNS, DIAGNOSTICS, SIGNAL_UNIT, STAGES, Observation, Samples
 
 _INTEGER_COLUMNS = ("OBS", "SCAN", "FLAG")
 
@@ -122,15 +123,19 @@ def _check(samples: Samples) -> None:
             raise SkymapError(f"{fault}: the file is damaged; make it again from the raw data")
 
     require(len(samples), "SAMPLES is empty")
-    obs, good = samples["OBS"], samples.good
+    obs = samples["OBS"]
     in_order = obs[0] == 0 and np.isin(np.diff(obs), (0, 1)).all()
     require(in_order and obs[-1] + 1 == len(samples.observations), "OBS is out of order")
     require(0 <= samples["SCAN"].min() <= samples["SCAN"].max() < 2**31, "SCAN is no scan number")
     within = np.diff(obs) == 0
+    # A rerun brings back the rows that later stages flagged, so their earlier values count too.
+    with np.errstate(all="ignore"):
+        good = {stage: samples.before(after).good for stage, after in pairwise(STAGES)}
     for name, column in samples.columns.items():
+        rows = samples.good if name == "SIGNAL" else good.get(COLUMNS[name][0], samples.good)
         # Only a flagged row may lack a value, and even that has a time and a position.
         always = name in ("TIME", "DUMPS") or name.startswith(("RA", "DEC"))
-        used = column if always else column[good]
+        used = column if always else column[rows]
         limit = 90.0 if name.startswith("DEC") else MAX_MAGNITUDE
         require((np.abs(used) <= limit).all(), f"{name} holds NaN or an impossible value")
         if name in ("DUMPS", "NOISE1D", "NOISE2D", "RFI_WEIGHT"):
@@ -139,6 +144,8 @@ def _check(samples: Samples) -> None:
         require((np.diff(samples[name])[within] >= 0).all(), f"{name} is out of order")
     for each in samples.observations:
         require(1e-7 < each.beam <= 90, "BEAM is not a beam width")
+        require(0 <= each.cal_err < 1e3, "CAL_ERR is no fraction")
+        require(0 <= each.trim < 1e6, "TRIM is no length")
         require(each.frame in get_args(Frame), "FRAME is unknown")
         require(each.pattern in get_args(Pattern), "PATTERN is unknown")
         require("rfisub" not in samples.stages or 0 < each.rfi_scale < 1e3, "RFI_SCALE is no scale")
