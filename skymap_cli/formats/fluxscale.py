@@ -39,6 +39,7 @@ def encode_flux_scale(scale: FluxScale, calibrators: Sequence[Mapping[str, objec
         "channels": list(scale.channels),
         "fractional_error": scale.error,
         "frequency_mhz": scale.frequency if isfinite(scale.frequency) else None,
+        "unit": scale.unit,
         "calibrators": list(calibrators),
     }
     return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
@@ -77,4 +78,6 @@ def _flux_scale(content: dict[str, Any]) -> FluxScale:
     require(isinstance(error, float) and 0 <= error < 1e3, "fractional_error must be 0 or more")
     frequency = content.get("frequency_mhz")
     require(frequency is None or positive(frequency), "frequency_mhz must be positive")
-    return FluxScale(tuple(factors), tuple(channels), error, frequency or nan)
+    unit = content.get("unit") or ""
+    require(isinstance(unit, str), "unit must be text")
+    return FluxScale(tuple(factors), tuple(channels), error, frequency or nan, unit)

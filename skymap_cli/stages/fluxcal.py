@@ -49,7 +49,6 @@ class Comparison:
             "date": iso_date(self.mjd) or None,
             "jy": self.known,
             "jy_error": self.known * self.known_error,
-            "unit": self.unit,
             "measured": self.measured,
             "measured_error": self.measured * self.measured_error,
         }
@@ -137,6 +136,7 @@ def flux_scale(comparisons: Sequence[Comparison]) -> FluxScale:
         channels=tuple(name for name in channels if name),
         error=max(error for _, error in means),
         frequency=first.frequency,
+        unit=first.unit,
     )
 
 

@@ -89,6 +89,8 @@ def measure(skymap: SkyMap, options: Photometry = Photometry()) -> Table:
         for index, guess in enumerate(guesses[:wanted])
     ]
     if not (asked or options.find):
+        if not guesses:
+            raise SkymapError("the map has no peak; give a position with --at")
         rows = [row(*brightest_source(field, beam)) if field else row(guesses[0], None)]
     for index in np.flatnonzero(np.logical_not(on_map)):
         rows.insert(index, _off_map(options.at[index]))

@@ -68,6 +68,8 @@ class Beam:
     parameters: Floats = field(default_factory=lambda: np.zeros(len(PRIOR)))
     covariance: Floats = field(default_factory=lambda: np.diag(PRIOR**2))
     origin: Literal["default", "map", "calibrator"] = "default"
+    sidelobes: float = 0.0
+    """How far the first ring departs from round, as a fraction of the peak."""
 
     @cached_property
     def _profile(self) -> Floats:
@@ -128,6 +130,13 @@ class Beam:
         error = np.sqrt(gradient @ self.covariance @ gradient)
         return float(2 * radius * np.exp(self.parameters[WIDTH])), float(error)
 
+    def diluted(self, factor: float) -> "Beam":
+        """A beam fitted from the default, as if the noise had been `factor` times greater."""
+        precision, prior = np.linalg.inv(self.covariance), np.diag(PRIOR**-2.0)
+        covariance = np.linalg.inv((precision - prior) / factor**2 + prior)
+        parameters = covariance @ precision @ self.parameters / factor**2
+        return replace(self, parameters=parameters, covariance=covariance)
+
     def for_another_map(self) -> "Beam":
         """A calibrator's beam made round, since its long axis turns on the sky with the dish."""
         parameters = self.parameters.copy()
@@ -152,4 +161,6 @@ def combine_beams(beams: list[Beam]) -> Beam:
     weights = np.exp(np.maximum(evidence - evidence.max(), -100))
     mean = np.average(means, axis=0, weights=weights)
     spread = (means - mean)[:, None] * (means - mean)[:, :, None]
-    return Beam(mean, np.average(covariances + spread, axis=0, weights=weights), "map")
+    covariance = np.average(covariances + spread, axis=0, weights=weights)
+    best = max(range(len(beams)), key=lambda index: precisions[index][WIDTH, WIDTH])
+    return Beam(mean, covariance, "map", beams[best].sidelobes)

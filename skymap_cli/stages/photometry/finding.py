@@ -53,7 +53,7 @@ def find_sources(
             if patch is None or quick_snr(patch, beam) < _SCREEN * threshold:
                 continue
         source = estimate(field, index, beam)
-        if source is None or source.too_narrow:
+        if source is None or source.too_narrow or SourceFlag.HELD in source.flags:
             continue
         distinct = all(field.apart(source.position, s.position) > _DISTINCT for s in found)
         if source.snr >= threshold and distinct:

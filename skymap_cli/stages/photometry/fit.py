@@ -7,7 +7,14 @@ import numpy as np
 from skymap_cli.model.arrays import Floats, Mask
 from skymap_cli.stages.photometry.baseline import Baselines, sky_terms
 from skymap_cli.stages.photometry.beam import PRIOR, Beam
-from skymap_cli.stages.photometry.noise import FIRST_MISFIT, Noise, excess_scatter, measure_noise
+from skymap_cli.stages.photometry.noise import (
+    Noise,
+    excess_scatter,
+    measure_noise,
+    measure_sidelobes,
+    ring_shape,
+    scan_scatter,
+)
 from skymap_cli.stages.photometry.patch import Patch
 from skymap_cli.stages.photometry.spoiled import unspoiled
 
@@ -48,7 +55,7 @@ class Fit:
     noise_error: float
     """From the noise alone."""
     beam_error: float
-    """From the doubt of the beam."""
+    """From the doubt of the beam, and from the sidelobes of neighbours."""
     stretch_score: float
     """By how many errors a held width would grow if it were freed."""
     beam: Beam
@@ -119,7 +126,7 @@ class _Problem:
         self.steps = 0
         self._evaluate(by_beam=learn)
         self.residual: Floats = patch.signal - patch.background - self.model
-        self.noise = Noise(1.0, FIRST_MISFIT)
+        self.noise = Noise()
 
     @property
     def sources(self) -> Floats:
@@ -203,14 +210,21 @@ class _Problem:
         gradient = np.zeros(len(self.values))
         gradient[AMPLITUDE], gradient[STRETCH] = area, 2 * amplitude * area
         gradient[self.of_beam] = amplitude * by_beam
-        beam, beam_variance = self.beam, 0.0
+        beam = self.beam
+        excess = excess_scatter(patch, self.baselines, beam, self.residual, sources[:, X : Y + 1])
+        if self.baselines.wandering:
+            excess = max(excess, scan_scatter(self.baselines, self.slopes[0], self.residual))
+        apart = np.sum((sources[1:, X : Y + 1] - [x0, y0]) ** 2, axis=1)
+        stray = beam.sidelobes * area * sources[1:, AMPLITUDE] * ring_shape(apart)
+        beam_variance = float(np.sum(stray**2))
         if self.learn:
-            beam = Beam(beam.parameters, covariance[self.of_beam, self.of_beam], "map")
+            sidelobes = measure_sidelobes(patch, left, self.baselines.weight, sources[0])
+            of_beam = covariance[self.of_beam, self.of_beam]
+            beam = Beam(beam.parameters, of_beam, "map", sidelobes).diluted(excess)
         else:
             carried = (gradient + gradient @ answer)[self.of_beam]
-            beam_variance = float(carried @ beam.covariance @ carried)
+            beam_variance += float(carried @ beam.covariance @ carried)
         information = products[STRETCH, STRETCH] + products[STRETCH, :-1] @ answer[:, STRETCH]
-        excess = excess_scatter(patch, self.baselines, beam, self.residual, sources[:, X : Y + 1])
         return Fit(
             patch=patch,
             sources=sources,

@@ -41,7 +41,7 @@ def find_peaks(skymap: SkyMap) -> Peaks:
     """The maxima that stand out and are no ring of a higher one. The highest is always there."""
     step = max(1, min(round(_CELL / pixel_beams(skymap)), *skymap.image.shape))
     cells, covered = _smoothed(skymap, step)
-    padded = np.pad(cells, 1, constant_values=-np.inf)
+    padded = np.pad(np.where(covered, cells, -np.inf), 1, constant_values=-np.inf)
     summit = covered.copy()
     for j in range(3):
         for i in range(3):
