@@ -11,10 +11,12 @@ from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.samples import Flag, Samples, concatenate
 from skymap_cli.stages.noise import noise_1d
+from skymap_cli.stages.spiral import spare_central_source
 from skymap_cli.stages.track import Track
 
 LINEAR_BELOW_BEAMS = 4.0
 """Over a shorter length a parabola can follow a source's wings, and take some of its flux."""
+_CARRY_BEAMS = 1.0
 
 
 def subtract_background(
@@ -42,6 +44,8 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
     background, weight = np.full(len(samples), np.nan), np.zeros(len(samples))
     found = _global_model(track, noise[track.rows], reach, order)
     background[track.rows], weight[track.rows] = found
+    if samples.observations[0].pattern == "spiral":
+        background[track.rows] = spare_central_source(track, found[0], noise[track.rows])
     lost = samples.good & np.isnan(background)
     if lost.sum() == len(track.rows):
         raise SkymapError(
@@ -71,11 +75,19 @@ def _global_model(
     run_chunks("local backgrounds", models.fit_local, count, most)
     run_chunks("global background", partial(models.combine, background, weight), count, most)
     for rows in runs(track.scan):
-        along, values = track.along[rows], background[rows]
-        known = ~np.isnan(values)
-        if known.any():
-            values[~known] = np.interp(along[~known], along[known], values[known])
+        _fill_gaps(track.along[rows], background[rows])
     return background, weight
+
+
+def _fill_gaps(along: Floats, values: Floats) -> None:
+    """Interpolate where no local model reached; at a scan's ends, carry the slope on a little."""
+    known = ~np.isnan(values)
+    if known.any() and not known.all():
+        x, z = along[known], values[known]
+        before = 2 * z[0] - np.interp(x[0] + _CARRY_BEAMS, x, z)
+        after = 2 * z[-1] - np.interp(x[-1] - _CARRY_BEAMS, x, z)
+        x, z = np.r_[x[0] - _CARRY_BEAMS, x, x[-1] + _CARRY_BEAMS], np.r_[before, z, after]
+        values[~known] = np.interp(along[~known], x, z)
 
 
 def _reach(track: Track, scale: float) -> tuple[Ints, Ints]:
