@@ -1,5 +1,6 @@
 """The noise of a sample, measured along the scans (section 3.2) and across them (section 3.5)."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,7 @@ SCAN_TO_SCAN_EXCESS = 1.229
 _FEWEST_POINTS = 5
 _POOLED_POINTS = 120
 _FEWEST_POOLS = 8
+_SLOPE_SIGMAS = 2.5
 _LONGEST_STRETCH = 2000
 """A longer scan is measured in pieces, because the work grows as the square of its length."""
 
@@ -102,5 +104,9 @@ def _model(observation: Samples, measurements: list[Measurement]) -> Floats:
         return np.full(len(observation), np.fmax(scatter, floor))
     scans, sigmas, dumps = np.array(measurements).T
     line = robust_line(scans, sigmas, dumps, Technique.SS_MEDIAN_DL)
+    # The measurements scatter by a tenth or more, so a slope must prove itself.
+    leverage = scans[line.kept].std() * np.sqrt(line.kept.sum())
+    if abs(line.slope) * leverage < _SLOPE_SIGMAS * line.sigma:
+        line = replace(line, slope=0.0)
     model = np.clip(line(observation["SCAN"]), sigmas[line.kept].min(), sigmas[line.kept].max())
     return np.maximum(model, floor)

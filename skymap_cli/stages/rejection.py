@@ -88,4 +88,6 @@ def _usable(
     columns = [np.asarray(array, dtype=np.float64) for array in arrays]
     weight = np.ones_like(columns[0]) if weights is None else np.asarray(weights, dtype=np.float64)
     usable = np.isfinite([*columns, weight]).all(axis=0) & (weight > 0)
-    return [column[usable] for column in columns], weight[usable], usable
+    # Equal weights become exactly 1, so that ties fall alike whatever their size.
+    weight = weight[usable] / weight[usable].max(initial=0.0)
+    return [column[usable] for column in columns], weight, usable
