@@ -33,6 +33,12 @@ def using(threads: int | None = None, progress: Progress | None = None) -> Itera
         _setup.reset(token)
 
 
+def report(label: str, done: int, total: int) -> None:
+    """Tell the progress callback, if there is one, of a loop that runs on this thread."""
+    if progress := _setup.get()[1]:
+        progress(label, done, total)
+
+
 def run_chunks(label: str, work: Callable[[int, int], object], count: int, most: int) -> None:
     """Call `work(start, stop)` over `count` items, at `most` a few milliseconds' worth at a time."""
     threads, progress = _setup.get()
@@ -40,14 +46,14 @@ def run_chunks(label: str, work: Callable[[int, int], object], count: int, most:
     starts = iter(range(0, count, size))
     failures: list[BaseException] = []
 
-    def drain(report: Progress | None) -> None:
+    def drain(tell: Progress | None) -> None:
         try:
             for start in starts:
                 if failures:
                     return
                 work(start, min(start + size, count))
-                if report:
-                    report(label, start, count)
+                if tell:
+                    tell(label, start, count)
         except BaseException as failure:
             failures.append(failure)
 
@@ -61,5 +67,4 @@ def run_chunks(label: str, work: Callable[[int, int], object], count: int, most:
         worker.join()
     if failures:
         raise failures[0]
-    if progress:
-        progress(label, count, count)
+    report(label, count, count)

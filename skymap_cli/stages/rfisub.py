@@ -17,6 +17,7 @@ from skymap_cli.stages.levels import check_levels
 from skymap_cli.stages.noise import noise_2d
 from skymap_cli.stages.peaks import bright_peaks, extra_centres
 from skymap_cli.stages.track import Track
+from skymap_cli.stages.weave import weave
 
 VERY_BRIGHT_SNR = 1200.0
 """Above this the default scale is halved: the first Airy ring (1.75%) has an S/N over 20."""
@@ -49,7 +50,7 @@ def subtract_rfi(
     recommended = min(each.default_scales.rfi for each in samples.observations)
     _refuse_crowds(samples, scale or recommended)
     samples = check_levels(samples.updated({"NOISE2D": noise_2d(samples)}), match=match_levels)
-    samples = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
+    samples = weave(samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED))
 
     track = Track.of(samples).require_rows()
     noise = samples["NOISE2D"][track.rows]
