@@ -105,7 +105,7 @@ def annulus_for(aperture: float, annulus: tuple[float, float] | None) -> tuple[f
 @click.option(
     "--threshold",
     type=Number(4, 1e9),
-    default=5.0,
+    default=6.0,
     show_default=True,
     metavar="SNR",
     help="The least signal-to-noise ratio that --find lists.",

@@ -22,7 +22,7 @@ from skymap_cli.stages.photometry.dimming import dimming
 from skymap_cli.stages.photometry.estimate import DETECTION, Estimate, estimate
 from skymap_cli.stages.photometry.field import Field
 from skymap_cli.stages.photometry.finding import brightest_source, clear_of_edges, find_sources
-from skymap_cli.stages.photometry.peaks import find_peaks
+from skymap_cli.stages.photometry.peaks import faint_peaks, find_peaks
 
 Row = dict[str, Any]
 
@@ -38,7 +38,7 @@ class Photometry:
 
     at: tuple[Position, ...] = ()
     find: bool = False
-    threshold: float = 5.0
+    threshold: float = 6.0
     """The least S/N that `find` lists."""
     hold: bool = False
     """Keep the positions of `at` as they are."""
@@ -72,10 +72,14 @@ def measure(skymap: SkyMap, options: Photometry = Photometry()) -> Table:
     on_map = [not isnan(value_at(skymap, each)) for each in options.at]
     _report_misses(options.at, on_map)
     asked = [each for each, inside in zip(options.at, on_map, strict=True) if inside]
-    guesses = catalogue(asked, find_peaks(skymap), skymap.beam, hold=options.hold)
+    peaks = find_peaks(skymap)
+    guesses = catalogue(asked, peaks, skymap.beam, hold=options.hold)
 
     field, beam = None, options.beam or Beam()
     if skymap.samples is not None and options.method == "auto":
+        if options.find and "bgsub" in skymap.samples.stages:
+            faint = faint_peaks(skymap, skymap.samples, peaks)
+            guesses += catalogue(asked, faint, skymap.beam)[len(asked) :]
         field = Field(skymap.samples, guesses)
         beam = options.beam or measure_beam(field)
 

@@ -146,7 +146,7 @@ def crab_pulls(shared, rounds=6):
     """The Crab's own beam at the four corners of its map, the only blank sky that it has."""
     raws = read_raw([str(shared / "real/gb20m/crab.raw.txt")])
     beam, samples = calibrator_beam(reduce(raws)), calibrate(raws[0])
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(1)
     corners = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
     places = corners * random.uniform(1.8, 2.4, (rounds, 4, 2))
     snrs = [np.roll([10, 20, 50, 100], n) for n in range(rounds)]

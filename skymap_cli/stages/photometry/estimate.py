@@ -45,6 +45,9 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     If it proves to be a close pair, it becomes the nearer of the two and the field gains the other.
     """
     guess = field.guesses[index]
+    if guess.asked and guess.height < field.least_neighbour:
+        # A peak so low is likelier noise than the source that was asked for.
+        guess = field.guesses[index] = replace(guess, position=guess.asked)
     fit = field.fit(guess, beam)
     if fit is None:
         return None
@@ -67,6 +70,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     if not flags and not _is_detected(fit):
         if not guess.held:
             guess = replace(guess, position=guess.asked or guess.position, height=0.0, held=True)
+            field.guesses[index] = guess
             fit = field.fit(guess, beam)
         if fit is None:
             return None
