@@ -51,6 +51,8 @@ def describe_raw(raw: RawObservation, beam: float | None = None, band: int = 1) 
     ]
     samples, _ = tried.get(band, tried[bands[0]])
     notes = [str(each.message) for each in caught] + [said for _, said in tried.values() if said]
+    if band not in bands:
+        notes.append(f"there is no band {band}, so the beam is that of band {bands[0]}")
     if samples is None:
         facts |= {"pattern": raw.pattern, "frame": raw.frame, **_field(raw.ra, raw.dec, raw.frame)}
     elif beam or isfinite(beam_width(raw.telescope, samples.observations[0].frequency)):
