@@ -45,7 +45,8 @@ def read_gb20m_text(text: str, name: str) -> RawObservation:
     pattern = pattern_of(keys.get("SCANTYPE", ""))
     if not found:
         raise SkymapError(
-            "has no #UTC_Time headings: it is a spectrum or was cut off; give the continuum file"
+            "has no headings that start with #UTC_Time: it is a spectrum, or was cut off or "
+            "rearranged; give the continuum export as the observatory wrote it"
         )
     body = text[found.end() :]
     if "#" in body and _HEADINGS.search(body):
@@ -117,7 +118,9 @@ def _lines(body: str) -> list[str]:
 
 
 def _diode_kelvin(header: str, channel: str) -> float:
-    found = re.search(rf"TCAL(?:_|=.*\b){channel}[:=] *(\d+(?:[.,]\d+)?)", header, re.IGNORECASE)
+    found = re.search(
+        rf"TCAL(?:_|=.{{0,80}}\b){channel}[:=] *(\d+(?:[.,]\d+)?)", header, re.IGNORECASE
+    )
     return _value(found[1]) if found else nan
 
 
