@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 CYGRID_VENV ?= .venv-cygrid
-SAMPLE ?= $(firstword $(wildcard sample_data/*.txt))
+SAMPLE ?= sample_data/raster.raw.txt
 
 BIN := $(VENV)/bin
 PIP := -m pip install --quiet --disable-pip-version-check
