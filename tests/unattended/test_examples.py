@@ -1,0 +1,61 @@
+"""The Makefile and the cron lines of examples/, run as they stand."""
+
+import csv
+import shutil
+
+import pytest
+
+from tests.support import ROOT
+from tests.unattended.processes import shell
+
+_BARE = "unset MAKEFLAGS MAKELEVEL MFLAGS; "
+
+
+@pytest.fixture
+def survey(stages, tmp_path):
+    (tmp_path / "raw").mkdir()
+    shutil.copy(stages["raw"], tmp_path / "raw" / "a.txt")
+    shutil.copy(ROOT / "examples" / "Makefile", tmp_path)
+    return tmp_path
+
+
+def stages_run(survey, *variables):
+    """The stage and the observation of each command that `make -j2` runs."""
+    done = shell(_BARE + 'make -j2 "$@"', *variables, cwd=survey)
+    assert (done.returncode, done.stderr) == (0, "")
+    commands = [line.split() for line in done.stdout.decode().splitlines()]
+    return sorted(
+        (words[1], words[2].split("/")[1][0]) for words in commands if words[0] == "skymap"
+    )
+
+
+def fluxes(survey):
+    with open(survey / "fluxes.csv") as stream:
+        return [(row["FILE"], float(row["FLUX"])) for row in csv.DictReader(stream)]
+
+
+def test_make_redoes_only_what_a_change_touches(stages, survey):
+    shutil.copy(stages["raw"], survey / "raw" / "b.txt")
+    assert len(stages_run(survey)) == 12
+    assert (survey / "work" / "a.map.fits").read_bytes() == stages["surface"].read_bytes()
+    assert dict(fluxes(survey)).keys() == {"work/a.phot.csv", "work/b.phot.csv"}
+    assert fluxes(survey)[0][1] == pytest.approx(1.0, rel=0.05)
+    assert stages_run(survey) == []
+
+    changed = "SURFACE=--pixel '0.1'"
+    later = [("phot", "a"), ("phot", "b"), ("surface", "a"), ("surface", "b")]
+    assert stages_run(survey, changed) == later
+
+    (survey / "raw" / "a.txt").unlink()
+    assert stages_run(survey, changed) == []
+    assert dict(fluxes(survey)).keys() == {"work/b.phot.csv"}
+
+
+def test_the_cron_lines_work_in_silence(survey):
+    lines = (ROOT / "examples" / "crontab").read_text().splitlines()
+    for command in [line.split(maxsplit=5)[5] for line in lines if " * " in line]:
+        line = command.replace("/data/survey", ".")
+        done = shell('env -i PATH="$PATH" /bin/sh -c "$1"', line, cwd=survey)
+        assert (done.returncode, done.stdout, done.stderr) == (0, b"", "")
+    by_make = (survey / "work" / "a.map.fits").read_bytes()
+    assert (survey / "maps" / "a.map.fits").read_bytes() == by_make
