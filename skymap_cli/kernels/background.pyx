@@ -177,7 +177,8 @@ cdef class Window:
         cdef double total = self.sums.u[0], mean = self.sums.u[1] / total
         cdef double m2 = self.sums.u[2] / total, m3 = self.sums.u[3] / total
         cdef double variance = m2 - mean * mean
-        cdef double fourth = self.sums.u[4] / total - mean * (4 * m3 - mean * (6 * m2 - 3 * mean * mean))
+        cdef double m4 = self.sums.u[4] / total
+        cdef double fourth = m4 - mean * (4 * m3 - mean * (6 * m2 - 3 * mean * mean))
         model.origin, model.curve, model.dumps, model.middle = self.origin, self.curve, total, mean
         model.curve.a += self.level
         model.per_variance = 1 / variance if variance > 1e-30 else 0

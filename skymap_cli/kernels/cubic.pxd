@@ -17,7 +17,9 @@ cdef struct Estimate:
     double leverage
 
 
-cdef inline void monomials(double x, double y, int degree, double first, double* out) noexcept nogil:
+cdef inline void monomials(
+    double x, double y, int degree, double first, double* out
+) noexcept nogil:
     cdef int d, k, row = 0
     out[0] = first
     for d in range(1, degree + 1):

@@ -24,7 +24,8 @@ cdef double largest_bubble(
         least = min(nearest[i], nearest[point])
         if squared > least * least:
             per_squared = 1 / squared
-            ahead[0], ahead[1], ahead[2], ahead[3] = dx, (dx + dy) * M_SQRT1_2, dy, (dy - dx) * M_SQRT1_2
+            ahead[0], ahead[1] = dx, (dx + dy) * M_SQRT1_2
+            ahead[2], ahead[3] = dy, (dy - dx) * M_SQRT1_2
             for i in range(4):
                 # Within 45°, with a margin so that a square grid does not sit on the limit.
                 if ahead[i] * ahead[i] > 0.49 * squared:
@@ -37,7 +38,8 @@ cdef double largest_bubble(
 
 
 def blow_bubbles(
-    Strips points, const double[::1] nearest, double widest, int room, double[::1] gaps, int start, int stop
+    Strips points, const double[::1] nearest, double widest, int room, double[::1] gaps,
+    int start, int stop,
 ):
     """Each point's gap, up to `widest`. Points within `nearest` do not stop a bubble."""
     memory = []
@@ -46,7 +48,7 @@ def blow_bubbles(
     cdef int i, count
     with nogil:
         for i in range(start, stop):
-            # A bubble lies within its own diameter of the point, so a small search often settles it.
+            # A bubble lies within its own diameter of the point, so a small search often does.
             radius = min(1.25 * guess, widest)
             while True:
                 count = min(points.within(points.x[i], points.y[i], radius, found, room), room)

@@ -10,7 +10,8 @@ from skymap_cli.kernels.scratch cimport ints
 
 
 cdef void list_deviations(
-    Rejector rejector, const int* kept, int count, const double* x, const double* z, const double* dumps
+    Rejector rejector, const int* kept, int count,
+    const double* x, const double* z, const double* dumps,
 ) noexcept nogil:
     """Each inner point's deviation from the line between its neighbours, and its weight."""
     cdef int i, before, point, after
@@ -20,9 +21,9 @@ cdef void list_deviations(
         # Neighbours that share one position have no line between them, but have a mean.
         b = (x[point] - x[before]) / (x[after] - x[before]) if x[after] > x[before] else 0.5
         a = 1 - b
-        rejector.values[i] = (
-            (a * (z[point] - z[before]) + b * (z[point] - z[after])) * sqrt(1.5 / (1 + a * a + b * b))
-        )
+        rejector.values[i] = a * (z[point] - z[before]) + b * (z[point] - z[after])
+        # The published excess is that of a point midway between its neighbours.
+        rejector.values[i] *= sqrt(1.5 / (1 + a * a + b * b))
         rejector.weights[i] = 1 / (1 / dumps[point] + a * a / dumps[before] + b * b / dumps[after])
 
 

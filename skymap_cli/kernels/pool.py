@@ -40,7 +40,7 @@ def report(label: str, done: int, total: int) -> None:
 
 
 def run_chunks(label: str, work: Callable[[int, int], object], count: int, most: int) -> None:
-    """Call `work(start, stop)` over `count` items, at `most` a few milliseconds' worth at a time."""
+    """Call `work(start, stop)` over `count` items, at `most` a few milliseconds' worth a call."""
     threads, progress = _setup.get()
     size = max(1, min(most, -(-count // _CHUNKS)))
     starts = iter(range(0, count, size))

@@ -39,5 +39,7 @@ cdef class Rejector:
     cdef void locate(self, int step) noexcept nogil
     cdef bint judge(self, int step, int parameters) noexcept nogil
     cdef int gather(self, int side) noexcept nogil
-    cdef double spread(self, int count, int step, double parameters, double threshold) noexcept nogil
+    cdef double spread(
+        self, int count, int step, double parameters, double threshold
+    ) noexcept nogil
     cdef bint varied(self, int low, int high, int distinct) noexcept nogil

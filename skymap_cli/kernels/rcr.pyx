@@ -42,11 +42,13 @@ def use_tables(for_values, for_breaks, for_lines):
 
 
 cdef void tabulate_scores() noexcept:
-    cdef double x = 0
+    """Invert the error function by Newton's method."""
+    cdef double x = 0, excess
     cdef int i
     for i in range(SCORE_STEPS + 1):
         for _ in range(3):
-            x -= (erf(x * M_SQRT1_2) - ONE_SIGMA * i / SCORE_STEPS) * sqrt(M_PI / 2) * exp(x * x / 2)
+            excess = erf(x * M_SQRT1_2) - ONE_SIGMA * i / SCORE_STEPS
+            x -= excess * sqrt(M_PI / 2) * exp(x * x / 2)
         scores[i] = x
 
 

@@ -43,8 +43,8 @@ cdef class LineFit:
         cdef int count = x.shape[0], room = min(<long>count * count, MOST_PAIRS), i
         self.memory = memory = []
         self.count = count
-        self.x, self.y, self.w = doubles(memory, count), doubles(memory, count), doubles(memory, count)
-        self.row = ints(memory, count)
+        self.x, self.y = doubles(memory, count), doubles(memory, count)
+        self.w, self.row = doubles(memory, count), ints(memory, count)
         for i in range(count):
             self.x[i], self.y[i], self.w[i], self.row[i] = x[i], y[i], weights[i], i
         for i in range(2):

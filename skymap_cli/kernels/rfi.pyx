@@ -25,13 +25,13 @@ cdef struct LocalModel:
     int64_t bit[STRIPS_MET]
 
 cdef struct Sums:
-    # Of w, w·c, w·c², w·z, w·z·c and w·z², with c the cos² and w the dumps over the noise squared.
+    # Of w, w·c, w·c², w·z, w·z·c and w·z², with c the cos² and w the dumps over σ².
     double w, c, cc, z, zc, zz
     double dumps
 
 
 cdef inline double shape_at(double t) noexcept nogil:
-    """Equation 9's cos² at t = (Δθ / θ_RFI)² ≤ 1, from the cosine's series: exact to 1e-8."""
+    """Equation 9's cos² at t = (Δθ / θ_RFI)² ≤ 1, by the cosine's series, to 1e-8."""
     cdef double q = 2.4674011002723395 * t
     cdef double cosine = 1 - q * (1 / 2.0 - q * (1 / 24.0 - q * (1 / 720.0 - q * (
         1 / 40320.0 - q * (1 / 3628800.0 - q * (1 / 479001600.0))))))
@@ -233,7 +233,8 @@ cdef class SkyModels:
         return count
 
     def combine(
-        self, double[::1] value, double[::1] weight, double[::1] spread, bint fast, int start, int stop
+        self, double[::1] value, double[::1] weight, double[::1] spread, bint fast,
+        int start, int stop,
     ):
         """At these points: the global model (NaN if there is none), its weight, and the
         standard deviation in each axis of the positions of the data behind it."""
@@ -262,7 +263,8 @@ cdef class SkyModels:
         for k in range(rejector.low, rejector.high):
             i = used[rejector.order[k]]
             model = &self.models[i]
-            dx, dy = self.centres.x[i] - self.points.x[point], self.centres.y[i] - self.points.y[point]
+            dx = self.centres.x[i] - self.points.x[point]
+            dy = self.centres.y[i] - self.points.y[point]
             total += model.dumps
             sum_rr += model.sum_rr + 2 * (dx * model.sum_x + dy * model.sum_y)
             sum_rr += model.dumps * (dx * dx + dy * dy)
@@ -277,17 +279,19 @@ cdef class SkyModels:
         cdef float* x = room
         cdef float* y = room + count
         cdef float* sharers = room + 2 * count
-        cdef float at_x, at_y, reach = self.scale * self.scale
+        cdef float at_x, at_y, dx, dy, reach = self.scale * self.scale
         cdef double noise = 1 / self.per_noise[point], total = 0
         for k in range(count):
             i = used[rejector.order[rejector.low + k]]
-            x[k], y[k] = self.centres.x[i] - self.points.x[point], self.centres.y[i] - self.points.y[point]
+            x[k] = self.centres.x[i] - self.points.x[point]
+            y[k] = self.centres.y[i] - self.points.y[point]
             sharers[k] = 0
         for i in range(count):
             if (rejector.value[rejector.low + i] > noise) == (rejector.centre > noise):
                 at_x, at_y = x[i], y[i]
                 for k in range(count):
-                    sharers[k] += (x[k] - at_x) * (x[k] - at_x) + (y[k] - at_y) * (y[k] - at_y) < reach
+                    dx, dy = x[k] - at_x, y[k] - at_y
+                    sharers[k] += dx * dx + dy * dy < reach
         for k in range(count):
             total += rejector.weight[rejector.low + k] / max(sharers[k], 1)
         return total

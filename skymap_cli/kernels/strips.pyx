@@ -12,7 +12,7 @@ cdef enum:
 
 @cython.final
 cdef class Strips:
-    """At least one finite point. A kernel numbers them as they stand here: `order` gives their rows."""
+    """One or more finite points. Kernels number them as they stand here; `order` has their rows."""
 
     def __cinit__(self, x, y, double height):
         self.count = len(x)
@@ -54,11 +54,12 @@ cdef class Strips:
         """A bound on the number of points in any circle of this radius."""
         cdef int rows = <int>min(2 * radius / self.height + 2, self.strips)
         cdef int strip, i, ahead
+        cdef double diameter = 2.001 * radius
         cdef int64_t[::1] widest = np.zeros(self.strips + rows, dtype=np.int64)
         for strip in range(self.strips):
             ahead = self.starts[strip]
             for i in range(self.starts[strip], self.starts[strip + 1]):
-                while ahead < self.starts[strip + 1] and self.x[ahead] <= self.x[i] + 2.001 * radius:
+                while ahead < self.starts[strip + 1] and self.x[ahead] - self.x[i] <= diameter:
                     ahead += 1
                 widest[strip + rows] = max(widest[strip + rows], ahead - i)
         running = np.cumsum(widest)

@@ -66,7 +66,8 @@ cdef class Tile:
     def __cinit__(self, int room):
         self.memory = memory = []
         self.point, self.rows = ints(memory, room), doubles(memory, room * MOMENTS)
-        self.x, self.y, self.exponent = floats(memory, room), floats(memory, room), floats(memory, room)
+        self.x, self.y = floats(memory, room), floats(memory, room)
+        self.exponent = floats(memory, room)
         self.scale, self.correlation = floats(memory, room), floats(memory, room)
         self.map_weight, self.sharing_squared = floats(memory, room), floats(memory, room)
         self.scan, self.scan_size = ints(memory, room), ints(memory, room)
@@ -76,7 +77,8 @@ cdef class Tile:
         self.near_squared, self.near_weight = floats(memory, room), floats(memory, room)
 
     cdef void load(
-        self, Strips points, const double[:, ::1] columns, const int64_t[::1] scans, double x, double y
+        self, Strips points, const double[:, ::1] columns, const int64_t[::1] scans,
+        double x, double y,
     ) noexcept nogil:
         cdef const double* own
         cdef double* row
@@ -174,14 +176,15 @@ cdef class Tile:
         cdef const float* reach = self.sharing_squared
         cdef int* sharers = self.sharers
         cdef int change, j, k, count = self.count
-        cdef float x, y
+        cdef float x, y, dx, dy
         for k in range(count):
             change = (self.squared[k] < <float>1) - self.was_near[k]
             if change:
                 self.was_near[k] += change
                 x, y = xs[k], ys[k]
                 for j in range(count):
-                    sharers[j] += change if (xs[j] - x) * (xs[j] - x) + (ys[j] - y) * (ys[j] - y) <= reach[j] else 0
+                    dx, dy = xs[j] - x, ys[j] - y
+                    sharers[j] += change if dx * dx + dy * dy <= reach[j] else 0
 
     cdef double weight(self, bint correlated) noexcept nogil:
         cdef double total = 0
@@ -211,7 +214,8 @@ cdef class Surface:
     cdef readonly int tiles
 
     def __cinit__(
-        self, Strips points, columns, scans, int room, x, y, layers, int side, bint prior, bint correlated
+        self, Strips points, columns, scans, int room, x, y, layers,
+        int side, bint prior, bint correlated,
     ):
         self.points, self.columns, self.scans, self.room = points, columns, scans, room
         self.x, self.y, self.layers, self.side = x, y, layers, side
@@ -232,7 +236,7 @@ cdef class Surface:
                 )
 
     cdef void model_tile(self, Tile tile, int top, int bottom, int left, int right) noexcept nogil:
-        cdef double x = 0, y = 0, radius = 0
+        cdef double x = 0, y = 0, radius = 0, dx, dy
         cdef int row, column, step, pixels = 0
         for row in range(top, bottom):
             for column in range(left, right):
@@ -244,8 +248,9 @@ cdef class Surface:
         for row in range(top, bottom):
             for column in range(left, right):
                 if not isnan(self.x[row, column]):
-                    radius = max(radius, (self.x[row, column] - x) ** 2 + (self.y[row, column] - y) ** 2)
-        if sqrt(radius) > TILE_RADIUS:
+                    dx, dy = self.x[row, column] - x, self.y[row, column] - y
+                    radius = max(radius, sqrt(dx * dx + dy * dy))
+        if radius > TILE_RADIUS:
             # The grid is sheared here, as it is far from its central meridian.
             if bottom - top > right - left:
                 self.model_tile(tile, top, (top + bottom) // 2, left, right)
@@ -254,14 +259,15 @@ cdef class Surface:
                 self.model_tile(tile, top, bottom, left, (left + right) // 2)
                 self.model_tile(tile, top, bottom, (left + right) // 2, right)
             return
-        tile.count = min(self.points.within(x, y, 1 + sqrt(radius), tile.point, self.room), self.room)
+        tile.count = min(self.points.within(x, y, 1 + radius, tile.point, self.room), self.room)
         tile.load(self.points, self.columns, self.scans, x, y)
         for row in range(top, bottom):
             for step in range(right - left):
                 # Back and forth, so that each pixel is beside the last.
                 column = right - 1 - step if row % 2 else left + step
                 if not isnan(self.x[row, column]):
-                    self.model_pixel(tile, row, column, self.x[row, column] - x, self.y[row, column] - y)
+                    dx, dy = self.x[row, column] - x, self.y[row, column] - y
+                    self.model_pixel(tile, row, column, dx, dy)
 
     cdef void model_pixel(self, Tile tile, int row, int column, double x, double y) noexcept nogil:
         cdef double moments[MOMENTS]
