@@ -27,6 +27,8 @@ _LONGEST_STEP = 0.2
 _LARGEST_STRETCH = 1.5
 _SOFT_ROUNDS, _HARD_ROUNDS = 12, 3
 _SOFT_LIMIT = 2.5
+_LENIENCE = 3.0
+"""On the misfit, when rejecting: it runs along a scan and has long tails, as RFI does."""
 _SETTLED = 0.3
 """A step, in units of each parameter's error."""
 _CORE = 0.6
@@ -87,7 +89,7 @@ def fit_patch(
                 break
         kept = patch.valid
         for _ in range(_HARD_ROUNDS):
-            kept, before = unspoiled(patch, problem.deviation()), kept
+            kept, before = unspoiled(patch, problem.deviation(_LENIENCE)), kept
             if not kept.any():
                 return None
             if problem.step(kept) < _SETTLED and (kept != before).mean() < 0.002:
@@ -132,8 +134,8 @@ class _Problem:
     def sources(self) -> Floats:
         return self.values[: self.lag].reshape(-1, 4)
 
-    def deviation(self) -> Floats:
-        return self.residual / self.noise.of(self.patch, self.envelope)
+    def deviation(self, lenience: float = 1.0) -> Floats:
+        return self.residual / self.noise.of(self.patch, lenience * self.envelope)
 
     def _evaluate(self, *, by_beam: bool) -> None:
         """The model, its derivatives, and the envelope that a misfit of the beam would follow."""

@@ -47,6 +47,8 @@ def measure_noise(patch: Patch, residual: Floats, envelope: Floats, freedom: flo
     scale = _quantile(np.abs(residual / patch.noise)[away], _ONE_SIGMA)
     scale = max(scale / max(1 - freedom / int(patch.valid.sum()), 0.25) ** 0.5, _LEAST_SCALE)
     on = patch.valid & (envelope > _ON_SOURCE * envelope[patch.valid].max() + 1e-6)
+    # No fault of the beam leaves this much, and RFI may cover a third of a faint source's scans.
+    on &= np.abs(residual) < 2 * _MOST_MISFIT * envelope + 3 * scale * patch.noise
     misfit = _beyond_noise(residual[on], scale * patch.noise[on], envelope[on], margin=2)
     return Noise(scale, min(misfit, _MOST_MISFIT))
 

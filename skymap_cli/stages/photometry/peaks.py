@@ -90,7 +90,8 @@ def _step(skymap: SkyMap) -> int:
 
 def _ring(apart: Floats) -> Floats:
     """The most that a source's rings can reach at distances in beams, over its peak."""
-    return _RING_HEIGHT * (_RING_RADIUS / apart.clip(_RING_RADIUS)) ** 3 * (apart < _RING_REACH)
+    falling = (_RING_RADIUS / apart.clip(_RING_RADIUS)) ** 3
+    return np.where(apart < _RING_REACH, _RING_HEIGHT * falling, 0.0)
 
 
 def _maxima(skymap: SkyMap, cells: Floats, covered: Mask) -> tuple[Floats, Floats, Floats]:
