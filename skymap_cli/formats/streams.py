@@ -77,7 +77,7 @@ def _open(path: str, stack: ExitStack) -> IO[bytes]:
             raise SkymapError("is closed; name an input file")
         stream = _spool(sys.stdin.buffer, stack)
     else:
-        stream = stack.enter_context(open(path, "rb"))
+        stream = stack.enter_context(open(path, "rb"))  # noqa: SIM115
         if not stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
             stream = _spool(stream, stack)
     start = stream.read(len(_GZIP_MAGIC))
@@ -155,7 +155,7 @@ def check_output(path: str, inputs: Iterable[str] = ()) -> None:
             for source in inputs:
                 with suppress(OSError):
                     found = os.fstat(0) if source == STANDARD else os.stat(source)
-                    if os.path.samestat(found, target):
+                    if os.path.samestat(found, target) or _is_scan_in(source, path):
                         raise SkymapError("is also an input; write to another name")
         if is_file_output(path):
             folder = os.path.dirname(os.path.realpath(path))
@@ -166,6 +166,16 @@ def check_output(path: str, inputs: Iterable[str] = ()) -> None:
                 os.stat(path)
             with _temporary_beside(os.path.realpath(path), b""):
                 pass
+
+
+def _is_scan_in(folder: str, path: str) -> bool:
+    """Whether a file is among the raw data of an input folder, and not an earlier output there."""
+    inside = os.path.realpath(path).startswith(os.path.join(os.path.realpath(folder), ""))
+    if not inside or not is_file_output(path):
+        return False
+    with open(path, "rb") as stream:
+        start = stream.read(2880)
+    return start.startswith((b"SIMPLE", _GZIP_MAGIC)) and b"SKYMAPV" not in start
 
 
 def write_output(path: str, data: bytes) -> None:

@@ -53,7 +53,7 @@ def change_cells(data, rng):
     damaged = bytearray(data)
     with fits.open(io.BytesIO(data)) as hdus:
         columns = []
-        for hdu in hdus:
+        for hdu in (each for each in hdus if each.data is not None):
             cells = np.ndarray(hdu.data.shape, hdu.data.dtype, damaged, hdu.fileinfo()["datLoc"])
             named = [cells[name] for name in cells.dtype.names or ()] or [cells]
             columns += [
@@ -85,3 +85,14 @@ def test_a_damaged_file(stages, sound, tmp_path, command, damage):
         if result_or_clear_error(*arguments, output=output) and command not in ("phot", "info"):
             # Whatever a stage writes, the next one can read.
             (read_map if command in ("surface", "stack") else read_samples)(str(output))
+
+
+@pytest.mark.parametrize("damage", [cut, flip_bytes, change_card, change_cells])
+@pytest.mark.parametrize("command", [["info"], ["fluxcal", "--flux", 100]], ids=["info", "fluxcal"])
+def test_a_damaged_source_table(stages, tmp_path, command, damage):
+    source, output, sound = tmp_path / "in.fits", tmp_path / "out", stages["phot"].read_bytes()
+    assert result_or_clear_error(*command, stages["phot"], output=output)
+    for seed in range(CASES):
+        print("seed", seed)
+        source.write_bytes(damage(sound, np.random.default_rng(seed)))
+        result_or_clear_error(*command, source, output=output)
