@@ -7,15 +7,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, median, run_edges
-from skymap_cli.model.raw import Frame
 from skymap_cli.model.samples import Observation
-from skymap_cli.model.sky import Plane, from_frame, middle, to_frame, wrap
-from skymap_cli.stages.rejection import RobustLine, robust_line, robust_mean
+from skymap_cli.model.sky import Plane
+from skymap_cli.stages.charts import Chart, FrameChart, frame_charts
+from skymap_cli.stages.rejection import RobustLine, Technique, robust_line, robust_mean
 
 _OVERSHOOT_BEAMS = 0.5
 """How far outside a fitted outline a sample may lie before it counts as coverage that is lost."""
 _STRAY_FRACTION = 0.005
 """The share of the samples that may lie there all the same: a slew, or a gust of wind."""
+_TECHNIQUE = Technique.SS_MEDIAN_DL
+"""Scans end anywhere within a step of the edge, and such a spread has no mode to find."""
 _MIN_SCANS = 3
 _SIDE_POINTS = 64
 """Enough of a scan to fit a line to; robust rejection is slow on thousands."""
@@ -36,13 +38,20 @@ def fit_outline(ra: Floats, dec: Floats, scan: Ints, observation: Observation) -
     plane = Plane.around(ra, dec, observation.beam)
     x, y = plane.project(ra, dec)
     starts = run_edges(scan)
-    fitted: Outline | None
+    sinusoidal, unprojected = frame_charts(ra, dec, observation.frame, observation.beam)
+    round_charts: list[Chart] = [plane, sinusoidal]
+    fitted: Outline | None = None
     if observation.pattern == "spiral":
-        fitted = _circle_round_all(plane, x, y)
-    elif observation.pattern == "daisy":
-        fitted = _circle_through_tips(plane, x, y, starts)
-    else:
-        fitted = _fit_box(ra, dec, plane, x, y, starts, observation.frame)
+        circles = [_circle_round_all(chart, ra, dec) for chart in round_charts]
+        fitted = min(circles, key=lambda circle: circle.misfit)
+    elif observation.pattern != "daisy":
+        fitted = _fit_box(ra, dec, x, y, starts, [sinusoidal, unprojected, plane])
+    elif len(starts) > _MIN_SCANS:
+        tips = _tips(x, y, starts)
+        circles = [_circle_through(chart, ra[tips], dec[tips]) for chart in round_charts]
+        best = min(circles, key=lambda circle: circle.misfit)
+        # Tips along a line fit a vast circle, which is centred nowhere near them.
+        fitted = best if best.radius < max(np.ptp(x), np.ptp(y)) else None
     if fitted is not None:
         kept = np.minimum(*fitted.inward(ra, dec)) >= -_OVERSHOOT_BEAMS
         if kept.mean() >= 1 - _STRAY_FRACTION:
@@ -52,81 +61,51 @@ def fit_outline(ra: Floats, dec: Floats, scan: Ints, observation: Observation) -
 
 @dataclass(frozen=True)
 class _Circle:
-    plane: Plane
+    chart: Chart
     x: float
     y: float
     radius: float
+    misfit: float
 
     def inward(self, ra: Floats, dec: Floats) -> tuple[Floats, Floats]:
-        x, y = self.plane.project(ra, dec)
+        x, y = self.chart.project(ra, dec)
         inward = self.radius - np.hypot(x - self.x, y - self.y)
         return inward, inward
 
     def centre(self) -> tuple[float, float]:
-        return _position(*self.plane.deproject(self.x, self.y))
+        return _position(*self.chart.deproject(self.x, self.y))
 
 
-def _circle_round_all(plane: Plane, x: Floats, y: Floats) -> _Circle:
+def _circle_round_all(chart: Chart, ra: Floats, dec: Floats) -> _Circle:
+    x, y = chart.project(ra, dec)
     x0, y0 = _midrange(x), _midrange(y)
-    return _Circle(plane, x0, y0, float(np.hypot(x - x0, y - y0).max()))
+    radius = float(np.hypot(x - x0, y - y0).max())
+    return _Circle(chart, x0, y0, radius, radius)
 
 
-def _circle_through_tips(plane: Plane, x: Floats, y: Floats, starts: Ints) -> _Circle | None:
-    """The robust mean distance of the petals' tips, from the centre that they themselves give."""
-    if len(starts) <= _MIN_SCANS:
-        return None
+def _tips(x: Floats, y: Floats, starts: Ints) -> Ints:
+    """The row that is furthest out in each half of each scan of a daisy."""
     reach = np.hypot(x - _midrange(x), y - _midrange(y))
     halves = np.sort(np.concatenate([starts, (starts[:-1] + starts[1:]) // 2]))
     tips = _highest(reach, halves[run_edges(halves)[:-1]])
     # A daisy may start or stop at its centre, which is no tip.
-    tips = tips[reach[tips] > median(reach[tips]) / 2]
-    if len(tips) < _MIN_SCANS:
-        return None
-    x, y = x[tips], y[tips]
+    return tips[reach[tips] >= median(reach[tips]) / 2]
+
+
+def _circle_through(chart: Chart, ra: Floats, dec: Floats) -> _Circle:
+    """The robust mean distance of the petals' tips, from the centre that they themselves give."""
+    x, y = chart.project(ra, dec)
     design = np.column_stack([2 * x, 2 * y, np.ones_like(x)])
     x0, y0, _ = np.linalg.lstsq(design, x * x + y * y)[0].tolist()
-    radius = robust_mean(np.hypot(x - x0, y - y0)).mean
-    return _Circle(plane, x0, y0, radius) if np.hypot(x0, y0) < radius / 2 else None
-
-
-class _Chart(Protocol):
-    def project(self, ra: Any, dec: Any) -> tuple[Floats, Floats]: ...
-
-    def deproject(self, x: Any, y: Any) -> tuple[Floats, Floats]: ...
-
-
-@dataclass(frozen=True)
-class _FrameChart:
-    """Longitude and latitude from the field's middle, in beams, with or without the cosine."""
-
-    frame: Frame
-    lon: float
-    lat: float
-    beam: float
-    sinusoidal: bool
-
-    def project(self, ra: Any, dec: Any) -> tuple[Floats, Floats]:
-        lon, lat = to_frame(ra, dec, self.frame)
-        return wrap(lon - self.lon) * self._cosine(lat) / self.beam, (lat - self.lat) / self.beam
-
-    def deproject(self, x: Any, y: Any) -> tuple[Floats, Floats]:
-        lat = self.lat + y * self.beam
-        return from_frame((self.lon + x * self.beam / self._cosine(lat)) % 360, lat, self.frame)
-
-    def stretch(self, y: Floats) -> Floats:
-        """Beams on the sky for one unit of x."""
-        lat = self.lat + y * self.beam
-        return np.asarray(np.cos(np.radians(lat)) / self._cosine(lat))
-
-    def _cosine(self, lat: Any) -> Any:
-        return np.cos(np.radians(lat if self.sinusoidal else self.lat))
+    radii = np.hypot(x - x0, y - y0)
+    return _Circle(chart, x0, y0, robust_mean(radii, technique=_TECHNIQUE).mean, float(radii.std()))
 
 
 @dataclass(frozen=True)
 class _Box:
     """Four lines on a chart that is turned by `angle`, so that u runs along the scans."""
 
-    chart: _Chart
+    chart: Chart
     angle: float
     ends: tuple[RobustLine, RobustLine]
     """The lowest and highest u, as functions of v."""
@@ -138,7 +117,7 @@ class _Box:
         u, v = _turn(x, y, self.angle)
         along = np.minimum(u - self.ends[0](v), self.ends[1](v) - u)
         across = np.minimum(v - self.sides[0](u), self.sides[1](u) - v)
-        if isinstance(self.chart, _FrameChart) and not self.chart.sinusoidal:
+        if isinstance(self.chart, FrameChart) and not self.chart.sinusoidal:
             along *= np.hypot(self.chart.stretch(y) * np.cos(self.angle), np.sin(self.angle))
         return along, across
 
@@ -151,7 +130,7 @@ class _Box:
 
 
 def _fit_box(
-    ra: Floats, dec: Floats, plane: Plane, x: Floats, y: Floats, starts: Ints, frame: Frame
+    ra: Floats, dec: Floats, x: Floats, y: Floats, starts: Ints, charts: list[Chart]
 ) -> _Box | None:
     """Lines through the scans' ends and the outermost scans, where they are straightest."""
     first, last = starts[:-1], starts[1:] - 1
@@ -168,7 +147,7 @@ def _fit_box(
         for scan in (whole[across.argmin()], whole[across.argmax()])
     ]
 
-    def on(chart: _Chart) -> tuple[float, list[tuple[Floats, Floats]]]:
+    def on(chart: Chart) -> tuple[float, list[tuple[Floats, Floats]]]:
         """The scans' angle, and the abscissae and ordinates of each of the four edges."""
         points = [chart.project(ra[rows], dec[rows]) for rows in (low, high, *outermost)]
         (x0, y0), (x1, y1) = points[:2]
@@ -176,11 +155,9 @@ def _fit_box(
         turned = [_turn(*edge, angle) for edge in points]
         return angle, [_unstaggered(*turned[0], -1), _unstaggered(*turned[1], 1), *turned[2:]]
 
-    lon, lat = middle(*to_frame(ra, dec, frame))
-    charts: list[_Chart] = [_FrameChart(frame, lon, lat, plane.unit, s) for s in (True, False)]
-    chart = min([*charts, plane], key=lambda each: sum(_misfit(*edge) for edge in on(each)[1]))
+    chart = min(charts, key=lambda each: sum(_misfit(*edge) for edge in on(each)[1]))
     angle, edges = on(chart)
-    lines = [robust_line(*edge) for edge in edges]
+    lines = [robust_line(*edge, technique=_TECHNIQUE) for edge in edges]
     return _Box(chart, angle, (lines[0], lines[1]), (lines[2], lines[3]))
 
 

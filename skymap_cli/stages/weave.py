@@ -44,9 +44,11 @@ def weave(samples: Samples) -> Samples:
     if not stretches:
         return samples
     woven = track.signal.copy()
+    sky, change = _median_sky(track.x, track.y, woven)
+    level = change < _STEEP_SIGMAS * noise
     for _ in range(_ROUNDS):
-        sky, change = _median_sky(track.x, track.y, woven)
-        level = change < _STEEP_SIGMAS * noise
+        # On a slope, the median of residuals is far steadier than that of the signal.
+        sky += _median_sky(track.x, track.y, woven - sky)[0]
         for rows in stretches:
             offset = _slow_part(track.along[rows], track.signal[rows] - sky[rows], level[rows])
             woven[rows] = track.signal[rows] - offset
