@@ -18,7 +18,7 @@ SCATTERS = [0.0, 0.5, 1.0, 1.5, 2.0]
 VALUES_PER_CELL = 200_000
 TABLES = Path(rcr.__file__).with_name("rcr_tables.py")
 
-HEADER = '''"""Written by `tools/calibrate_rcr.py`; each table is by technique, weight scatter and size.
+HEADER = '''"""Written by `tools/calibrate_rcr.py`: tables by technique, weight scatter and size.
 
 Scatters (standard deviation over mean) run from 0 to 2 by halves. Sizes run from 2 to 16, then by
 factors of √2 to 1024. FACTORS correct the deviation; THRESHOLDS are f(N) of the broken line.
@@ -67,7 +67,7 @@ def calibrate() -> tuple[Floats, Floats]:
 
 
 def calibrate_lines(factors: Floats, thresholds: Floats) -> Floats:
-    """The further factors for a line, which a robust fit draws exactly through two of its points."""
+    """The further factors for a line, which a robust fit draws exactly through two points."""
     rng = np.random.default_rng(SEED)
     further = np.ones((len(Technique), len(SIZES)))
     for column, size in enumerate(SIZES):

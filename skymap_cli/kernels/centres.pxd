@@ -29,18 +29,22 @@ cdef inline double quantile(
 cdef inline bint narrow_to_half(
     const double* value, const double* before, int* low, int* high
 ) noexcept nogil:
-    """Shrink low:high to the narrowest run that holds half its weight; false if it cannot."""
-    # Short of a half by a rounding error, so that equal weights tie as they should.
-    cdef double half = 0.4999999999 * (before[high[0]] - before[low[0]])
-    cdef double width, narrowest = INFINITY
-    cdef int start = low[0], stop = high[0], first, last = start, best_first = start
-    cdef int best_last = stop - 1
+    """Shrink low:high to the narrowest run that spans half its weight; false if it cannot.
+
+    A run is measured between the middles of its end points' weights. All sums here are doubled.
+    """
+    # Over a half by a rounding error, so that equal weights tie as they should.
+    cdef double half = 1.0000000001 * (before[high[0]] - before[low[0]])
+    cdef double width, reach, narrowest = INFINITY
+    cdef Py_ssize_t start = low[0], stop = high[0], first, last = start, best_first = start
+    cdef Py_ssize_t best_last = stop - 1
     for first in range(start, stop):
-        while last < stop and before[last + 1] - before[first] < half:
-            last += 1
-        if last == stop:
+        reach = before[first] + before[first + 1] + half
+        if reach > 2 * (before[start] + half):
             break
         last = max(last, first)
+        while last + 1 < stop and before[last + 1] + before[last + 2] <= reach:
+            last += 1
         width = value[last] - value[first]
         best_first = first if width < narrowest else best_first
         best_last = last if width <= narrowest else best_last
