@@ -14,7 +14,7 @@ _CORE_BEAMS = 0.5
 _SEPARATION_BEAMS = 1.0
 _LEAST_MISMATCH = 0.1
 """Footnote 21's grid shrinks to nothing at an RFI scale of one beam, so |1 − θ²| has this floor."""
-_MOST_STEPS = 40
+_MOST_STEPS = 20
 
 
 @dataclass(frozen=True)

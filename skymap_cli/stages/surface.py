@@ -73,7 +73,9 @@ def model_surface(
 
     fast = fast or first.fast
     settings = {"min-scale": min_scale, "pixel": pixel, "prior": yes_no(prior)}
-    settings |= {"frame": grid.frame, "trim": trim, "fast": yes_no(fast)}
+    settings["frame"] = grid.frame
+    # Named only when in use, so that the usual line fits on one card.
+    settings |= ({"trim": trim} if trim else {}) | ({"fast": "yes"} if fast else {})
     frequencies = [each.frequency for each in samples.observations]
     return SkyMap(
         image=layers[0],

@@ -10,6 +10,8 @@ from skymap_cli.model.arrays import Floats, Ints, run_edges, runs
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.samples import Samples
 
+_LEAST_EXTENT_BEAMS = 0.5
+
 
 @dataclass(frozen=True)
 class Track:
@@ -32,11 +34,13 @@ class Track:
         return cls(rows, x, y, samples["SIGNAL"][rows], samples["DUMPS"][rows], scan[rows])
 
     def require_rows(self) -> "Track":
-        """Itself, unless it is empty."""
+        """Itself, unless it is empty or stays on one spot."""
         if not len(self.rows):
             raise SkymapError(
                 "every sample is flagged, so nothing is left to map; see `skymap info`"
             )
+        if np.hypot(np.ptp(self.x), np.ptp(self.y)) < _LEAST_EXTENT_BEAMS:
+            raise SkymapError("the samples all lie on one spot, so this is no map; check the beam")
         return self
 
     @cached_property
