@@ -9,6 +9,7 @@ import numpy as np
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError, warn
+from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import FluxScale
 from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import SkyMap
@@ -74,11 +75,13 @@ def compare(
     name = model.position.name if model else row["NAME"] or row["OBJECT"] or "the calibrator"
     if row["UNIT"] == "Jy":
         raise SkymapError("is already in Jy; map the calibrator without --jy-per-unit")
-    if not (row["SNR"] >= _LEAST_SNR and 0 < row["FLUX_ERR"] < row["FLUX"] < np.inf):
+    if not (row["SNR"] >= _LEAST_SNR and 0 < row["FLUX_ERR"] < row["FLUX"]):
         raise SkymapError(
             f"{name} is not clearly detected (S/N {row['SNR']:.1f}, and {_LEAST_SNR:g} is needed); "
             "look at the map with `skymap plot`"
         )
+    if not 1 / MAX_MAGNITUDE < row["FLUX_ERR"] < row["FLUX"] < MAX_MAGNITUDE:
+        raise SkymapError(f"{name} has an impossible flux; measure it again with `skymap phot`")
     cut = SourceFlag.EDGE | (SourceFlag.UNDERSAMPLED if row["METHOD"] == "aperture" else 0)
     if doubts := row["FLAGS"] & (_DOUBTFUL | cut):
         warn(f"{name} is flagged {flag_names(doubts)}, so the factor may be off")

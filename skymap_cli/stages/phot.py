@@ -141,7 +141,7 @@ def _off_map(position: Position) -> Row:
 
 def _centre(skymap: SkyMap, guess: Guess, fitted: Estimate | None) -> tuple[Position, bool]:
     """Where the aperture goes, and whether that was given and not measured."""
-    if fitted and SourceFlag.RESOLVED not in fitted.flags:
+    if fitted and fitted.usable:
         at, held = fitted.position, SourceFlag.HELD in fitted.flags
         summit = None if held else centroid(skymap, at)
         if (
@@ -158,7 +158,7 @@ def _row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estimate | N
     centre, held = _centre(skymap, guess, fitted)
     summed = sum_aperture(skymap, centre, options.aperture, options.annulus)
     snr = summed.flux / summed.error if summed.error > 0 else nan
-    use_fit = fitted is not None and SourceFlag.RESOLVED not in fitted.flags
+    use_fit = fitted is not None and fitted.usable
     if not use_fit and snr < DETECTION and guess.asked and not held:
         return _row(skymap, options, replace(guess, position=guess.asked, held=True), fitted)
 

@@ -73,6 +73,7 @@ def test_only_a_fading_calibrator_needs_a_date():
         ({"UNIT": "Jy"}, "already in Jy"),
         ({"SNR": 3.0}, "not clearly detected"),
         ({"FLUX": nan}, "not clearly detected"),
+        ({"FLUX_ERR": 1e-300}, "impossible"),
         ({"FREQUENCY": nan}, "frequency is unknown"),
         ({"FREQUENCY": 2e5}, "no model"),
     ],

@@ -56,6 +56,14 @@ def test_other_patterns_and_places(settings):
     assert offsets(table, truth) < 0.005
 
 
+@pytest.mark.filterwarnings("ignore:to keep the source")
+def test_a_source_that_a_spiral_circles_falls_back_to_the_aperture():
+    skymap, truth = mapped((0.1, 0.0, 0.3), size=10, pattern="spiral", contaminants=("drift",))
+    table = measure(skymap)
+    assert table["METHOD"].tolist() == ["aperture"]
+    assert table["FLUX"] == pytest.approx(truth.fluxes, rel=0.03)
+
+
 def test_a_delay_that_was_left_in_does_not_change_the_flux():
     skymap, truth = mapped((0.0, 0.0, 0.3), size=8, delay=0.1)
     assert measure(skymap)["FLUX"] == pytest.approx(truth.fluxes, rel=0.02)

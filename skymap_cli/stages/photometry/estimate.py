@@ -20,13 +20,14 @@ _SUSPECT_SCORE = 3.0
 _SUSPECT_MISFIT, _POOR_MISFIT = 0.04, 0.1
 _CLEAR_HEIGHT = 3.0
 _FEWEST_SCANS = 2
+_LEAST_CONTRAST = 0.015
 _ERROR_FLOOR = 0.001
 """Of the flux: the noise of the diode steps and the edge of the main lobe are not fitted."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A source by its fit. Lengths are in beams; the flux is of no use if it is `RESOLVED`."""
+    """A source by its fit. Lengths are in beams."""
 
     position: Position
     position_error: float
@@ -35,7 +36,9 @@ class Estimate:
     snr: float
     fwhm: float
     flags: SourceFlag
-    too_narrow: bool = False
+    usable: bool
+    """False where the aperture must give the flux."""
+    too_narrow: bool
     """Narrower than the beam, as nothing in the sky can be."""
 
 
@@ -52,6 +55,8 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     if fit is None:
         return None
     clear = guess.height > _CLEAR_HEIGHT * field.scans.noise
+    # As at the centre of a spiral, where no scan leaves the source and only the map has a level.
+    circled = clear and field.cleaned and fit.contrast < _LEAST_CONTRAST
     flags, too_narrow = SourceFlag(0), False
     if _is_suspect(fit) or (clear and not _is_detected(fit)):
         wide = field.fit(guess, beam, free_width=True) or fit
@@ -67,7 +72,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         elif clear and field.cleaned and not _is_detected(fit) and _fills_patch(fit, guess):
             flags |= SourceFlag.RESOLVED
 
-    if not flags and not _is_detected(fit):
+    if not (flags or circled or _is_detected(fit)):
         if not guess.held:
             guess = replace(guess, position=guess.asked or guess.position, height=0.0, held=True)
             field.guesses[index] = guess
@@ -92,6 +97,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         snr=fit.snr(),
         fwhm=beam.fwhm()[0] * exp(fit.sources[0, STRETCH]),
         flags=flags,
+        usable=SourceFlag.RESOLVED not in flags and not circled,
         too_narrow=bool(too_narrow),
     )
 

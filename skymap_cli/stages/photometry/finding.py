@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skymap_cli.kernels.pool import report
 from skymap_cli.model.sky import Plane
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
@@ -14,6 +15,7 @@ from skymap_cli.stages.photometry.fit import quick_snr
 
 _RIM = 0.5
 """Beams. Nearer the edge than this, a source cannot be told from a bend of the baselines."""
+_LABEL = "Fitting sources"
 _DISTINCT = 0.6
 _MOST_TRIES = 30
 _SCREEN = 0.6
@@ -46,6 +48,7 @@ def find_sources(
     found: list[Estimate] = []
     # A guess that proves to be a pair lengthens the list as it is walked.
     for index, guess in enumerate(field.guesses):
+        report(_LABEL, index, len(field.guesses))
         if index < first or not clear_of_edges(skymap, guess.position):
             continue
         if guess.height < field.least_neighbour:
@@ -58,4 +61,5 @@ def find_sources(
         distinct = all(field.apart(source.position, s.position) > _DISTINCT for s in found)
         if source.snr >= threshold and distinct:
             found.append(source)
+    report(_LABEL, len(field.guesses), len(field.guesses))
     return found

@@ -60,6 +60,8 @@ class Fit:
     """From the doubt of the beam, and from the sidelobes of neighbours."""
     stretch_score: float
     """By how many errors a held width would grow if it were freed."""
+    contrast: float
+    """The share of the information on the amplitude that the baselines leave."""
     beam: Beam
     noise: Noise
     scans: int
@@ -235,6 +237,7 @@ class _Problem:
             noise_error=float(excess * np.sqrt(gradient @ covariance @ gradient) * patch.unit),
             beam_error=float(np.sqrt(beam_variance) * patch.unit),
             stretch_score=float(products[STRETCH, -1] / np.sqrt(max(information, 1e-9)) / excess),
+            contrast=float(products[0, 0] / np.sum(self.baselines.weight * self.slopes[0] ** 2)),
             beam=beam,
             noise=self.noise,
             scans=int(core.any(axis=1).sum()),
