@@ -97,6 +97,7 @@ def _global_model(
     ordered, found = np.empty((2, 3, points.count))
     most = 1 + 50_000_000 // points.most_within(scale) ** 2
     run_chunks("local sky models", models.fit_local, centres.count, most)
-    run_chunks("global sky model", partial(models.combine, *ordered, fast), points.count, most)
+    combine = partial(models.combine, ordered[0], ordered[1], ordered[2], fast)
+    run_chunks("global sky model", combine, points.count, most)
     found[:, order] = ordered
     return np.asarray(found)
