@@ -190,6 +190,11 @@ def test_find_lists_no_airy_ring_even_of_a_very_bright_source():
     assert len(measure(skymap, Photometry(find=True))["RA"]) == 1
 
 
+def test_find_keeps_a_dimmed_source_that_is_higher_than_a_ring_could_be():
+    skymap, truth = mapped((-1.5, 0.0, 1.0), (1.5, 0.0, 0.01), size=10, beam_shape="airy")
+    assert offsets(measure(skymap, Photometry(find=True)), truth) == pytest.approx([0, 0], abs=0.1)
+
+
 def test_find_reaches_a_source_that_the_map_has_lost_and_obeys_its_threshold():
     skymap, truth = mapped((0.0, 0.0, 0.0018), size=8, spacing=0.1)
     table = measure(skymap, Photometry(find=True))

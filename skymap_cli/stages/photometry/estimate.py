@@ -31,6 +31,7 @@ class Estimate:
 
     position: Position
     position_error: float
+    height: float
     flux: float
     error: float
     snr: float
@@ -89,9 +90,11 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         flags |= SourceFlag.BLENDED
     # A misfit, as from pointing or gain, is shared by the samples of a scan.
     systematic = fit.flux * hypot(fit.noise.misfit / fit.scans**0.5, _ERROR_FLOOR)
+    fitted = located(guess, fit)
     return Estimate(
-        position=located(guess, fit).position,
+        position=fitted.position,
         position_error=nan if guess.held else float(np.hypot(*fit.errors[0, X : Y + 1]) / 2**0.5),
+        height=fitted.height,
         flux=fit.flux,
         error=hypot(fit.noise_error, fit.beam_error, systematic),
         snr=fit.snr(),

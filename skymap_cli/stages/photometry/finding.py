@@ -12,14 +12,15 @@ from skymap_cli.stages.photometry.cutout import value_at
 from skymap_cli.stages.photometry.estimate import Estimate, estimate
 from skymap_cli.stages.photometry.field import Field
 from skymap_cli.stages.photometry.fit import quick_snr
+from skymap_cli.stages.photometry.peaks import ring_height
 
 _RIM = 0.5
 """Beams. Nearer the edge than this, a source cannot be told from a bend of the baselines."""
 _LABEL = "Fitting sources"
 _DISTINCT = 0.6
 _MOST_TRIES = 30
-_SCREEN = 0.6
-"""The part of the threshold that a rough fit must reach for a peak to get the full one."""
+_SCREEN = 2.5
+"""The S/N that a rough fit must reach for a low peak to get the full one."""
 
 
 def clear_of_edges(skymap: SkyMap, position: Position) -> bool:
@@ -53,13 +54,20 @@ def find_sources(
             continue
         if guess.height < field.least_neighbour:
             patch = field.scans.around(guess.position)
-            if patch is None or quick_snr(patch, beam) < _SCREEN * threshold:
+            if patch is None or quick_snr(patch, beam) < _SCREEN:
                 continue
         source = estimate(field, index, beam)
         if source is None or source.too_narrow or SourceFlag.HELD in source.flags:
             continue
         distinct = all(field.apart(source.position, s.position) > _DISTINCT for s in found)
-        if source.snr >= threshold and distinct:
+        if source.snr >= threshold and distinct and not _may_be_ring(field, source):
             found.append(source)
     report(_LABEL, len(field.guesses), len(field.guesses))
     return found
+
+
+def _may_be_ring(field: Field, source: Estimate) -> bool:
+    """By the fitted height, since the map shows a faint source lower than it is."""
+    others = [each for each in field.guesses if each.height > source.height]
+    apart = np.array([field.apart(source.position, each.position) for each in others])
+    return bool(np.any(source.height < ring_height(apart) * [each.height for each in others]))

@@ -16,6 +16,7 @@ from skymap_cli.stages.photometry.noise import (
     scan_scatter,
 )
 from skymap_cli.stages.photometry.patch import Patch
+from skymap_cli.stages.photometry.peaks import CLIP
 from skymap_cli.stages.photometry.spoiled import unspoiled
 
 AMPLITUDE, X, Y, STRETCH = range(4)
@@ -102,10 +103,11 @@ def fit_patch(
 
 
 def quick_snr(patch: Patch, beam: Beam) -> float:
-    """The S/N of a source at the patch's centre by one linear fit, with nothing rejected."""
+    """The S/N of a source at the patch's centre by one linear fit, enough to screen peaks."""
     baselines = Baselines(patch)
     baselines.weigh(patch.valid / patch.noise**2)
-    columns = np.stack([beam.response(patch.x, patch.y).value, patch.signal], axis=1)
+    clipped = (patch.signal - patch.background).clip(-CLIP * patch.noise, CLIP * patch.noise)
+    columns = np.stack([beam.response(patch.x, patch.y).value, clipped], axis=1)
     products, _ = baselines.normal(columns)
     return float(products[0, 1] / np.sqrt(max(products[0, 0], 1e-9)))
 

@@ -20,7 +20,7 @@ _LOWEST = 3.0
 _RING_RADIUS, _RING_HEIGHT = 1.6, 0.045
 """Airy's first ring is 1.75% high and the rest fall as r⁻³; a real dish's have brighter arcs."""
 _RING_REACH = 10.0
-_CLIP = 3.0
+CLIP = 3.0
 """Noises at which a sample is cut off, so that a burst cannot pass for a source."""
 _LOWEST_SCORE = 2.5
 
@@ -52,7 +52,7 @@ def find_peaks(skymap: SkyMap) -> Peaks:
         if kept[index]:
             later = slice(index + 1, None)
             apart = separation(ra[later], dec[later], ra[index], dec[index]) / skymap.beam
-            kept[later] &= height[later] > height[index] * _ring(apart)
+            kept[later] &= height[later] > height[index] * ring_height(apart)
     return Peaks(ra[kept], dec[kept], height[kept])
 
 
@@ -60,14 +60,15 @@ def faint_peaks(skymap: SkyMap, samples: Samples, known: Peaks) -> Peaks:
     """Where the background-subtracted samples hint at a source that the map does not show.
 
     RFI subtraction erases a source under about three times a sample's noise, though the hundred
-    samples on it may detect it well. They are summed here with the beam as their weight.
+    samples on it may detect it well. They are summed here with the beam as their weight. Rings
+    are not left out: only a fit can say how high these peaks are.
     """
     step = _step(skymap)
     flat = samples.before("delay")
     rows = flat.good
     column, row = skymap.grid.to_pixel(samples["RA"][rows], samples["DEC"][rows])
     edges = [np.arange(0, size + step, step) - 0.5 for size in skymap.grid.shape]
-    deviation = (flat["SIGNAL"][rows] / flat["NOISE1D"][rows]).clip(-_CLIP, _CLIP)
+    deviation = (flat["SIGNAL"][rows] / flat["NOISE1D"][rows]).clip(-CLIP, CLIP)
     total, count = (np.histogram2d(row, column, edges, weights=w)[0] for w in (deviation, None))
 
     cell = step * pixel_beams(skymap)
@@ -80,7 +81,7 @@ def faint_peaks(skymap: SkyMap, samples: Samples, known: Peaks) -> Peaks:
     kept = np.ones(len(ra), dtype=bool)
     for index in range(len(known)):
         apart = separation(ra, dec, known.ra[index], known.dec[index]) / skymap.beam
-        kept &= (apart > 1) & (_CLIP * height > known.height[index] * _ring(apart))
+        kept &= apart > 1
     return Peaks(ra[kept], dec[kept], height[kept])
 
 
@@ -88,7 +89,7 @@ def _step(skymap: SkyMap) -> int:
     return max(1, min(round(_CELL / pixel_beams(skymap)), *skymap.image.shape))
 
 
-def _ring(apart: Floats) -> Floats:
+def ring_height(apart: Floats) -> Floats:
     """The most that a source's rings can reach at distances in beams, over its peak."""
     falling = (_RING_RADIUS / apart.clip(_RING_RADIUS)) ** 3
     return np.where(apart < _RING_REACH, _RING_HEIGHT * falling, 0.0)
