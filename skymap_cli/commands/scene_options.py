@@ -113,6 +113,11 @@ scene_options = together(
         "Of the sines that make up drift and long RFI.",
     ),
     click.option(
+        "--rephase-drift",
+        is_flag=True,
+        help="Give the drift new phases in every scan of a raster or nodding.",
+    ),
+    click.option(
         "--bursts",
         type=click.IntRange(0, 100_000),
         metavar="N",

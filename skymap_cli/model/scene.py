@@ -60,6 +60,8 @@ class Scene:
     """Those that differ from `AMPLITUDES`."""
     slow_periods: tuple[float, ...] = (12.0, 23.0, 43.0)
     """Of the equal sines that make up drift and long RFI."""
+    rephase_drift: bool = False
+    """Give the drift new phases in every numbered scan, so that no two scans share it."""
     bursts: int | None = None
     """Of short RFI. None gives one for every 240 beams of path, and at least five."""
     long_rfi_scans: float = 1.0

@@ -149,3 +149,10 @@ def test_a_source_is_seen_across_ra_zero():
 def test_an_impossible_scene_is_refused(change, message):
     with pytest.raises(SkymapError, match=message):
         simulate(Scene(**change))
+
+
+@pytest.mark.parametrize("rephase", [False, True])
+def test_drift_carries_over_from_scan_to_scan_unless_it_is_rephased(rephase):
+    raw, truth = simulate(Scene(slow_periods=(500.0,), rephase_drift=rephase))
+    levels = [truth.components["drift"][raw.scan == scan].mean() for scan in range(60)]
+    assert (np.corrcoef(levels[1:], levels[:-1])[0, 1] > 0.5) != rephase

@@ -4,7 +4,7 @@ Every signal that leaves this module is in units of one sample's noise.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from tests.validation.table import MARGIN, Row
 NOISE = Scene().noise
 LEVELS = {"drift": 3.0, "long": 250.0, "short": 570.0, "sky": 88.0, "elevation": 125.0}
 """Each contaminant's RMS: the paper's reduction factors times what it says they leave."""
-PERIODS = tuple(12.0 * k for k in range(1, 14))
+PERIODS = tuple(12.0 * k for k in range(1, 12))
 """The paper gives only the shortest. Their number is set by its drift at background scale 24."""
+SEEDS = range(1, 6)
 NO_BIAS = 0.01
 NAMES = {
     "drift": "En-route drift",
@@ -62,6 +63,7 @@ class Field:
             seed=self.seed,
             beam_shape=self.beam_shape,
             slow_periods=self.periods,
+            rephase_drift=True,
             sources=None if self.component == "sources" else (),
             contaminants=tuple(amplitudes),
             amplitudes=amplitudes,
@@ -78,16 +80,18 @@ def amplitude(field, name):
     return height * NOISE
 
 
-@cache
+@lru_cache(8)
 def observed(field):
-    """The calibrated samples, each component's part in them, and the truth."""
+    """The samples, perfectly calibrated, each component's part in them, and the truth."""
     name = field.component
     raw, truth = simulate(field.scene({name: amplitude(field, name)} if name in LEVELS else {}))
     parts = {part: values[raw.scan >= 0] / NOISE for part, values in truth.components.items()}
-    return calibrate(raw), parts, truth
+    # The diode step is uncertain by 3 parts in 10,000: 0.3σ under the brightest source.
+    exact = dict.fromkeys(("SIGNAL", "CALIBRATED"), truth.total[raw.scan >= 0])
+    return calibrate(raw).updated(exact), parts, truth
 
 
-@cache
+@lru_cache(8)
 def cleaned(field, bg_scale, rfi_scale=None):
     """The samples after the background stage, and after the RFI stage if it has a scale."""
     if rfi_scale is None:
@@ -100,9 +104,14 @@ def signal(samples):
     return np.where(samples.good, samples["SIGNAL"] / NOISE, np.nan)
 
 
+@cache
+def _without_component(field, *scales):
+    return signal(cleaned(field, *scales))
+
+
 def residual(field, *scales):
     """What the field's component adds to the result, as the paper's figures show it."""
-    return signal(cleaned(field, *scales)) - signal(cleaned(field.noise_only, *scales))
+    return signal(cleaned(field, *scales)) - _without_component(field.noise_only, *scales)
 
 
 def reduction(field, name, *scales):
@@ -115,13 +124,17 @@ def reduction(field, name, *scales):
 
 
 def reduction_row(field, name, factor, left, *scales):
-    """Our reduction of a contaminant beside the paper's `factor`, which leaves `left`."""
-    ours, our_left = reduction(field, name, *scales)
+    """Our median reduction of a contaminant beside the paper's `factor`, which leaves `left`."""
+    runs = np.array([reduction(replace(field, seed=seed), name, *scales) for seed in SEEDS])
+    ours, our_left = np.median(runs, axis=0)
+    least, middle, most = (
+        f"{float(f'{x:.2g}'):,g}" for x in np.percentile(runs[:, 0], [0, 50, 100])
+    )
     limit = factor * (1 - MARGIN)
     return Row(
         f"{NAMES[name]}, background scale {scales[0]}",
         f"÷{factor:,}, to {left:g}σ",
-        f"÷{float(f'{ours:.3g}'):,g}, to {our_left:.2g}σ",
+        f"÷{middle} ({least} to {most}), to {our_left:.2g}σ",
         f"≥ ÷{limit:,g}",
         ours >= limit,
     )

@@ -13,8 +13,7 @@ TOLERANCE = 0.02
 def noise_error(field, name):
     """The fraction by which a model is above the RMS of the noise that was drawn."""
     samples, parts, _ = observed(field)
-    pure = samples.updated(dict.fromkeys(("SIGNAL", "CALIBRATED"), parts["noise"] * NOISE))
-    return MODELS[name](pure).mean() / NOISE / rms(parts["noise"]) - 1
+    return MODELS[name](samples).mean() / NOISE / rms(parts["noise"]) - 1
 
 
 def rows():

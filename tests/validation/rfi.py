@@ -5,7 +5,8 @@ import numpy as np
 from skymap_cli.model.sky import separation
 from skymap_cli.stages.pipeline import Settings, reduce
 from skymap_cli.stages.simulate import Scene, simulate
-from tests.validation.field import Field, bias_row, cleaned, reduction_row, rms, signal
+from skymap_cli.stages.surface import model_surface
+from tests.validation.field import NOISE, Field, bias_row, cleaned, reduction_row, rms, signal
 from tests.validation.maps import BLANK_BEYOND
 from tests.validation.table import Row, at_most
 
@@ -30,6 +31,12 @@ def noise_left(field, rfi_scale):
     return rms(after[np.isfinite(after)]) / rms(before)
 
 
+def noise_left_on_map(field, rfi_scale):
+    """The same for the map as Figure 34 draws it, at weighting scale 1/3 and with the prior."""
+    image = model_surface(cleaned(field, 6, rfi_scale), min_scale=1 / 3, pixel=0.1, fast=True).image
+    return rms(image[np.isfinite(image)]) / NOISE / rms(signal(cleaned(field, 6)))
+
+
 def worst_in_daisy(seed):
     """The worst pixel of blank sky, over the noise, in a daisy with drift and five bursts."""
     scene = Scene("daisy", size=8.0, spacing=0.1, contaminants=("drift", "short"), seed=seed)
@@ -52,6 +59,8 @@ def rows():
         samples, label = cleaned(field, 6, scale), f"Pure noise, RFI scale {scale}"
         table.append(bias_row(f"{label}: bias", signal(samples)))
         table.append(at_most(f"{label}: noise left", left, noise_left(field, scale), ".2%"))
+        on_map = f"{noise_left_on_map(field, scale):.2%}"
+        table.append(Row(f"{label}: noise left on the map", "", on_map, "", None))
     table += [
         reduction_row(field, name, *figures, scale, RFI_SCALE)
         for scale, contaminants in REDUCTIONS.items()

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from skymap_cli.model.arrays import Floats
+from skymap_cli.model.arrays import Floats, runs
 from skymap_cli.model.scene import Scene
 from skymap_cli.stages.simulation.beams import response
 from skymap_cli.stages.simulation.patterns import Path
@@ -35,7 +35,10 @@ def _unit_peak(values: Floats) -> Floats:
 def _drift(scene: Scene, path: Path, random: Generator) -> Floats:
     """Randomly phased sines that grow from nothing over the observation."""
     distance = path.distance
-    return _sines(distance, scene.slow_periods, random) * _unit_peak(distance)
+    sweep = np.maximum.accumulate(np.maximum(path.scan, 0))
+    stretches = runs(sweep) if scene.rephase_drift else [slice(None)]
+    waves = [_sines(distance[rows], scene.slow_periods, random) for rows in stretches]
+    return np.concatenate(waves) * _unit_peak(distance)
 
 
 def _long_rfi(scene: Scene, path: Path, random: Generator) -> Floats:
