@@ -84,7 +84,7 @@ def remnant(skymap):
     along = sum(np.roll(image, rows, axis=0) for rows in range(-4, 5)) / 9
     stripes = along - (np.roll(along, 3, axis=1) + np.roll(along, -3, axis=1)) / 2
     sector = (np.degrees(np.arctan2(y + 1, x + 1)) % 360 // 15).astype(int)
-    shell = (np.hypot(x + 1, y + 1) > 5) & (radius < REMNANT_BEAMS)
+    shell = (np.hypot(x + 1, y + 1) > 6) & (radius < REMNANT_BEAMS)
     return {
         "flux": summed(skymap, radius < REMNANT_BEAMS),
         "burst": float(np.nanmax(image[np.hypot(x - BURST[0], y - BURST[1]) < 1.5])),
