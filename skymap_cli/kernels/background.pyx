@@ -3,7 +3,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
 from skymap_cli.kernels.pairs cimport Pair, larger_half, pair_max, pair_of
@@ -202,12 +202,15 @@ cdef class Background:
         self.memory = []
         self.models = <LocalModel*>take(self.memory, 2 * len(x), sizeof(LocalModel))
 
-    def fit_local(self, int start, int stop):
-        """Fit the models anchored to these points."""
+    def fit_local(self, const uint8_t[::1] anchors, int start, int stop):
+        """Fit the models of those of these points that are `anchors`."""
         cdef Window window = Window(self.widest, self.order)
         cdef int i
         with nogil:
             for i in range(start, stop):
+                if not anchors[i]:
+                    self.models[2 * i].last = self.models[2 * i + 1].last = -1
+                    continue
                 self.fit(window, i, self.first[i], i, &self.models[2 * i])
                 self.fit(window, i, i, self.last[i], &self.models[2 * i + 1])
 

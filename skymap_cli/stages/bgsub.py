@@ -6,7 +6,7 @@ import numpy as np
 
 from skymap_cli.kernels.background import Background
 from skymap_cli.kernels.pool import run_chunks
-from skymap_cli.model.arrays import Floats, Ints, runs
+from skymap_cli.model.arrays import Floats, Ints, Mask, runs
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.samples import Flag, Samples, concatenate
@@ -17,6 +17,10 @@ from skymap_cli.stages.track import Track
 LINEAR_BELOW_BEAMS = 4.0
 """Over a shorter length a parabola can follow a source's wings, and take some of its flux."""
 _CARRY_BEAMS = 1.0
+_EXTENDED_BEAMS = 10.0
+"""A scale this large is chosen for an extended source."""
+_AMPLE_SCALES = 1.2
+"""A scan this long has enough windows of full length to do without the others."""
 
 
 def subtract_background(
@@ -42,7 +46,7 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
     reach = _reach(track, scale)
     noise = noise_1d(samples)
     background, weight = np.full(len(samples), np.nan), np.zeros(len(samples))
-    found = _global_model(track, noise[track.rows], reach, order)
+    found = _global_model(track, noise[track.rows], reach, _anchors(track, scale), order)
     background[track.rows], weight[track.rows] = found
     if samples.observations[0].pattern == "spiral":
         background[track.rows] = spare_central_source(track, found[0], noise[track.rows])
@@ -66,13 +70,13 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
 
 
 def _global_model(
-    track: Track, noise: Floats, reach: tuple[Ints, Ints], order: int
+    track: Track, noise: Floats, reach: tuple[Ints, Ints], anchors: Mask, order: int
 ) -> tuple[Floats, Floats]:
     count = len(track.rows)
     models = Background(track.along, track.signal, track.dumps, noise, *reach, order)
     background, weight = np.empty((2, count))
     most = 1 + 20_000_000 // int((reach[1] - reach[0]).max() + 1) ** 2
-    run_chunks("local backgrounds", models.fit_local, count, most)
+    run_chunks("local backgrounds", partial(models.fit_local, anchors), count, most)
     run_chunks("global background", partial(models.combine, background, weight), count, most)
     for rows in runs(track.scan):
         _fill_gaps(track.along[rows], background[rows])
@@ -88,6 +92,19 @@ def _fill_gaps(along: Floats, values: Floats) -> None:
         after = 2 * z[-1] - np.interp(x[-1] - _CARRY_BEAMS, x, z)
         x, z = np.r_[x[0] - _CARRY_BEAMS, x, x[-1] + _CARRY_BEAMS], np.r_[before, z, after]
         values[~known] = np.interp(along[~known], x, z)
+
+
+def _anchors(track: Track, scale: float) -> Mask:
+    """The rows that anchor local models: all but those whose windows are both cut short.
+
+    The parabolas of such windows ride over an extended source, and outvote those that bridge it.
+    """
+    anchors = np.ones(len(track.rows), dtype=bool)
+    for rows in runs(track.scan) if scale >= _EXTENDED_BEAMS else []:
+        along = track.along[rows]
+        if along[-1] >= _AMPLE_SCALES * scale:
+            anchors[rows] = (along >= scale) | (along <= along[-1] - scale)
+    return anchors
 
 
 def _reach(track: Track, scale: float) -> tuple[Ints, Ints]:

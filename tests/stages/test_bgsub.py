@@ -97,3 +97,11 @@ def test_a_spiral_with_an_empty_centre_loses_its_drift_there_too():
     samples, _ = observed(Scene(pattern="spiral", size=8, sources=(), contaminants=("drift",)))
     found = subtract_background(samples)
     assert found["SIGNAL"][found.good & (np.hypot(*found.xy()) < 2)].std() < 1.1e-3
+
+
+def test_a_source_most_of_a_long_scale_wide_keeps_its_middle():
+    samples, _ = observed(Scene(size=32, spacing=0.4, sources=(), contaminants=()))
+    x, y = samples.xy()
+    dome = 0.1 * np.maximum(1 - (x / 8) ** 2, 0) * (abs(y) < 3)
+    found = subtract_background(with_signal(samples, samples["SIGNAL"] + dome), 25)
+    assert found["SIGNAL"][dome > 0.09].min() > 0.08
