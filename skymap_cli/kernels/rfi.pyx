@@ -14,6 +14,9 @@ cdef enum:
     # Strips over half a radius high: a circle meets no more than this many.
     STRIPS_MET = 5
 
+# In units of the noise.
+cdef double DEEPEST_LONE_DIP = 3
+
 cdef struct LocalModel:
     double f, z0
     # Over the kept points: their dumps, and Appendix C's mean cos² and 2 / its variance.
@@ -102,7 +105,9 @@ cdef class Patch:
             misfit = sums.zz - f * sums.zc - z0 * sums.z - z0 * z0 * sums.w
             if misfit <= sums.dumps:
                 model.f, model.z0 = f, z0
-                return True
+                # Any one or two points fit. Far below zero they are a fault of the background,
+                # and the surface would swing wildly to reach them.
+                return self.count > 2 or sums.z / sums.w * self.per_noise[0] > -DEEPEST_LONE_DIP
             i = self.worst(f, z0)
             tally(&sums, self.shape[i], self.z[i], self.dumps[i], self.per_noise[i], -1)
             self.count = last = self.count - 1

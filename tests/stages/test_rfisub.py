@@ -74,3 +74,13 @@ def test_fast_changes_only_the_weights():
 def test_skipping_the_background_is_warned_of():
     with pytest.warns(SkymapWarning, match="bgsub was skipped"):
         subtract_rfi(observed(replace(SCENE, size=5))[0])
+
+
+def test_a_lone_sample_far_below_the_background_is_excised():
+    samples, _ = flattened(0.05)
+    row = 300
+    background = samples["BACKGROUND"].copy()
+    background[row] += 100 * SCENE.noise
+    clean = subtract_rfi(samples.updated({"BACKGROUND": background}), 0.7)
+    assert clean["FLAG"][row] == Flag.EXCISED
+    assert clean["SIGNAL"][clean.good].min() > -3 * SCENE.noise
