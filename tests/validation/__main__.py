@@ -8,7 +8,10 @@ from importlib import import_module
 from tests.support import ROOT
 from tests.validation import table
 
-GROUPS = ("noise", "background", "rfi", "surface", "delay", "apertures", "authors", "photometry")
+GROUPS = (
+    *("noise", "background", "rfi", "surface", "delay", "apertures"),
+    *("authors", "combining", "photometry"),
+)
 PAGE = ROOT / "docs" / "validation.md"
 
 
