@@ -55,6 +55,7 @@ $(VENV)/.created $(CYGRID_VENV)/.created:
 	@touch $@
 
 $(VENV)/.built: pyproject.toml $(KERNELS) | $(VENV)/.created
+	rm -f skymap_cli/kernels/*.c
 	$(BIN)/python $(PIP) --editable .
 	@touch $@
 
