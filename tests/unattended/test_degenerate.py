@@ -58,13 +58,13 @@ DEGENERATE = {
 
 @pytest.mark.parametrize("case", DEGENERATE)
 @pytest.mark.parametrize(
-    "chain", [("bgsub", "delay", "rfisub", "surface", "phot"), ("surface", "phot")], ids=len
+    "chain", ["bgsub delay rfisub surface phot", "delay", "rfisub", "surface phot"]
 )
 def test_each_stage_gives_a_result_or_a_clear_error(stages, tmp_path, case, chain):
     source = tmp_path / "in.fits"
     samples = DEGENERATE[case](read_samples(str(stages["calibrate"])))
     source.write_bytes(encode_samples(samples))
-    for stage in chain:
+    for stage in chain.split():
         output = tmp_path / f"{stage}.fits"
         options = ["--pixel", 0.25] if stage == "surface" else []
         if not result_or_clear_error(stage, source, *options, output=output):
