@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.validation import photometry
+from tests.validation import injection, photometry
 from tests.validation.photometry import SNR, rms
 
 
@@ -19,5 +19,5 @@ def test_the_ten_sources_with_every_beam():
 
 
 def test_sources_injected_beside_the_crab_come_back(shared):
-    pulls = photometry.crab_pulls(shared, rounds=2)
+    pulls = injection.crab_pulls(shared, rounds=2)
     assert rms(pulls) < 1.5 and np.abs(pulls).max() < 3.5
