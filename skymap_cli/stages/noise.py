@@ -64,6 +64,8 @@ def _along(track: Track) -> list[Measurement]:
 
 
 def _across(track: Track) -> list[Measurement]:
+    if not len(track.rows):
+        return []
     x, y, z, dumps = track.x, track.y, track.signal, track.dumps
     before, after = track.nearest_in_scan(-1), track.nearest_in_scan(+1)
     dx, dy = x[after] - x[before], y[after] - y[before]

@@ -14,6 +14,8 @@ _CORE_BEAMS = 0.5
 _SEPARATION_BEAMS = 1.0
 _LEAST_MISMATCH = 0.1
 """Footnote 21's grid shrinks to nothing at an RFI scale of one beam, so |1 − θ²| has this floor."""
+_FINER = 4
+"""Footnote 21's own spacing leaves holes in the flanks of a source, and dims it by 1%."""
 _MOST_STEPS = 20
 
 
@@ -64,7 +66,7 @@ def extra_centres(track: Track, peaks: list[Peak], scale: float) -> tuple[Floats
     if not peaks:
         return np.empty(0), np.empty(0)
     radius = max(abs(1 - scale**2), _LEAST_MISMATCH)
-    spacing = max(_sample_spacing(track) * radius / scale**2, radius / _MOST_STEPS)
+    spacing = max(_sample_spacing(track) * radius / scale**2 / _FINER, radius / _MOST_STEPS)
     steps = np.arange(-int(radius / spacing), int(radius / spacing) + 1) * spacing
     x, y = np.meshgrid(steps, steps)
     inside = np.hypot(x, y) <= radius

@@ -53,8 +53,8 @@ def test_a_bright_source_is_centroided_and_a_faint_one_is_passed_over():
 @pytest.mark.parametrize("scale", [0.7, 0.95, 1.0, 1.1])
 def test_the_grid_of_extra_centres_exists_at_every_scale(scale):
     x, y = extra_centres(Track.of(flattened(0.3)[0]), [Peak(2, 3, 300)], scale)
-    # Footnote 21: about one for every sample within a beam, times θ⁴.
-    assert len(x) == pytest.approx(np.pi * scale**4 / SCENE.spacing**2, rel=0.2)
+    # Footnote 21's grid, four times as fine, up to 20 steps from the middle.
+    assert len(x) == pytest.approx(np.pi * min(4 * scale**2 / SCENE.spacing, 20) ** 2, rel=0.1)
     assert np.hypot(x - 2, y - 3).max() <= max(abs(1 - scale**2), 0.1) + 1e-9
 
 
