@@ -19,6 +19,8 @@ _WALK = 1.0 / np.maximum(_DEGREES, 1) ** 2
 _PROBES = 6
 """The terms that measure the walk: their periods, 2 to 3 beams, are those that mimic a source."""
 _MEDIAN_OF_CHANCE = 0.89
+_WALK_MARGIN = 2.0
+"""Over the root of the number of scans: some three errors of their median."""
 _SKY_SIZE = 10.0
 
 
@@ -30,7 +32,8 @@ class Baselines:
     gain wanders from beam to beam, a random walk is added, and so enters the weights and errors.
     """
 
-    def __init__(self, patch: Patch) -> None:
+    def __init__(self, patch: Patch, *, known_to_wander: bool = False) -> None:
+        self._margin = 0.0 if known_to_wander else _WALK_MARGIN
         terms = [np.ones_like(patch.along), patch.along]
         for _ in _DEGREES[2:]:
             terms.append(2 * patch.along * terms[-1] - terms[-2])
@@ -44,7 +47,7 @@ class Baselines:
             normal = weighted @ self._all_terms.swapaxes(1, 2)
             pull = weighted @ residual[:, :, None]
             self._variance = _likeliest(normal, pull, _DRIFTS[:, None, _SMOOTH])
-            walk = _walk(normal, pull, self._variance)
+            walk = _walk(normal, pull, self._variance, self._margin)
             if walk.any():
                 self._variance = _likeliest(normal, pull, _DRIFTS[:, None] + walk[:, None] * _WALK)
         self.weight = weight
@@ -91,7 +94,7 @@ def _likeliest(normal: Floats, pull: Floats, choices: Floats) -> Floats:
     return np.asarray(np.broadcast_to(choices, trials.shape[:3])[best, np.arange(len(best))])
 
 
-def _walk(normal: Floats, pull: Floats, drift: Floats) -> Floats:
+def _walk(normal: Floats, pull: Floats, drift: Floats, margin: float) -> Floats:
     """The variance of each scan's random walk, from what its drift leaves in the next terms.
 
     Zero unless most scans show it. No scan has less than the patch's median.
@@ -104,8 +107,8 @@ def _walk(normal: Floats, pull: Floats, drift: Floats) -> Floats:
     seen = white > 0.1 * median(white) + 1e-9
     walk = np.zeros(len(normal))
     power, white, per_walk = power[seen], white[seen], per_walk[seen]
-    if seen.any() and median(power / white) > _MEDIAN_OF_CHANCE * (1 + 2 / np.sqrt(seen.sum())):
-        walk[:] = median((power / _MEDIAN_OF_CHANCE - white) / per_walk)
+    if seen.any() and median(power / white) > _MEDIAN_OF_CHANCE * (1 + margin / seen.sum() ** 0.5):
+        walk[:] = max(median((power / _MEDIAN_OF_CHANCE - white) / per_walk), 0.0)
         walk[seen] = np.maximum(walk[seen], (power - white) / per_walk)
     return walk
 

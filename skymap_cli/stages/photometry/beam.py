@@ -70,6 +70,8 @@ class Beam:
     origin: Literal["default", "map", "calibrator"] = "default"
     sidelobes: float = 0.0
     """How far the first ring departs from round, as a fraction of the peak."""
+    wandering: bool = False
+    """Whether the gain wandered round the beam's source. A corner's few scans may not show it."""
 
     @cached_property
     def _profile(self) -> Floats:
@@ -163,4 +165,4 @@ def combine_beams(beams: list[Beam]) -> Beam:
     spread = (means - mean)[:, None] * (means - mean)[:, :, None]
     covariance = np.average(covariances + spread, axis=0, weights=weights)
     best = max(range(len(beams)), key=lambda index: precisions[index][WIDTH, WIDTH])
-    return Beam(mean, covariance, "map", beams[best].sidelobes)
+    return Beam(mean, covariance, "map", beams[best].sidelobes, beams[best].wandering)

@@ -128,7 +128,7 @@ class _Problem:
         self.doubt = np.concatenate([doubts, [_LAG_SIZE], sky_doubt, PRIOR * learn])
         self.free = np.flatnonzero(self.doubt)
         self.values = self.guess.copy()
-        self.baselines = Baselines(patch)
+        self.baselines = Baselines(patch, known_to_wander=beam.wandering)
         self.steps = 0
         self._evaluate(by_beam=learn)
         self.residual: Floats = patch.signal - patch.background - self.model
@@ -226,7 +226,8 @@ class _Problem:
         if self.learn:
             sidelobes = measure_sidelobes(patch, left, self.baselines.weight, sources[0])
             of_beam = covariance[self.of_beam, self.of_beam]
-            beam = Beam(beam.parameters, of_beam, "map", sidelobes).diluted(excess)
+            beam = Beam(beam.parameters, of_beam, "map", sidelobes, self.baselines.wandering)
+            beam = beam.diluted(excess)
         else:
             carried = (gradient + gradient @ answer)[self.of_beam]
             beam_variance += float(carried @ beam.covariance @ carried)
