@@ -22,6 +22,7 @@ from skymap_cli.stages.diode import (
     usable_cal,
     without_diode_rows,
 )
+from skymap_cli.stages.dropouts import dropped_out
 from skymap_cli.stages.positions import mended_positions
 from skymap_cli.stages.saturation import pinned_rows
 from skymap_cli.stages.scans import MIN_SCAN_SAMPLES, find_frame, find_pattern, find_scans
@@ -84,6 +85,9 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     signal[~(np.abs(signal) <= MAX_MAGNITUDE)] = np.nan
 
     scan = _renumbered(raw.scan[mapping])
+    if (dropped := dropped_out(signal, scan)).any():
+        warn_about(raw.source, f"the signal drops out in {counted(dropped.sum(), 'sample')}")
+        signal[dropped] = np.nan
     observation = Observation(
         telescope=raw.telescope,
         object=raw.object_name,
