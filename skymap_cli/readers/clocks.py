@@ -22,7 +22,7 @@ _SECONDS_IN = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "us": 1e-6, "ns"
 _SECONDS_IN |= {"min": 60.0, "minute": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0}
 _SECONDS_IN |= dict.fromkeys(("d", "day", "mjd", "jd"), DAY_S)
 TIME_UNITS = (*_SECONDS_IN, "secs", "seconds", "minutes", "hrs", "hours", "days")
-_JD_OF_MJD_ZERO = 2400000.5
+JD_OF_MJD_ZERO = 2400000.5
 _UNIX_MJD = 40587.0
 _FIRST_MJD = 50000.0
 """A smaller count of days is more likely a spreadsheet's, from 1900, than an MJD before 1995."""
@@ -116,7 +116,7 @@ def counted_times(values: Floats, unit: str) -> tuple[Floats, float]:
         unix_scales = [10.0**-n for n in (3, 6, 9) if 5e8 < middle * 10.0**-n < 5e9]
         scale = DAY_S if brief and middle > 15000 else [*unix_scales, 1.0][0]
     if scale == DAY_S and np.isfinite(middle):
-        dates = values - (_JD_OF_MJD_ZERO if middle > _JD_OF_MJD_ZERO else 0.0)
+        dates = values - (JD_OF_MJD_ZERO if middle > JD_OF_MJD_ZERO else 0.0)
         midnight = float(np.floor(median(dates[np.isfinite(dates)][:3])))
         is_date = midnight >= _FIRST_MJD or unit in ("mjd", "jd")
         return (dates - midnight) * DAY_S, midnight if is_date else nan

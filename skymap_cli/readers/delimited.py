@@ -12,6 +12,7 @@ import numpy as np
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.columns import Column
+from skymap_cli.readers.described import described
 from skymap_cli.readers.headings import familiarity
 from skymap_cli.readers.rows import require_few_enough
 from skymap_cli.readers.text import CELL_ERROR, warn_of_broken_rows
@@ -20,6 +21,10 @@ _BLANK = ' \t,;|"'
 _COMMENT = "#%!"
 _VALUE = re.compile(r"\s*[-+]?[.,]?\d")
 _COMMA_NUMBERS = re.compile(r"\s*(?:[-+]?[\d:.T-]+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$))+")
+_STAMP = r"\d+[-/.]\w+[-/.]\d+ +\d+:\d\d\S*(?: +[AP]M)?(?: +(?:UTC?|GMT))?"
+_ANGLE = r"[-+]?\d{1,3} +\d\d? +\d\d?\.\d*"
+_SPACED_CELLS = (_STAMP, _ANGLE, f"{_STAMP}|{_ANGLE}")
+"""Cells that people write with blanks inside, even between blanks."""
 _MIN_COLUMNS = 3
 _MAX_COLUMNS = 1000
 _MAX_PREAMBLE = 2000
@@ -35,19 +40,20 @@ def read_delimited(text: str, name: str) -> tuple[list[Column], dict[str, str]]:
     """
     require_few_enough(text.count("\n"))
     lines = [line for line in text.split("\n") if line.strip(_BLANK)]
-    separator, width = _layout([line for line in lines if not _is_comment(line)])
+    separator, width = _layout(lines)
+    if separator is None:
+        lines, width = _with_whole_cells(lines, width)
     headings, units, first = _preamble(lines, separator, width)
-    keys: dict[str, str] = {}
-    if "%ECSV" in lines[0].upper():
-        declared, keys = _ecsv_header(lines[1:first])
-        units = [declared.get(heading.casefold(), "") for heading in headings]
     rows = [line for line in lines[first:] if not _is_comment(line)]
     if not rows:
         raise SkymapError("has headings but no rows; fetch it again")
     cut = not text.endswith("\n") and _lost_digits(rows, separator)
     cells = _cells(rows[:-1] if cut else rows, separator, width)
     warn_of_broken_rows(len(rows) - len(cells[0]), name)
-    return [Column(*parts) for parts in zip(headings, units, cells, strict=True)], keys
+    columns = [Column(*parts) for parts in zip(headings, units, cells, strict=True)]
+    if "%ECSV" not in lines[0].upper():
+        return columns, {}
+    return described(columns, [s.strip(_BLANK)[2:] for s in lines[1:first] if _is_comment(s)])
 
 
 def _not_a_table() -> SkymapError:
@@ -71,6 +77,7 @@ def _split(line: str, separator: str | None) -> list[str]:
 
 def _layout(lines: list[str]) -> tuple[str | None, int]:
     """The separator, None for blanks, that splits most rows into as many cells, and how many."""
+    lines = [line for line in lines if not _is_comment(line)]
     sample = [line for line in lines[:: len(lines) // _SAMPLED_LINES + 1] if len(line) < 100_000]
     between_blanks = sum(
         len(line.split()) >= _MIN_COLUMNS and all(map(_COMMA_NUMBERS.fullmatch, line.split()))
@@ -85,6 +92,24 @@ def _layout(lines: list[str]) -> tuple[str | None, int]:
     raise _not_a_table()
 
 
+def _with_whole_cells(lines: list[str], width: int) -> tuple[list[str], int]:
+    """The lines and their width, with times and angles quoted if only then the headings fit."""
+
+    def quoted(cell: str, lines: list[str]) -> list[str]:
+        return [re.sub(rf"(?<!\S)(?:{cell})(?!\S)", r'"\g<0>"', line) for line in lines]
+
+    def headed(lines: list[str], width: int) -> bool:
+        return familiarity(_preamble(lines, None, width)[0]) >= _MIN_COLUMNS
+
+    if not headed(lines, width):
+        for cell in _SPACED_CELLS:
+            with suppress(SkymapError):
+                start = quoted(cell, lines[:_MAX_PREAMBLE])
+                if headed(start, narrower := _layout(start)[1]):
+                    return quoted(cell, lines), narrower
+    return lines, width
+
+
 def _fitted(cells: list[str], width: int) -> list[str] | None:
     """The cells of a line that has `width` of them, not counting empty ones at its end."""
     if len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip()):
@@ -97,15 +122,23 @@ def _values_in(line: str, separator: str | None) -> int:
     return sum(bool(_VALUE.match(cell)) for cell in cells)
 
 
-def _labels(line: str, separator: str | None, width: int) -> list[str]:
+def _has_row_names(rows: list[str], separator: str | None) -> bool:
+    """Whether rows start with R's names, which get no heading: quoted alone, or 1, 2, 3."""
+    names = [_split(row, separator)[0].strip() for row in rows]
+    counted = names == [str(n + 1) for n in range(len(rows))]
+    quoted = all(re.match(r'"\d+"', row) and not row.endswith('"') for row in rows)
+    return (counted or quoted) and all(_split(row, separator)[-1].strip() for row in rows)
+
+
+def _labels(line: str, separator: str | None, width: int, *, row_names: bool) -> list[str]:
     """The cells of a line that could be headings or units; none if it could not."""
     if _values_in(line, separator) >= _MIN_COLUMNS:
         return []
     plain = line.strip().lstrip(_COMMENT) if _is_comment(line) else line
     plain = plain if separator else re.sub(r" ([(\[])", r"\1", " ".join(plain.split()))
     cells = [cell.strip() for cell in _split(plain, separator)]
-    if separator and _MIN_COLUMNS <= len(cells) == width - 1:
-        cells.append("")
+    if (separator or row_names) and _MIN_COLUMNS <= len(cells) == width - 1:
+        cells.insert(0 if row_names else width, "")
     return _fitted(cells, width) or []
 
 
@@ -117,7 +150,8 @@ def _preamble(
     numeric = list(islice((n for n, found in enumerate(values) if found), _NUMERIC_TITLES + 1))
     end = numeric[-1] if numeric else min(len(lines), _MAX_PREAMBLE)
     first = numeric[0] if numeric else end
-    labels = {n: _labels(lines[n], separator, width) for n in range(end)}
+    row_names = bool(numeric) and _has_row_names([lines[n] for n in numeric], separator)
+    labels = {n: _labels(lines[n], separator, width, row_names=row_names) for n in range(end)}
     scores = {n: familiarity(cells) for n, cells in labels.items() if cells}
     scores = {n: score for n, score in scores.items() if n < first or score >= _MIN_COLUMNS}
     blank = [""] * width
@@ -131,22 +165,6 @@ def _preamble(
         first += 1
     units = labels[best + 1] if best + 1 < first else []
     return labels[best], [unit.strip("()[]-=: ") for unit in units] or blank, first
-
-
-def _ecsv_header(lines: list[str]) -> tuple[dict[str, str], dict[str, str]]:
-    """The unit of each column by its name, and the table's own keys."""
-    from astropy.table.meta import YamlParseError, get_header_from_yaml
-
-    try:
-        yaml = [line.strip(_BLANK)[2:] for line in lines if _is_comment(line)]
-        header = get_header_from_yaml(yaml)
-        units = {c["name"].casefold(): c.get("unit", "").strip() for c in header["datatype"]}
-        meta = dict(header.get("meta", {}))
-        return units, {str(key).upper(): v for key, v in meta.items() if isinstance(v, str)}
-    except (YamlParseError, LookupError, TypeError, ValueError, AttributeError) as error:
-        raise SkymapError(
-            "has a damaged ECSV header; delete the lines that start with # to read it as CSV"
-        ) from error
 
 
 def _lost_digits(rows: list[str], separator: str | None) -> bool:

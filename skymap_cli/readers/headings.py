@@ -34,14 +34,18 @@ ANGLE_UNITS |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "hourangle"), "
 ANGLE_UNITS |= dict.fromkeys(("rad", "radian", "radians"), "rad")
 _SUFFIXES = {*ANGLE_UNITS, *TIME_UNITS, "k", "mk", "jy", "mjy", "counts", "db", "dbm"}
 _KNOWN = {name for names in _USUAL.values() for name in names.split()}
+_MEMBER = re.compile(r".+\.(ra|dec|l|b|obstime)")
+"""astropy writes a `SkyCoord` named `coord` as `coord.ra` and `coord.dec`."""
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
-    """`RA (deg)`, `ra[deg]` and `Ra_deg` all give `ra` and `deg`."""
+    """`RA (deg)`, `ra[deg]`, `Ra_deg` and R's `RA..deg.` all give `ra` and `deg`."""
+    if (member := _MEMBER.fullmatch(heading)) and not _is_usual(_key(heading)):
+        return member[1], ""
     if bracket := _BRACKETS.search(heading):
         return _key(_BRACKETS.sub("", heading)), bracket[1].strip()
-    *words, last = re.split(r"[\s_/-]+", heading.strip())
+    *words, last = re.split(r"[\s_/.-]+", heading.strip(" \t."))
     stem = _key("".join(words))
     if last.lower() in _SUFFIXES and _is_usual(stem):
         return stem, last
@@ -76,11 +80,9 @@ def assign_roles(
         free = [n for n in range(len(names)) if n not in (*places.values(), *signals)]
         found = [n for name in usual.split() for n in free if names[n] == name]
         if found and role not in settled:
-            if (
-                names.count(names[found[0]]) > 1
-                and len({columns[n].heading for n in found[:2]}) == 1
-            ):
-                raise _ask(f"two columns headed {columns[found[0]].heading}", role, columns)
+            alike = [columns[n].heading for n in found if names[n] == names[found[0]]][:2]
+            if len(alike) > 1 and (alike[0] == alike[1] or any(map(_MEMBER.fullmatch, alike))):
+                raise _ask(f"two columns headed {' and '.join(sorted(set(alike)))}", role, columns)
             places[role] = found[0]
     if "time" not in places and "date" in places:
         places["time"] = places.pop("date")

@@ -13,6 +13,7 @@ from skymap_cli.model.sky import from_frame
 from skymap_cli.readers import fits_tables
 from skymap_cli.readers.clocks import counted_times, date_mjd, dates_mjd, written_times
 from skymap_cli.readers.columns import Column
+from skymap_cli.readers.described import described, split_date, yaml_in_comments
 from skymap_cli.readers.headings import ANGLE_UNITS, assign_roles, familiarity, name_and_unit
 from skymap_cli.readers.reading import Reading
 from skymap_cli.readers.rows import DAY_S, diode_states, require_few_enough, scan_numbers, tidied
@@ -36,12 +37,18 @@ def fits_columns(hdus: Any) -> tuple[list[Column], dict[str, str]]:
     for name in fits_tables.column_names(table).values():
         place = table.get_colnames().index(name) + 1
         unit = fits_tables.header_text(header, f"TUNIT{place}")
-        if table.read_column(name, rows=[0]).size == 1:
+        size = table.read_column(name, rows=[0]).size
+        if size == 2 and unit == "d":
+            parts = table.read_column(name).reshape(-1, 2).T
+            columns.append(split_date(name, *(fits_tables.as_floats(p, name) for p in parts)))
+        elif size == 1:
             values = table.read_column(name)
             if values.dtype.kind == "U":
                 columns.append(Column(name, unit, values.reshape(-1).tolist()))
             elif values.dtype.kind in "biuf":
                 columns.append(Column(name, unit, fits_tables.as_floats(values, name)))
+    if yaml := yaml_in_comments(header):
+        columns, _ = described(columns, yaml)
     return columns, {
         key: fits_tables.header_text(header, key) or fits_tables.header_text(primary, key)
         for key in ("OBJECT", "TELESCOP", "DATE-OBS")
@@ -81,7 +88,7 @@ def table_observation(
         dec=dec,
         scan=_scans(roles, mark, len(time)),
         diode=diode,
-        dumps=roles["dumps"].numbers(mark) if "dumps" in roles else np.ones(len(time)),
+        dumps=_dumps(roles, mark, reading, len(time)),
         channels=channels,
         unit=unit,
         frame="galactic" if galactic else "equatorial",
@@ -149,6 +156,16 @@ def _scans(roles: dict[str, Column], mark: str | None, length: int) -> Ints:
         order = {label: n for n, label in enumerate(dict.fromkeys(filter(None, labels)))}
         index = np.array([order.get(label, -1 if order else 0) for label in labels], dtype=float)
     return scan_numbers(index, valid)
+
+
+def _dumps(roles: dict[str, Column], mark: str | None, reading: Reading, length: int) -> Floats:
+    """A column headed `n` may as well count rows or scans, but dumps fall as often as they rise."""
+    if "dumps" not in roles:
+        return np.ones(length)
+    dumps = roles["dumps"].numbers(mark)
+    rises, falls = np.sum(dumps[1:] > dumps[:-1]), np.sum(dumps[1:] < dumps[:-1])
+    counts = rises > 3 * (falls + 1) and "dumps" not in dict(reading.columns)
+    return np.ones(length) if counts else dumps
 
 
 def _channels(signals: list[Column], mark: str | None, frequency: float) -> tuple[Channel, ...]:

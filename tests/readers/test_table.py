@@ -4,8 +4,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from astropy.coordinates import Angle
+from astropy.coordinates import FK5, Angle, SkyCoord
 from astropy.table import Table
+from astropy.time import Time
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.sky import to_frame
@@ -40,7 +41,27 @@ def grouped(values):
     ]
 
 
+def as_r_writes(columns, separator, name='"{}"'):
+    headings, *lines = csv_text(columns, separator).splitlines()
+    named = [name.format(n) + separator + line for n, line in enumerate(lines, 1)]
+    return "\n".join(['"' + headings.replace(separator, f'"{separator}"') + '"', *named, ""])
+
+
+_SPACED_ANGLES = {
+    "ra": Angle(_RAW.ra, "deg").to_string("hour", sep=" ", precision=4),
+    "dec": Angle(_RAW.dec, "deg").to_string(sep=" ", precision=3),
+}
+_SPACED_TIMES = changed("", time=stamps("%Y-%m-%d %H:%M:%S.%f"))
 _SPELLINGS = {
+    "r": as_r_writes(_COLUMNS, " "),
+    "r-commas": as_r_writes(_COLUMNS, ","),
+    "r-unquoted": as_r_writes(_COLUMNS, "\t", "{}"),
+    "r-dates": as_r_writes(_SPACED_TIMES, " "),
+    "r-headings": csv_text(changed("ra", **{"RA..h.": [f"{v:.8f}" for v in _RAW.ra / 15]})),
+    "blank-in-time": csv_text(_SPACED_TIMES, " "),
+    "date-and-time": "date " + csv_text(_SPACED_TIMES, " "),
+    "blanks-in-angles": csv_text(_COLUMNS | _SPACED_ANGLES, " "),
+    "blanks-in-both": csv_text(_SPACED_TIMES | _SPACED_ANGLES, " "),
     "csv": _CSV,
     "windows": _CSV.replace("\n", "\r\n").encode("utf-8-sig"),
     "unicode-text": csv_text(_COLUMNS, "\t").encode("utf-16"),
@@ -119,6 +140,56 @@ def test_units_and_keys_of_a_described_table(tmp_path, form):
     assert (samples.unit, observation.object, observation.telescope) == ("K", "M 1", "SALSA")
 
 
+def astropy_file(path, form, frame="icrs", time="isot", **options):
+    table = Table(changed("time ra dec"))
+    table["time"] = Time(_MJD, _RAW.time / 86400, format="mjd", precision=6)
+    table["time"].format = time
+    table["coord"] = SkyCoord(_RAW.ra, _RAW.dec, unit="deg").transform_to(frame)
+    table.write(path, format=form, **options)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("form", "options"),
+    [
+        ("fits", {"frame": "fk5"}),
+        ("fits", {"frame": "galactic", "time": "gps"}),
+        ("ascii.ecsv", {}),
+        ("ascii.ecsv", {"frame": "galactic", "time": "mjd"}),
+        ("ascii.ecsv", {"frame": "fk5", "serialize_method": "jd1_jd2"}),
+    ],
+)
+def test_the_coordinates_and_times_of_astropy(tmp_path, form, options):
+    samples = calibrated(astropy_file(tmp_path / "raw", form, **options))
+    assert_same(samples, calibrate(_RAW), degrees=2e-5)
+    assert samples.observations[0].mjd == _MJD
+    np.testing.assert_allclose(samples["TIME"], calibrate(_RAW)["TIME"], rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("form", "options", "message"),
+    [
+        ("fits", {"frame": "fk4"}, "in fk4, not for J2000"),
+        ("fits", {"frame": FK5(equinox="J2024")}, "in fk5, not for J2000"),
+        ("ascii.ecsv", {"frame": FK5(equinox="J2024")}, "in fk5, not for J2000"),
+        ("ascii.ecsv", {"time": "gps"}, "time as gps"),
+    ],
+)
+def test_other_equinoxes_and_clocks_are_refused(tmp_path, form, options, message):
+    with pytest.raises(SkymapError, match=message):
+        calibrated(astropy_file(tmp_path / "raw", form, **options))
+
+
+def test_a_counter_is_not_taken_for_dumps(tmp_path):
+    def dumps(n, **reading):
+        return set(calibrated(saved(tmp_path, csv_text(changed("", n=n))), **reading)["DUMPS"])
+
+    row = np.arange(len(_RAW.time))
+    assert dumps(row) == dumps(row % 20) == dumps(row // 20) == {1}
+    assert dumps(24 + row % 2) == {24, 25}
+    assert dumps(1 + row % 20, columns=(("dumps", "n"),)) == set(range(1, 21))
+
+
 def test_galactic_columns(tmp_path):
     lon, lat = to_frame(_RAW.ra, _RAW.dec, "galactic")
     samples = calibrated(saved(tmp_path, csv_text(changed("ra dec", l=lon, b=lat))))
@@ -168,6 +239,7 @@ def test_what_is_mended_is_said(tmp_path, content, warning):
     [
         (csv_text(changed("yy xx", power=_RAW.ra, flux=_RAW.ra)), "--column signal="),
         (_CSV.replace("scan", "ra"), "two columns headed ra"),
+        (csv_text(changed("ra", **{"a.ra": _RAW.ra, "b.ra": _RAW.ra})), "a.ra and b.ra"),
         (_CSV.replace("ra", "ra (arcmin)"), "in arcmin"),
         (csv_text(changed("", time=stamps("%M:%S.%f"))), "lost its hours"),
         (csv_text(changed("", time=0 * _RAW.time)), "the same time"),
@@ -175,7 +247,7 @@ def test_what_is_mended_is_said(tmp_path, content, warning):
         ("Dear diary,\ntoday I mapped the Crab.\n", "no format that skymap reads"),
         (b"PK\x03\x04" + bytes(99), "save the sheet as CSV"),
     ],
-    ids=["signal", "twice", "unit", "minutes", "clock", "empty", "prose", "workbook"],
+    ids=["signal", "twice", "pair", "unit", "minutes", "clock", "empty", "prose", "workbook"],
 )
 def test_what_is_unclear_is_refused(tmp_path, content, message):
     with pytest.raises(SkymapError, match=message):
