@@ -10,7 +10,7 @@ from tests.validation import table
 
 GROUPS = (
     *("noise", "background", "rfi", "surface", "delay", "apertures"),
-    *("authors", "combining", "photometry"),
+    *("authors", "combining", "photometry", "injection"),
 )
 PAGE = ROOT / "docs" / "validation.md"
 
