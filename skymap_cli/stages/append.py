@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from skymap_cli.model.arrays import runs
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_SAMPLES, require_within
 from skymap_cli.model.samples import STAGES, Samples, concatenate
 from skymap_cli.stages.mixing import check_receivers, require_one_field, require_one_unit
+from skymap_cli.stages.repeats import check_repeats
 
 _NOTABLE_SCALE_RATIO = 1.2
 """Just above the spread of the default background scales of one dish."""
@@ -26,7 +25,7 @@ def append(parts: Sequence[Samples], *, one_field: bool = True) -> Samples:
         require_one_unit([part.unit for part in parts])
         _require_same_stages(parts)
         samples = concatenate(parts)
-        _check_repeats(samples)
+        check_repeats(samples)
     if one_field and len(samples.observations) > 1:
         require_one_field(
             [(samples["RA"][rows], samples["DEC"][rows]) for rows in runs(samples["OBS"])],
@@ -46,24 +45,6 @@ def _require_same_stages(parts: Sequence[Samples]) -> None:
                 f"input {done.index(True) + 1} has been through {stage} and input "
                 f"{done.index(False) + 1} has not; run `skymap {stage}` on all or on none"
             )
-
-
-def _check_repeats(samples: Samples) -> None:
-    """Data given twice would confirm their own RFI, and halve their variance for nothing."""
-    rows = runs(samples["OBS"])
-    simultaneous: dict[tuple[int, float, float], list[int]] = {}
-    for later, own in enumerate(rows):
-        key = (own.stop - own.start, samples["TIME"][own.start], samples["RA_RAW"][own.start])
-        for earlier in simultaneous.setdefault(key, []):
-            pair = f"observations {earlier + 1} and {later + 1}"
-            signals = samples["CALIBRATED"][rows[earlier]], samples["CALIBRATED"][own]
-            if np.array_equal(*signals, equal_nan=True):
-                raise SkymapError(f"{pair} are the same data; give each once")
-            a, b = samples.observations[earlier], samples.observations[later]
-            first, second = set(a.channels.split("+")), set(b.channels.split("+"))
-            if (a.mjd, a.band) == (b.mjd, b.band) and (first < second or second < first):
-                warn(f"{pair} are a channel and an average that holds it, so it counts twice")
-        simultaneous[key].append(later)
 
 
 def _check_settings(samples: Samples) -> None:

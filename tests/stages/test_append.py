@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from skymap_cli.model.errors import SkymapError, SkymapWarning
+from skymap_cli.readers.detect import read_raw
+from skymap_cli.readers.rows import take
 from skymap_cli.stages.append import append
 from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.calibrate import Calibration, calibrate
@@ -34,9 +36,18 @@ def test_each_observation_keeps_its_rows_and_settings():
             np.testing.assert_array_equal(found[name], given[name])
 
 
+def copy(rows=slice(None), gain=1.0):
+    """The first part as another format holds it, with fewer digits."""
+    raw = take(simulate(replace(SCENE, seed=0))[0], rows)
+    found = calibrate(replace(raw, time=raw.time + 1e-5, ra=raw.ra.round(4)))
+    return found.updated({"CALIBRATED": (gain * found["CALIBRATED"]).round(5)})
+
+
 @pytest.mark.parametrize(
     ("other", "message"),
     [
+        (copy, "are the same data"),
+        (lambda: copy(np.arange(len(simulate(SCENE)[0].time)) != 100), "are the same data"),
         (lambda: replace(part(1), unit="K"), "input 1 is in diode and input 2 in K"),
         (lambda: part(1, frequency=9000.0), "beams range"),
         (lambda: part(1, ra=315.0), r"fields are \d\d deg apart.*--comoving"),
@@ -57,11 +68,25 @@ def test_what_cannot_be_mixed_is_refused(other, message):
         (lambda: part(1).updated({}, frequency=1650.0), "from 1395 to 1650 MHz"),
         (lambda: part(1).updated({}, telescope="SRT"), "not the same unit on different"),
         (lambda: part(0, "XX1"), "counts twice"),
+        (lambda: copy(gain=1.2), "the same times and noise"),
     ],
 )
 def test_lesser_differences_are_warned_of(other, message):
     with pytest.warns(SkymapWarning, match=message):
         assert len(append([part(0), other()]).observations) == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*repeat the position")
+def test_the_exports_of_a_real_observation_are_known_for_one(shared):
+    paths = [str(shared / f"real/gb20m/barnard33.{kind}.txt") for kind in ("raw", "cal", "cyb")]
+    raws = read_raw(paths)
+    raw, cal, cyb = map(calibrate, raws)
+    with pytest.raises(SkymapError, match="the same data"):
+        append([raw, cal])
+    with pytest.warns(SkymapWarning, match="counts twice"):
+        append([raw, cyb])
+    channels = [calibrate(raws[0], Calibration(channel=name)) for name in ("XX1", "YY1")]
+    assert len(append(channels).observations) == 2
 
 
 def test_different_background_scales_are_warned_of():
