@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from skymap_cli.model.samples import Samples
+from skymap_cli.model.samples import Observation, Samples
 
 
 def history_line(stage: str, settings: dict[str, Iterable[object]]) -> str:
@@ -20,9 +20,16 @@ def yes_no(value: bool) -> str:
     return "yes" if value else "no"
 
 
+def _factors(observation: Observation) -> str:
+    """Each channel's Jy per unit, as `XX1:12.5+YY1:13`; empty without a flux scale."""
+    pairs = zip(observation.channels.split("+"), observation.jy_per_unit, strict=False)
+    return "+".join(f"{name}:{factor:.6g}" for name, factor in pairs if factor > 0)
+
+
 def history(samples: Samples) -> tuple[str, ...]:
     """A line for each stage done. It follows from `OBSERVATIONS`, so a rerun leaves no trace."""
     each = samples.observations
+    factors = [_factors(o) for o in each]
     settings: dict[str, dict[str, Iterable[object]]] = {
         "calibrate": {
             "channel": ["avg" if "+" in o.channels else o.channels for o in each],
@@ -30,6 +37,7 @@ def history(samples: Samples) -> tuple[str, ...]:
             "cal": [o.cal for o in each],
             "unit": [samples.unit],
             "beam": [o.beam for o in each],
+            "jy_per_unit": factors if any(factors) else [],
         },
         "bgsub": {"scale": [o.bg_scale for o in each], "order": [o.bg_order for o in each]},
         "delay": {"seconds": [o.delay for o in each], "from": [o.delay_from for o in each]},
