@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from skymap_cli.commands.values import Number, positive
+from skymap_cli.commands.values import Number, parse_number, positive
 from skymap_cli.readers.reading import ROLES, FrequencyRange, Reading
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class _Ranges(click.ParamType):  # type: ignore[type-arg]
         ranges = []
         for part in str(value).split(","):
             try:
-                low, high = map(float, part.replace("-", ":").split(":"))
+                low, high = map(parse_number, part.replace("-", ":").split(":"))
             except ValueError:
                 self.fail(f"must be LOW:HIGH in MHz, such as 1419:1422, not {value!r}", param, ctx)
             if not (0 <= low < high and isfinite(high)):
@@ -57,7 +57,7 @@ class _Factors(click.ParamType):  # type: ignore[type-arg]
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> tuple[float, ...] | str:
         try:
-            numbers = [float(word) for word in str(value).split(",")]
+            numbers = [parse_number(word) for word in str(value).split(",")]
         except ValueError:
             return str(value)
         return tuple(positive(1e15).convert(number, param, ctx) for number in numbers)

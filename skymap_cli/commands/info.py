@@ -7,7 +7,7 @@ import click
 from skymap_cli.commands import options
 from skymap_cli.commands.base import subcommand
 from skymap_cli.commands.calibration import reading_options
-from skymap_cli.commands.ports import check_ports
+from skymap_cli.commands.ports import check_ports, named_format
 from skymap_cli.commands.values import Number
 from skymap_cli.formats.streams import write_output
 from skymap_cli.readers.reading import Reading
@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     ],
 )
 @options.several_inputs
-@click.option("--json", "as_json", is_flag=True, help="Write JSON, in which null means unknown.")
+@click.option(
+    "--json", "as_json", is_flag=True, help="Write JSON, as -o NAME.json does; null means unknown."
+)
 @click.option(
     "--beam",
     type=Number(1e-6, 90),
@@ -62,7 +64,8 @@ def command(
     Each input gives one description, or one JSON object; raw files share one, which lists their
     observations. A JSON key ends in its unit, as in `beam_deg` or `delay_s`.
     """
-    paths = check_ports(sources, output, binary=False)
+    as_json = as_json or named_format(output) == "json"
+    paths = check_ports(sources, output, form="json" if as_json else "text")
 
     from skymap_cli.commands import facts
     from skymap_cli.commands.inputs import read_any

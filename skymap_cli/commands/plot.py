@@ -13,7 +13,8 @@ from skymap_cli.commands import options
 from skymap_cli.commands.base import subcommand
 from skymap_cli.commands.calibration import reading_options
 from skymap_cli.commands.drawing import load_matplotlib
-from skymap_cli.commands.ports import check_ports
+from skymap_cli.commands.ports import check_ports, named_format
+from skymap_cli.commands.values import parse_number
 from skymap_cli.formats.streams import STANDARD, naming, write_output
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.reading import Reading
@@ -27,7 +28,6 @@ _LAYERS = ("image", "weight", "scale", "correlation", "path")
 _PANELS = ("diode", "signal", "background", "delay", "rfi", "path")
 _MAP_OPTIONS = ("layers", "stretch", "limits", "cmap", "table")
 _SAMPLES_OPTIONS = ("panels", "scans", "observation")
-_OTHER_PICTURES = (".jpg", ".jpeg", ".svg", ".eps", ".ps", ".gif", ".tif", ".tiff", ".fits")
 
 
 class _Limits(click.ParamType):  # type: ignore[type-arg]
@@ -37,7 +37,7 @@ class _Limits(click.ParamType):  # type: ignore[type-arg]
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> tuple[float, float]:
         try:
-            low, high = map(float, str(value).split(","))
+            low, high = map(parse_number, str(value).split(","))
         except ValueError:
             self.fail(f"must be two numbers, LOW,HIGH, not {value!r}", param, ctx)
         if not (isfinite(low) and high - low > 1e-30 + 1e-7 * abs(low) and high - low < 1e37):
@@ -162,7 +162,7 @@ def command(
     """
     file_format = _format(output, file_format)
     paths = list(sources) or [STANDARD]
-    check_ports([*paths, table] if table else paths, output)
+    check_ports([*paths, table] if table else paths, output, form=file_format)
     load_matplotlib()
 
     from skymap_cli.commands.inputs import read_any
@@ -191,8 +191,8 @@ def _typed(names: tuple[str, ...]) -> list[str]:
 
 
 def _format(output: str, chosen: str | None) -> str:
-    named = next((kind for kind in ("png", "pdf") if output.lower().endswith(f".{kind}")), None)
-    if output.lower().endswith(_OTHER_PICTURES):
+    named = named_format(output)
+    if named not in (None, "png", "pdf"):
         raise click.UsageError(f"pictures are PNG or PDF; end -o in .png or .pdf, not as {output}")
     if named and chosen != named and _typed(("file_format",)):
         raise click.UsageError(f"--format {chosen} does not suit the name {output}")

@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from skymap_cli.commands.display import printable, say
+from skymap_cli.commands.values import parse_number
 from skymap_cli.formats.settings import read_settings, settings_files
 from skymap_cli.model.errors import SkymapError
 
@@ -144,7 +145,7 @@ def _beside(path: str, word: str) -> str:
     if word == "-":
         return word
     try:
-        [float(part) for part in word.split(",")]
+        [parse_number(part) for part in word.split(",")]
     except ValueError:
         return os.path.join(os.path.dirname(os.path.abspath(path)), os.path.expanduser(word))
     return word

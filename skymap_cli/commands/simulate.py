@@ -8,6 +8,7 @@ import click
 from skymap_cli.commands import options
 from skymap_cli.commands.base import subcommand
 from skymap_cli.commands.display import summarise
+from skymap_cli.commands.ports import check_name
 from skymap_cli.commands.scene_options import scene_options
 
 
@@ -66,6 +67,7 @@ def command(
         if os.path.realpath(truth_output) == os.path.realpath(output):
             raise click.UsageError("--truth and -o name the same place; give each its own")
         check_output(truth_output)
+    check_name(output, "text")
 
     sources = tuple(Source(*each) for each in source) if source or no_sources else None
     scene = Scene(

@@ -6,6 +6,15 @@ from typing import Any
 import click
 
 
+def parse_number(text: str) -> float:
+    """A decimal, or a fraction such as 1/3. Anything else raises ValueError."""
+    top, slash, bottom = text.partition("/")
+    try:
+        return float(top) / float(bottom) if slash else float(top)
+    except ZeroDivisionError as error:
+        raise ValueError(text) from error
+
+
 class Number(click.ParamType):  # type: ignore[type-arg]
     """A finite number within limits. `click.FloatRange` lets NaN through."""
 
@@ -18,8 +27,8 @@ class Number(click.ParamType):  # type: ignore[type-arg]
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
         try:
-            number = float(value)
-        except (TypeError, ValueError):
+            number = parse_number(str(value))
+        except ValueError:
             self.fail(f"must be a number, not {value!r}", param, ctx)
         too_low = number <= self.low if self.above else number < self.low
         if not isfinite(number) or too_low or number > self.high:

@@ -173,13 +173,21 @@ def _is_scan_in(folder: str, path: str) -> bool:
     inside = os.path.realpath(path).startswith(os.path.join(os.path.realpath(folder), ""))
     if not inside or not is_file_output(path):
         return False
-    with open(path, "rb") as stream:
+    with suppress(SkymapError), open_input(path) as stream:
         start = stream.read(2880)
-    return start.startswith((b"SIMPLE", _GZIP_MAGIC)) and b"SKYMAPV" not in start
+        return start.startswith(b"SIMPLE") and b"SKYMAPV" not in start
+    return os.path.getsize(path) > 0
 
 
 def write_output(path: str, data: bytes) -> None:
-    """Write to standard output, a device or a FIFO, or replace a file in one step."""
+    """Write to standard output, a device or a FIFO, or replace a file in one step.
+
+    A name that ends in `.gz` gets gzip data, with no date in it.
+    """
+    if path.lower().endswith(".gz"):
+        import gzip
+
+        data = gzip.compress(data, compresslevel=6, mtime=0)
     with naming(_output_name(path)):
         if path == STANDARD:
             _write_all(1, data)

@@ -8,7 +8,7 @@ from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, Truth
 
 def truth_path(raw_path: str) -> str:
     """The name beside the observation: `x.json` for `x.raw.txt` or `x.txt`."""
-    return re.sub(r"(\.raw)?\.txt$", "", raw_path) + ".json"
+    return re.sub(r"(\.raw)?\.txt(\.gz)?$", "", raw_path) + ".json"
 
 
 def truth_json(truth: Truth) -> bytes:
