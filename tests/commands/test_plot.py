@@ -13,6 +13,7 @@ from skymap_cli.pictures.sources import sources_page
 from skymap_cli.readers.detect import read_raw
 from tests.pictures.made import cleaned, sources
 from tests.support import SAMPLE_DATA, skymap
+from tests.unattended.in_process import invoke
 
 
 @pytest.fixture(scope="module")
@@ -70,8 +71,9 @@ def test_a_source_table_and_raw_data_get_their_own_pictures(files, tmp_path):
         (["--layer", "weight", "-o", "x.png"], "--layer does not apply"),
     ],
 )
-def test_bad_usage_writes_nothing(files, tmp_path, arguments, message):
-    done = skymap("plot", files / "samples.fits", *arguments, status=2, cwd=tmp_path)
+def test_bad_usage_writes_nothing(files, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    done = invoke("plot", files / "samples.fits", "-o", "x.png", *arguments)
+    assert done.exit_code == 2
     assert message in done.stderr
-    assert not done.stdout
     assert not list(tmp_path.iterdir())

@@ -14,6 +14,7 @@ from skymap_cli.stages.calibrate import Calibration
 from skymap_cli.stages.pipeline import Settings, reduce
 from tests.pictures.made import cleaned, drawn, raw
 from tests.support import SAMPLE_DATA, assert_valid_fits, skymap
+from tests.unattended.in_process import invoke
 
 DAISY = SAMPLE_DATA / "daisy.raw.txt"
 COARSE = Settings(pixel=0.1)
@@ -26,12 +27,11 @@ def test_each_product_is_what_its_own_command_makes(tmp_path):
     maps = [f"{kind}-{name}.fits" for kind in ("clean", "raw") for name in ("XX1", "YY1", "avg")]
     assert sorted(path.name for path in folder.iterdir()) == [*maps, "summary.png"]
     assert (folder / "clean-avg.fits").read_bytes() == done.stdout
-    alone = skymap("all", DAISY, *pixel, "--channel", "XX1").stdout
-    assert (folder / "clean-XX1.fits").read_bytes() == alone
-    calibrated = skymap("calibrate", DAISY, "--channel", "YY1").stdout
-    assert (folder / "raw-YY1.fits").read_bytes() == skymap(
-        "surface", *pixel, stdin=calibrated
-    ).stdout
+    invoke("all", DAISY, *pixel, "--channel", "XX1", "-o", tmp_path / "clean-XX1.fits")
+    invoke("calibrate", DAISY, "--channel", "YY1", "-o", tmp_path / "samples")
+    invoke("surface", tmp_path / "samples", *pixel, "-o", tmp_path / "raw-YY1.fits")
+    for name in ("clean-XX1.fits", "raw-YY1.fits"):
+        assert (folder / name).read_bytes() == (tmp_path / name).read_bytes()
     assert imread(folder / "summary.png").std() > 0.2
     assert_valid_fits(folder / "raw-avg.fits")
 
