@@ -40,6 +40,7 @@ def encode_flux_scale(scale: FluxScale, calibrators: Sequence[Mapping[str, objec
         "fractional_error": scale.error,
         "frequency_mhz": scale.frequency if isfinite(scale.frequency) else None,
         "unit": scale.unit,
+        "telescope": scale.telescope,
         "calibrators": list(calibrators),
     }
     return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
@@ -78,6 +79,6 @@ def _flux_scale(content: dict[str, Any]) -> FluxScale:
     require(isinstance(error, float) and 0 <= error < 1e3, "fractional_error must be 0 or more")
     frequency = content.get("frequency_mhz")
     require(frequency is None or positive(frequency), "frequency_mhz must be positive")
-    unit = content.get("unit") or ""
-    require(isinstance(unit, str), "unit must be text")
-    return FluxScale(tuple(factors), tuple(channels), error, frequency or nan, unit)
+    unit, telescope = content.get("unit") or "", content.get("telescope") or ""
+    require(isinstance(unit, str) and isinstance(telescope, str), "unit and telescope must be text")
+    return FluxScale(tuple(factors), tuple(channels), error, frequency or nan, unit, telescope)

@@ -75,3 +75,5 @@ class FluxScale:
     """Where it was measured, MHz."""
     unit: str = ""
     """The unit in which the calibrator was mapped; empty if unknown."""
+    telescope: str = ""
+    """The dish that mapped it; empty if unknown."""

@@ -33,6 +33,7 @@ SOURCE_COLUMNS: dict[str, tuple[type, str]] = {
     "ANNULUS_OUT": (float, "deg"),
     "UNIT": (str, ""),
     "OBJECT": (str, ""),
+    "TELESCOPE": (str, ""),
     "MJD": (float, "d"),
     "FREQUENCY": (float, "MHz"),
     "CHANNEL": (str, ""),

@@ -36,6 +36,7 @@ class Comparison:
     measured: float
     measured_error: float
     unit: str
+    telescope: str
     channel: str
     """Empty for an average of channels."""
     frequency: float
@@ -97,6 +98,7 @@ def compare(
         measured=row["FLUX"],
         measured_error=row["FLUX_ERR"] / row["FLUX"],
         unit=row["UNIT"],
+        telescope=row["TELESCOPE"],
         channel="" if "+" in row["CHANNEL"] else row["CHANNEL"],
         frequency=row["FREQUENCY"],
         mjd=mjd,
@@ -130,6 +132,9 @@ def flux_scale(comparisons: Sequence[Comparison]) -> FluxScale:
     for each in comparisons:
         if each.unit != first.unit:
             raise SkymapError(f"the inputs are in {first.unit} and in {each.unit}; map them alike")
+        if each.telescope != first.telescope:
+            dishes = f"{first.telescope} and {each.telescope}"
+            raise SkymapError(f"the inputs are from {dishes}; calibrate each dish by itself")
         if abs(each.frequency - first.frequency) > _SAME_BAND * first.frequency:
             bands = f"{first.frequency:.0f} and {each.frequency:.0f} MHz"
             raise SkymapError(f"the inputs are at {bands}; calibrate each band by itself")
@@ -140,6 +145,7 @@ def flux_scale(comparisons: Sequence[Comparison]) -> FluxScale:
         error=max(error for _, error in means),
         frequency=first.frequency,
         unit=first.unit,
+        telescope=first.telescope,
     )
 
 

@@ -28,6 +28,8 @@ Row = dict[str, Any]
 
 _NEAR_SCAN_END = 2.0
 """Beams within which background subtraction dims a source (section 3.3.2)."""
+_APERTURE_FLOOR = 0.02
+"""Of the flux: how much of a main lobe an aperture holds depends this much on the beam's shape."""
 _CENTROID_SLACK = 0.25
 """Beams. A centroid further than this from the fit has been drawn off by a neighbour."""
 
@@ -176,6 +178,8 @@ def _row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estimate | N
         flags |= SourceFlag.EXTRAPOLATED
     if not use_fit and snr < DETECTION:
         flags |= SourceFlag.NOT_DETECTED
+    # What kept a fit from telling the source from the drift is in the map too.
+    baseline_error = fitted.error if fitted and SourceFlag.RESOLVED not in flags else 0.0
     row = {
         "NAME": guess.asked.name if guess.asked else "",
         "RA": centre.ra,
@@ -183,7 +187,7 @@ def _row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estimate | N
         "PEAK": summed.peak,
         "SNR": snr,
         "FLUX": corrected,
-        "FLUX_ERR": corrected_error,
+        "FLUX_ERR": hypot(corrected_error, _APERTURE_FLOOR * corrected, baseline_error),
         "METHOD": "aperture",
         "FLAGS": flags,
         "AP_FLUX": summed.flux,
@@ -222,6 +226,7 @@ def _table(skymap: SkyMap, options: Photometry, rows: list[Row]) -> Table:
         "ANNULUS_OUT": options.annulus[1] * skymap.beam,
         "UNIT": flux_unit(skymap.unit),
         "OBJECT": skymap.object,
+        "TELESCOPE": skymap.telescope,
         "MJD": skymap.mjd,
         "FREQUENCY": skymap.frequency,
         "CHANNEL": "+".join(sorted(channels)),

@@ -7,6 +7,7 @@ import numpy as np
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import Channel, FluxScale, RawObservation
+from skymap_cli.model.telescopes import DIAMETERS_M
 from skymap_cli.model.wording import counted, warn_about
 
 _FREQUENCY_TOLERANCE = 0.05
@@ -39,6 +40,11 @@ def conversion(
         raise SkymapError(
             f"--jy-per-unit is in Jy per {scale.unit}, but the data are in {name}; "
             "calibrate them as the calibrator was"
+        )
+    if scale.telescope != raw.telescope and {scale.telescope, raw.telescope} <= set(DIAMETERS_M):
+        raise SkymapError(
+            f"--jy-per-unit was measured with {scale.telescope}, but the data are from "
+            f"{raw.telescope}; map a calibrator with that dish"
         )
     janskys = _jansky_factors(raw, channels, scale)
     return Conversion(factors * janskys, "Jy/beam", janskys)

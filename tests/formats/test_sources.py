@@ -74,7 +74,7 @@ def test_every_export_serves_as_a_list_of_positions(tmp_path, form):
 
 
 def test_a_flux_scale_comes_back_as_it_was(tmp_path):
-    scale = FluxScale((101.5, 99.25), ("YY1", "XX1"), 0.012, 1395.0, "diode")
+    scale = FluxScale((101.5, 99.25), ("YY1", "XX1"), 0.012, 1395.0, "diode", "SRT")
     (tmp_path / "jy").write_bytes(encode_flux_scale(scale))
     assert read_flux_scale(str(tmp_path / "jy")) == scale
 

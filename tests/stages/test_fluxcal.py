@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from skymap_cli.model.errors import SkymapError, SkymapWarning
+from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.fluxcal import compare, flux_scale
 from skymap_cli.stages.photometry.calibrators import CALIBRATORS
+from tests.stages.photometry.fields import observed
 
 MODELS = {each.position.name: each for each in CALIBRATORS}
 MJD_2015 = 57023.0
@@ -18,7 +20,7 @@ def table(**changes):
     """Cyg A, a little off its position, measured at 20 ± 0.1."""
     row = {"NAME": "", "OBJECT": "", "RA": 299.9, "DEC": 40.7, "BEAM": 0.75, "SNR": 500.0}
     row |= {"FLUX": 20.0, "FLUX_ERR": 0.1, "FLAGS": 0, "METHOD": "fit", "UNIT": "diode"}
-    row |= {"CHANNEL": "XX1", "FREQUENCY": 1400.0, "MJD": MJD_2015}
+    row |= {"TELESCOPE": "GreenBank-20", "CHANNEL": "XX1", "FREQUENCY": 1400.0, "MJD": MJD_2015}
     return {name: np.array([value]) for name, value in (row | changes).items()}
 
 
@@ -59,6 +61,14 @@ def test_a_given_flux_needs_no_model_band_or_date():
     assert scale.error == pytest.approx(np.hypot(0.02, 0.005))
 
 
+def test_a_scale_is_refused_for_another_dish():
+    raw, _ = observed(size=4)
+    scale = Calibration(jy_per_unit=flux_scale([compare(table(CHANNEL="YY1+XX1"))]))
+    assert calibrate(raw, scale).unit == "Jy/beam"
+    with pytest.raises(SkymapError, match="measured with GreenBank-20"):
+        calibrate(replace(raw, telescope="GreenBank-40ft"), scale)
+
+
 def test_only_a_fading_calibrator_needs_a_date():
     assert compare(table(MJD=nan)).known == pytest.approx(1553.2, abs=0.06)
     crab = table(RA=83.6, DEC=22.0, MJD=nan)
@@ -93,7 +103,9 @@ def test_channels_keep_their_factors_and_repeats_that_disagree_widen_the_error()
     assert flux_scale([compare(table(CHANNEL="YY1+XX1"))]).channels == ()
 
 
-@pytest.mark.parametrize("change", [{"channel": ""}, {"unit": "K"}, {"frequency": 1660.0}], ids=str)
+@pytest.mark.parametrize(
+    "change", [{"channel": ""}, {"unit": "K"}, {"telescope": "SRT"}, {"frequency": 1660.0}], ids=str
+)
 def test_unlike_measurements_are_not_mixed(change):
     one = compare(table())
     with pytest.raises(SkymapError):

@@ -57,11 +57,12 @@ def test_other_patterns_and_places(settings):
 
 
 @pytest.mark.filterwarnings("ignore:to keep the source")
-def test_a_source_that_a_spiral_circles_falls_back_to_the_aperture():
-    skymap, truth = mapped((0.1, 0.0, 0.3), size=10, pattern="spiral", contaminants=("drift",))
+@pytest.mark.parametrize("contaminants", [("drift",), ("drift", "long", "sky")])
+def test_a_source_that_a_spiral_circles_is_flagged_and_within_its_error(contaminants):
+    skymap, truth = mapped((0.05, 0.0, 1.0), size=10, pattern="spiral", contaminants=contaminants)
     table = measure(skymap)
-    assert table["METHOD"].tolist() == ["aperture"]
-    assert table["FLUX"] == pytest.approx(truth.fluxes, rel=0.03)
+    assert table["FLAGS"][0] & SourceFlag.POOR_FIT
+    assert abs(pulls(table, truth)) < 3
 
 
 def test_a_delay_that_was_left_in_does_not_change_the_flux():
@@ -171,6 +172,7 @@ def test_a_map_without_samples_falls_back_to_the_aperture():
     assert set(bare["METHOD"]) == {"aperture"}
     assert bare["FLUX"].tolist() == bare["CORR_FLUX"].tolist()
     assert (offsets(bare, truth) < 0.15).all()
+    assert (abs(pulls(bare, truth)) < 2).all()
     assert measure(skymap, Photometry(method="aperture"))["FLUX"][0] == bare["FLUX"][0]
 
 

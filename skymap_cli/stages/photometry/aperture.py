@@ -15,6 +15,8 @@ from skymap_cli.stages.rejection import Technique, robust_mean
 _ERROR_FACTOR = 2.0
 """f of Equation 17, given near the end of Appendix D."""
 _PEAK_RADIUS = 0.7
+_SPARSE_SHARE = 0.1
+"""Of the aperture. One excised sample leaves a smaller patch undersampled, and does no harm."""
 _FEWEST_ANNULUS_PIXELS = 10
 _MOST_JUDGED = 4000
 
@@ -66,7 +68,8 @@ def sum_aperture(
         flags |= SourceFlag.NO_ANNULUS
     if skymap.fast:
         flags |= SourceFlag.FAST
-    if (cutout.of(skymap.scale)[inside] >= UNDERSAMPLED_SCALE).any() or pixel > aperture / 4:
+    sparse = np.sum(cutout.of(skymap.scale)[inside] >= UNDERSAMPLED_SCALE)
+    if sparse > _SPARSE_SHARE * inside.sum() or pixel > aperture / 4:
         flags |= SourceFlag.UNDERSAMPLED
     if (~known & (distance < aperture / 2)).any() or _leaves_image(skymap, cutout, aperture / 2):
         flags |= SourceFlag.EDGE

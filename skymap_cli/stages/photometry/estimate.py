@@ -56,7 +56,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     if fit is None:
         return None
     clear = guess.height > _CLEAR_HEIGHT * field.scans.noise
-    # As at the centre of a spiral, where no scan leaves the source and only the map has a level.
+    # As at the centre of a spiral, where no scan leaves the source to show its baseline.
     circled = clear and field.cleaned and fit.contrast < _LEAST_CONTRAST
     flags, too_narrow = SourceFlag(0), False
     if _is_suspect(fit) or (clear and not _is_detected(fit)):
@@ -84,7 +84,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
             flags |= SourceFlag.NOT_DETECTED
     if guess.held:
         flags |= SourceFlag.HELD
-    if too_narrow or fit.noise.misfit > _POOR_MISFIT or fit.scans < _FEWEST_SCANS:
+    if too_narrow or circled or fit.noise.misfit > _POOR_MISFIT or fit.scans < _FEWEST_SCANS:
         flags |= SourceFlag.POOR_FIT
     if any(distance < BLEND for distance, _ in field.neighbours(guess)):
         flags |= SourceFlag.BLENDED
@@ -100,7 +100,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         snr=fit.snr(),
         fwhm=beam.fwhm()[0] * exp(fit.sources[0, STRETCH]),
         flags=flags,
-        usable=SourceFlag.RESOLVED not in flags and not circled,
+        usable=SourceFlag.RESOLVED not in flags and (_is_detected(fit) or not circled),
         too_narrow=bool(too_narrow),
     )
 
