@@ -31,9 +31,15 @@ def spare_central_source(track: Track, background: Floats, noise: Floats) -> Flo
     drift, core = float((background - bridge)[ring].std()), radius < _CORE_BEAMS
     # Where no model fits, the signal itself shows whether the centre is raised.
     raised = (np.where(np.isnan(background), track.signal, background) - bridge)[core].mean()
+    drifts = drift > noise[core].mean()
     if not raised > _SOURCE_SIGMAS * max(drift, noise[core].mean() / 2):
+        if drifts:
+            warn(
+                f"a source under about {_SOURCE_SIGMAS * drift:.2g} at the centre of the spiral "
+                "would go with the drift; a raster or daisy would keep it"
+            )
         return background
-    if drift > noise[core].mean():
+    if drifts:
         warn(
             f"to keep the source at the centre of the spiral, drift of about {drift:.2g} is left "
             f"within {inner:.2g} beams of it; a raster or daisy would measure it better"

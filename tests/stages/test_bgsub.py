@@ -95,7 +95,8 @@ def test_a_source_at_the_centre_of_a_spiral_is_kept(offset):
 
 def test_a_spiral_with_an_empty_centre_loses_its_drift_there_too():
     samples, _ = observed(Scene(pattern="spiral", size=8, sources=(), contaminants=("drift",)))
-    found = subtract_background(samples)
+    with pytest.warns(SkymapWarning, match="centre of the spiral would go with the drift"):
+        found = subtract_background(samples)
     assert found["SIGNAL"][found.good & (np.hypot(*found.xy()) < 2)].std() < 1.1e-3
 
 
