@@ -16,6 +16,8 @@ SKYMAP = str(Path(sys.executable).with_name("skymap"))
 def environment(**extra):
     """A user's environment, with `skymap` on the path and no settings of its own."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("SKYMAP_")}
+    # Without its cache, each of hundreds of processes would compile the package again.
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)
     path = f"{Path(SKYMAP).parent}{os.pathsep}{os.environ['PATH']}"
     no_settings = {"XDG_CONFIG_HOME": os.devnull, "XDG_CONFIG_DIRS": os.devnull}
     return inherited | {"PATH": path} | no_settings | extra

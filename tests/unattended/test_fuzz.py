@@ -74,7 +74,7 @@ def change_cells(data, rng):
     "command", ["bgsub", "delay", "rfisub", "surface", "phot", "stack", "info"]
 )
 def test_a_damaged_file(stages, sound, tmp_path, command, damage):
-    source, output = tmp_path / "damaged.fits", tmp_path / "out.fits"
+    source, output = tmp_path / "damaged.fits", tmp_path / "out"
     sources = [source, stages["surface"]] if command == "stack" else [source]
     source.write_bytes(sound)
     arguments = (command, *sources, *_OPTIONS.get(command, []))

@@ -1,6 +1,7 @@
 """Odd names, special files, and the bare surroundings of cron and of clusters."""
 
 import gzip
+import gzip
 import os
 import stat
 import subprocess
@@ -32,7 +33,9 @@ def test_a_name_is_only_ever_a_path(stages, tmp_path, name):
     (tmp_path / "in" / name).write_bytes(stages["bgsub"].read_bytes())
     source = "./-" if name == "-" else name
     skymap("delay", "-o", f"../out/{name}", "--", source, cwd=tmp_path / "in")
-    assert (tmp_path / "out" / name).read_bytes() == stages["delay"].read_bytes()
+    written = (tmp_path / "out" / name).read_bytes()
+    unpacked = gzip.decompress(written) if name.endswith(".gz") else written
+    assert unpacked == stages["delay"].read_bytes()
 
 
 def test_an_odd_name_in_a_message_stays_on_its_line(tmp_path):
