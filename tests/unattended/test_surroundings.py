@@ -1,7 +1,6 @@
 """Odd names, special files, and the bare surroundings of cron and of clusters."""
 
 import gzip
-import gzip
 import os
 import stat
 import subprocess
