@@ -57,6 +57,7 @@ $(VENV)/.created $(CYGRID_VENV)/.created:
 $(VENV)/.built: pyproject.toml $(KERNELS) | $(VENV)/.created
 	rm -f skymap_cli/kernels/*.c
 	$(BIN)/python $(PIP) --editable .
+	$(BIN)/python -m compileall -q skymap_cli
 	@touch $@
 
 # `pip install .[test]` would compile the kernels again, so the extra's list is given by itself.

@@ -1,5 +1,7 @@
 """The `skymap` command, which loads a subcommand only when it is named."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -126,6 +128,9 @@ def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # astropy's complaint about a folder for its own settings, of which we need none.
     warnings.filterwarnings("ignore", r"XDG_\w+_HOME is set to")
+    # Imports make many objects and no garbage: looking for it, then and at exit, only costs time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, _terminate)
     try:
         skymap(prog_name="skymap")
