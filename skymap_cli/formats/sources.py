@@ -20,6 +20,9 @@ from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import FLUX_UNIT, SOURCE_COLUMNS, flux_unit
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_OPTIONAL = {"TELESCOPE": ""}
+"""Columns that a table may lack, and their values then."""
+_REQUIRED = [name for name in SOURCE_COLUMNS if name not in _OPTIONAL]
 _NOT_A_TABLE = "is not a source table; make one with `skymap phot`"
 
 
@@ -89,10 +92,10 @@ def sources_from(stream: IO[bytes]) -> Table:
             rows = json.loads(text)
         else:
             reader = csv.DictReader(io.StringIO(text, newline=""))
-            if not set(SOURCE_COLUMNS) <= set(reader.fieldnames or ()):
+            if not set(_REQUIRED) <= set(reader.fieldnames or ()):
                 raise SkymapError(_NOT_A_TABLE)
-            rows = [{k: row[k].removeprefix("'") for k in SOURCE_COLUMNS} for row in reader]
-        return _checked({name: [row[name] for row in rows] for name in SOURCE_COLUMNS})
+            rows = [{k: row.get(k, "").removeprefix("'") for k in SOURCE_COLUMNS} for row in reader]
+        return _checked({k: [(_OPTIONAL | row)[k] for row in rows] for k in SOURCE_COLUMNS})
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
         raise SkymapError(_NOT_A_TABLE) from error
 
@@ -100,10 +103,11 @@ def sources_from(stream: IO[bytes]) -> Table:
 def sources_in(hdus: Any) -> Table:
     """The source table in an open FITS file."""
     check_version(hdus[0].read_header())
-    if "PHOT" not in hdus or not set(SOURCE_COLUMNS) <= set(hdus["PHOT"].get_colnames()):
+    if "PHOT" not in hdus or not set(_REQUIRED) <= set(hdus["PHOT"].get_colnames()):
         raise SkymapError(_NOT_A_TABLE)
     rows = hdus["PHOT"].read()
-    return _checked({name: rows[name].tolist() for name in SOURCE_COLUMNS})
+    present = {name: rows[name].tolist() for name in SOURCE_COLUMNS if name in rows.dtype.names}
+    return _checked({name: [value] * len(rows) for name, value in _OPTIONAL.items()} | present)
 
 
 def _checked(columns: dict[str, list[Any]]) -> Table:
