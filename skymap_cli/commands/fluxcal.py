@@ -60,7 +60,7 @@ def command(
         raise click.UsageError("--flux-err needs a --flux that is larger than it")
     given = (flux, flux_err or 0.0) if flux else None
     comparisons = []
-    for path in check_ports(sources, output, binary=False):
+    for path in check_ports(sources, output, form="json"):
         read = read_calibrator(path)
         with naming(input_name(path)):
             table = measure_calibrator(read, known=bool(flux)) if isinstance(read, SkyMap) else read

@@ -1,6 +1,5 @@
 """`skymap phot`: the fluxes of a map's sources."""
 
-import os
 from typing import TYPE_CHECKING, Any, Literal
 
 import click
@@ -14,7 +13,7 @@ from skymap_cli.model.errors import SkymapError
 if TYPE_CHECKING:
     from skymap_cli.model.sources import Position
 
-_BY_EXTENSION = {".csv": "csv", ".json": "json", ".txt": "table", ".reg": "ds9"}
+_BY_EXTENSION = {"csv": "csv", "json": "json", "text": "table", "ds9": "ds9"}
 _DIAMETER = Number(0.1, 1e4)
 
 
@@ -152,7 +151,7 @@ def command(
     and CORR_FLUX are the paper's aperture sum and its correction. With no position and no
     --find, the brightest source is measured.
     """
-    from skymap_cli.commands.ports import check_ports
+    from skymap_cli.commands.ports import check_ports, named_format
     from skymap_cli.formats.maps import read_map
     from skymap_cli.formats.sources import encode_sources
     from skymap_cli.formats.streams import input_name, is_terminal, naming, write_output
@@ -161,9 +160,9 @@ def command(
     if hold and not (at or positions):
         raise click.UsageError("--hold needs positions to hold: add --at or --positions")
     annulus = annulus_for(aperture, annulus)
-    form = form or _BY_EXTENSION.get(os.path.splitext(output)[1].lower())
+    form = form or _BY_EXTENSION.get(named_format(output) or "")
     form = form or ("table" if is_terminal(output) else "fits")
-    check_ports([source, *filter(None, [positions, beam_from])], output, binary=form == "fits")
+    check_ports([source, *filter(None, [positions, beam_from])], output, form=form)
 
     beam = None
     if positions:

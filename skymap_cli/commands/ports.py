@@ -37,20 +37,17 @@ def check_name(output: str, form: str) -> None:
         )
 
 
-def check_ports(
-    inputs: Sequence[str], output: str, *, form: str = "fits", binary: bool = True
-) -> list[str]:
+def check_ports(inputs: Sequence[str], output: str, *, form: str = "fits") -> list[str]:
     """The inputs, standard input if none is named. Refuses what would hang or garble a terminal."""
     paths = list(inputs) or [STANDARD]
     if paths.count(STANDARD) > 1:
         raise click.UsageError("standard input (-) can be read only once")
     if STANDARD in paths and os.isatty(0):
         raise click.UsageError("no input: name a file, or pipe one in")
-    if binary and form in _BINARY and is_terminal(output):
+    if form in _BINARY and is_terminal(output):
         raise click.UsageError("will not write a binary file to a terminal: add -o FILE, or a pipe")
     check_output(output, paths)
-    if binary:
-        check_name(output, form)
+    check_name(output, form)
     return paths
 
 

@@ -23,7 +23,12 @@ def written(path, *arguments):
 
 @pytest.mark.parametrize(
     ("arguments", "name"),
-    [(["calibrate", DAISY], "x.fits"), (["info", MAP], "x.json"), (["simulate"], "x.txt")],
+    [
+        (["calibrate", DAISY], "x.fits"),
+        (["info", MAP], "x.json"),
+        (["simulate"], "x.txt"),
+        (["phot", MAP], "x.csv"),
+    ],
 )
 def test_a_gz_name_gets_the_same_bytes_gzipped_with_no_date(tmp_path, arguments, name):
     packed = written(tmp_path / f"{name}.gz", *arguments)
@@ -39,6 +44,8 @@ def test_info_follows_the_name(tmp_path):
     ("arguments", "name"),
     [
         (["phot", MAP], "x.ecsv"),
+        (["phot", MAP, "--format", "csv"], "x.fits"),
+        (["fluxcal", MAP], "x.fits"),
         (["all", DAISY], "x.png"),
         (["bgsub", SAMPLES], "x.CSV.gz"),
         (["surface", SAMPLES], "x.fits.bz2"),
