@@ -149,6 +149,7 @@ class FitsBuilder:
 
     def __init__(self) -> None:
         self._hdus = fitsio.FITS("mem://", "rw")
+        self._rows_at: dict[int, bytes] = {}
 
     def add_image(
         self,
@@ -182,14 +183,24 @@ class FitsBuilder:
         )
         for key, column in columns.items():
             rows[key] = column
-        self._hdus.write(rows, extname=name, units=[fits_text(units.get(k, "")) for k in table])
+        labels = [fits_text(units.get(key, "")) for key in table]
+        if len(rows) and all(column.dtype.kind in "if" for column in columns.values()):
+            # CFITSIO writes column by column, ten times slower than numpy lays out whole rows.
+            self._hdus.create_table_hdu(rows, extname=name, units=labels)
+            self._hdus[-1].resize(len(rows))
+            start = self._hdus[-1].get_offsets()["data_start"]
+            self._rows_at[start] = rows.astype(rows.dtype.newbyteorder(">")).tobytes()
+        else:
+            self._hdus.write(rows, extname=name, units=labels)
 
     def finish(self) -> bytes:
         """The bytes of the file."""
         self._hdus.reopen()
-        data: bytes = self._hdus.read_raw()
+        data = bytearray(self._hdus.read_raw())
         self._hdus.close()
-        return data
+        for start, rows in self._rows_at.items():
+            data[start : start + len(rows)] = rows
+        return bytes(data)
 
 
 def _storable(column: Any) -> Any:
