@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from tests.benchmarks.timing import cost
 
@@ -92,10 +93,19 @@ def gridder(folder, files):
 
 
 def threads(folder, files):
-    one, two = (cost(reduction(files["paper"], threads=n, output=str(n)), folder) for n in (1, 2))
-    same = (folder / "1").read_bytes() == (folder / "2").read_bytes()
-    measured = f"{one.wall / two.wall:.2f}×, {'the same' if same else 'other'} bytes"
-    judged("Two threads on paper", measured, "1.7×", same and one.wall >= 1.7 * two.wall)
+    alone, shared, other = (
+        reduction(files["paper"], threads=n, output=name)
+        for n, name in ((1, "one"), (2, "two"), (1, "other"))
+    )
+    # In turns, because a shared machine's speed wanders by more than the margin.
+    commands = alone, shared, f"{alone} & {other} && wait $!"
+    rounds = [[cost(command, folder, 1).wall for command in commands] for _ in range(5)]
+    gain = median(one / two for one, two, _ in rounds)
+    same = (folder / "one").read_bytes() == (folder / "two").read_bytes()
+    measured = f"{gain:.2f}×, {'the same' if same else 'other'} bytes"
+    judged("Two threads on paper", measured, "1.7×", same and gain >= 1.7)
+    ceiling = median(2 * one / both for one, _, both in rounds)
+    row("Yardstick: the same from two separate processes", f"{ceiling:.2f}×", "", "–")
 
 
 def batch(folder, _):
