@@ -2,9 +2,9 @@
 
 from skymap_cli.commands import options
 from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.ports import check_ports
+from skymap_cli.commands.ports import check_ports, naming_inputs
 from skymap_cli.commands.summaries import summarise_background
-from skymap_cli.formats.streams import input_name, naming, write_output
+from skymap_cli.formats.streams import write_output
 
 
 @subcommand(
@@ -24,13 +24,13 @@ def command(source: str, bg_scale: float | None, order: int | None, output: str)
     Whatever is longer than the scale goes: gain drift, long interference, the atmosphere and
     large-scale sky. Choose a scale wider than any source that you mean to keep, wings included.
     """
-    check_ports([source], output)
+    paths = check_ports([source], output)
 
     from skymap_cli.formats.samples import encode_samples, read_samples
     from skymap_cli.stages.bgsub import subtract_background
 
     samples = read_samples(source)
-    with naming(input_name(source)):
+    with naming_inputs(paths):
         samples = subtract_background(samples, bg_scale, order)
     write_output(output, encode_samples(samples))
     summarise_background(samples)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from skymap_cli.commands.grouping import together
 from skymap_cli.commands.values import Number, parse_number, positive
 from skymap_cli.readers.reading import ROLES, FrequencyRange, Reading
 
@@ -63,7 +64,7 @@ class _Factors(click.ParamType):  # type: ignore[type-arg]
         return tuple(positive(1e15).convert(number, param, ctx) for number in numbers)
 
 
-_CALIBRATION = (
+_CALIBRATION = together(
     click.option(
         "--channel",
         default="avg",
@@ -107,7 +108,7 @@ _CALIBRATION = (
     ),
 )
 
-_READING = (
+_READING = together(
     click.option(
         "--include",
         type=_Ranges(),
@@ -172,7 +173,7 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
         reading = Reading(include, exclude, columns, date=date and date.date().isoformat(), **rest)
         function(*args, reading=reading, **options)
 
-    return _with_options(gathered, _READING)
+    return _READING(gathered)
 
 
 def calibration_options(function: Callable[..., None]) -> Callable[..., None]:
@@ -187,15 +188,7 @@ def calibration_options(function: Callable[..., None]) -> Callable[..., None]:
         scale = _flux_scale(options.pop("jy_per_unit"))
         with_reading(*args, calibration=Calibration(jy_per_unit=scale, **chosen), **options)
 
-    return _with_options(gathered, _CALIBRATION)
-
-
-def _with_options(
-    function: Callable[..., None], options: tuple[Callable[[Any], Any], ...]
-) -> Callable[..., None]:
-    for option in reversed(options):
-        function = option(function)
-    return function
+    return _CALIBRATION(gathered)
 
 
 def _flux_scale(given: tuple[float, ...] | str | None) -> "FluxScale | None":

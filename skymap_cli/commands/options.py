@@ -2,26 +2,13 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from skymap_cli.commands.calibration import calibration_options
+from skymap_cli.commands.grouping import F, together
 from skymap_cli.commands.values import Number, positive
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
-    """One decorator that adds `options` in the order given."""
-
-    def decorate(function: F) -> F:
-        for option in reversed(options):
-            function = option(function)
-        return function
-
-    return decorate
-
 
 # Paths are not checked by click, which would call a missing file bad usage.
 PATH = click.Path(allow_dash=True, readable=False)

@@ -9,6 +9,7 @@ import numpy as np
 
 from skymap_cli.model.errors import SkymapWarning
 from skymap_cli.model.sky import Plane
+from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
 from skymap_cli.readers.detect import read_raw
 from skymap_cli.stages.append import append
 from skymap_cli.stages.bgsub import subtract_background
@@ -19,7 +20,6 @@ from skymap_cli.stages.simulate import Scene, simulate
 from skymap_cli.stages.surface import model_surface
 from tests.validation.table import Row
 
-AREA = 1.1331
 FAINT = Scene(size=8.0, contaminants=("drift",))
 FAINT_SNR = 5.0
 SPELL = {
@@ -41,7 +41,11 @@ def offsets(skymap, ra, dec):
 
 
 def summed(skymap, where):
-    return float(np.nansum(skymap.image[where])) * (skymap.grid.pixel / skymap.beam) ** 2 / AREA
+    return (
+        float(np.nansum(skymap.image[where]))
+        * (skymap.grid.pixel / skymap.beam) ** 2
+        / GAUSSIAN_BEAM_AREA
+    )
 
 
 def faint_rasters(seed=0):
