@@ -60,7 +60,8 @@ def source_bias(field, scale):
 def _noise_rows(field):
     for scale, (kept, left) in ON_NOISE.items():
         before, after = on_noise(field, scale)
-        label, ours, least = f"Pure noise, scale {scale}", rms(after) / rms(before), kept - 0.005
+        label, ours = f"Pure noise, scale {scale}", rms(after) / rms(before)
+        least = 1 - (1 - kept) * (1 + MARGIN)
         yield bias_row(f"{label}: bias", after)
         yield Row(
             f"{label}: noise kept", f"{kept:.1%}", f"{ours:.1%}", f"≥ {least:.1%}", ours >= least
