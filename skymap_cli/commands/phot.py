@@ -43,7 +43,7 @@ class _Annulus(click.ParamType):  # type: ignore[type-arg]
         return sizes[0], sizes[1]
 
 
-aperture_options = options.together(
+aperture_options = together(
     click.option(
         "--aperture",
         type=_DIAMETER,
@@ -151,7 +151,8 @@ def command(
     and CORR_FLUX are the paper's aperture sum and its correction. With no position and no
     --find, the brightest source is measured.
     """
-    from skymap_cli.commands.ports import check_ports, named_format
+    from skymap_cli.commands.grouping import together
+from skymap_cli.commands.ports import check_ports, named_format
     from skymap_cli.formats.maps import read_map
     from skymap_cli.formats.sources import encode_sources
     from skymap_cli.formats.streams import input_name, is_terminal, naming, write_output

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from skymap_cli.commands.options import together
+from skymap_cli.commands.grouping import together
 from skymap_cli.commands.values import Number, positive
 
 _CONTAMINANTS = ("drift", "long", "short", "sky", "elevation")
