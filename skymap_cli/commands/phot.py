@@ -7,6 +7,7 @@ import click
 from skymap_cli.commands import options
 from skymap_cli.commands.base import subcommand
 from skymap_cli.commands.display import summarise
+from skymap_cli.commands.grouping import together
 from skymap_cli.commands.values import Number
 from skymap_cli.model.errors import SkymapError
 
@@ -151,8 +152,7 @@ def command(
     and CORR_FLUX are the paper's aperture sum and its correction. With no position and no
     --find, the brightest source is measured.
     """
-    from skymap_cli.commands.grouping import together
-from skymap_cli.commands.ports import check_ports, named_format
+    from skymap_cli.commands.ports import check_ports, named_format
     from skymap_cli.formats.maps import read_map
     from skymap_cli.formats.sources import encode_sources
     from skymap_cli.formats.streams import input_name, is_terminal, naming, write_output
