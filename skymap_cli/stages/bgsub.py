@@ -19,6 +19,8 @@ LINEAR_BELOW_BEAMS = 4.0
 _CARRY_BEAMS = 1.0
 _EXTENDED_BEAMS = 10.0
 """A scale this large is chosen for an extended source."""
+_JUMP_SIGMAS = 3.0
+_BLIP_WINDOW_BEAMS = 3.0
 _AMPLE_SCALES = 1.2
 """A scan this long has enough windows of full length to do without the others."""
 
@@ -47,6 +49,9 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
     noise = noise_1d(samples)
     background, weight = np.full(len(samples), np.nan), np.zeros(len(samples))
     found = _global_model(track, noise[track.rows], reach, _anchors(track, scale), order)
+    if scale >= _EXTENDED_BEAMS:
+        for rows in runs(track.scan):
+            _level_blips(track.along[rows], found[0][rows], float(noise[track.rows[rows.start]]))
     background[track.rows], weight[track.rows] = found
     if samples.observations[0].pattern == "spiral":
         background[track.rows] = spare_central_source(track, found[0], noise[track.rows])
@@ -92,6 +97,18 @@ def _fill_gaps(along: Floats, values: Floats) -> None:
         after = 2 * z[-1] - np.interp(x[-1] - _CARRY_BEAMS, x, z)
         x, z = np.r_[x[0] - _CARRY_BEAMS, x, x[-1] + _CARRY_BEAMS], np.r_[before, z, after]
         values[~known] = np.interp(along[~known], x, z)
+
+
+def _level_blips(along: Floats, values: Floats, noise: float) -> None:
+    """Undo the brief steps where, under an extended source, the mode picks other local models."""
+    jumps = np.abs(np.diff(values, 2, prepend=values[0], append=values[-1])) > _JUMP_SIGMAS * noise
+    jumps[[0, -1]] = False
+    if jumps.any() and along[-1] > _BLIP_WINDOW_BEAMS:
+        from scipy.ndimage import maximum_filter1d, median_filter
+
+        size = 2 * int(len(along) * _BLIP_WINDOW_BEAMS / along[-1] / 2) + 1
+        near = maximum_filter1d(jumps, size)
+        values[near] = median_filter(values, size, mode="nearest")[near]
 
 
 def _anchors(track: Track, scale: float) -> Mask:

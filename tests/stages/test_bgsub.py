@@ -7,7 +7,9 @@ import pytest
 from skymap_cli.model.errors import SkymapError, SkymapWarning
 from skymap_cli.model.samples import Flag
 from skymap_cli.model.scene import Scene
+from skymap_cli.readers.detect import read_raw
 from skymap_cli.stages.bgsub import subtract_background
+from skymap_cli.stages.calibrate import calibrate
 from skymap_cli.stages.noise import noise_1d, noise_2d
 from skymap_cli.stages.track import Track
 from tests.stages.observed import observed, with_signal
@@ -106,3 +108,14 @@ def test_a_source_most_of_a_long_scale_wide_keeps_its_middle():
     dome = 0.1 * np.maximum(1 - (x / 8) ** 2, 0) * (abs(y) < 3)
     found = subtract_background(with_signal(samples, samples["SIGNAL"] + dome), 25)
     assert found["SIGNAL"][dome > 0.09].min() > 0.08
+
+
+def test_the_background_under_ic_443_takes_no_brief_steps(shared):
+    samples = calibrate(read_raw([str(shared / "real/srt/3c157-ra")])[0])
+    # Only the scans through the remnant's middle, to save time.
+    found = subtract_background(samples.flagged(abs(samples["SCAN"] - 86) > 6, Flag.BAD_SIGNAL), 25)
+    for scan in range(80, 93):
+        rows = found.good & (found["SCAN"] == scan)
+        background = found["BACKGROUND"][rows]
+        blips = background[12:-12] - np.maximum(background[:-24], background[24:])
+        assert blips.max() < 3 * found["NOISE1D"][rows][0]
