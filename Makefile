@@ -40,7 +40,7 @@ bench: $(VENV)/.built $(VENV)/.extra-test $(CYGRID_VENV)/.built ## measure speed
 	CYGRID_PYTHON="$(abspath $(CYGRID_VENV))/bin/python" $(BIN)/python -m tests.benchmarks $(ARGS)
 
 man: $(VENV)/.built ## regenerate man/ from the help
-	$(BIN)/python -m skymap_cli.manual
+	$(BIN)/python -m skymap_cli.commands.manual
 
 clean: ## remove what was built, but keep the environments
 	rm -rf build dist demo *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
