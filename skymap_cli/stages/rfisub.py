@@ -16,6 +16,7 @@ from skymap_cli.stages.edges import trimmed_rows
 from skymap_cli.stages.levels import check_levels
 from skymap_cli.stages.noise import noise_2d
 from skymap_cli.stages.peaks import bright_peaks, extra_centres
+from skymap_cli.stages.rim import unconfirmed
 from skymap_cli.stages.track import Track
 from skymap_cli.stages.weave import weave
 
@@ -62,6 +63,7 @@ def subtract_rfi(
     found[:, track.rows] = _global_model(
         track, noise, extra_centres(track, peaks, scale), scale, fast
     )
+    found[:, track.rows[unconfirmed(samples, track, found[0, track.rows] / noise)]] = np.nan
     value, weight, spread = found
     excised = samples.good & np.isnan(value)
     if excised.sum() == len(track.rows):

@@ -84,3 +84,13 @@ def test_a_lone_sample_far_below_the_background_is_excised():
     clean = subtract_rfi(samples.updated({"BACKGROUND": background}), 0.7)
     assert clean["FLAG"][row] == Flag.EXCISED
     assert clean["SIGNAL"][clean.good].min() > -3 * SCENE.noise
+
+
+@pytest.mark.parametrize("seed", [16, 41, 55])
+def test_a_burst_at_the_tip_of_a_petal_goes(seed):
+    scene = Scene(pattern="daisy", size=8, seed=seed)
+    samples, _ = observed(replace(scene, sources=(scene.source(0, 0, 0.3),)))
+    flat = subtract_background(samples)
+    clean, outskirts = subtract_rfi(flat, 0.7), np.hypot(*samples.xy()) > 3
+    assert flat["SIGNAL"][flat.good & outskirts].max() > 100 * scene.noise
+    assert clean["SIGNAL"][clean.good & outskirts].max() < 3 * scene.noise
