@@ -17,7 +17,7 @@ from skymap_cli.stages.track import Track
 LINEAR_BELOW_BEAMS = 4.0
 """Over a shorter length a parabola can follow a source's wings, and take some of its flux."""
 _CARRY_BEAMS = 1.0
-_EXTENDED_BEAMS = 10.0
+EXTENDED_BEAMS = 10.0
 """A scale this large is chosen for an extended source."""
 _JUMP_SIGMAS = 3.0
 _BLIP_WINDOW_BEAMS = 3.0
@@ -49,7 +49,7 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
     noise = noise_1d(samples)
     background, weight = np.full(len(samples), np.nan), np.zeros(len(samples))
     found = _global_model(track, noise[track.rows], reach, _anchors(track, scale), order)
-    if scale >= _EXTENDED_BEAMS:
+    if scale >= EXTENDED_BEAMS:
         for rows in runs(track.scan):
             _level_blips(track.along[rows], found[0][rows], float(noise[track.rows[rows.start]]))
     background[track.rows], weight[track.rows] = found
@@ -117,7 +117,7 @@ def _anchors(track: Track, scale: float) -> Mask:
     The parabolas of such windows ride over an extended source, and outvote those that bridge it.
     """
     anchors = np.ones(len(track.rows), dtype=bool)
-    for rows in runs(track.scan) if scale >= _EXTENDED_BEAMS else []:
+    for rows in runs(track.scan) if scale >= EXTENDED_BEAMS else []:
         along = track.along[rows]
         if along[-1] >= _AMPLE_SCALES * scale:
             anchors[rows] = (along >= scale) | (along <= along[-1] - scale)

@@ -9,10 +9,9 @@ import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
 from skymap_cli.model.samples import Samples
+from skymap_cli.stages.bgsub import EXTENDED_BEAMS
 from skymap_cli.stages.track import Track
 
-MIN_SCALE_BEAMS = 10.0
-"""A smaller background scale leaves no extended source to mend."""
 _MIN_EXTENT_BEAMS = 5.0
 """Wider than a bright point source."""
 _MIN_SNR = 1.0
@@ -30,7 +29,7 @@ def weave(samples: Samples) -> Samples:
     Elsewhere nothing changes, so RFI that only one observation has is still seen as such.
     The samples must have `NOISE2D`, and only `SIGNAL` changes.
     """
-    wide = [each.bg_scale for each in samples.observations if each.bg_scale >= MIN_SCALE_BEAMS]
+    wide = [each.bg_scale for each in samples.observations if each.bg_scale >= EXTENDED_BEAMS]
     if len(wide) < 2 or not samples.good.any():
         return samples
     track = Track.of(samples)
