@@ -34,18 +34,18 @@ lint: $(VENV)/.built $(VENV)/.extra-lint ## check style and types
 	$(BIN)/mypy
 
 validate: $(VENV)/.built $(VENV)/.extra-test ## repeat the paper's experiments
-	$(BIN)/python -m tests.validation $(ARGS)
+	$(BIN)/python -m tools.validation $(ARGS)
 
 bench: $(VENV)/.built $(VENV)/.extra-test $(CYGRID_VENV)/.built ## measure speed and memory
-	CYGRID_PYTHON="$(abspath $(CYGRID_VENV))/bin/python" $(BIN)/python -m tests.benchmarks $(ARGS)
+	CYGRID_PYTHON="$(abspath $(CYGRID_VENV))/bin/python" $(BIN)/python -m tools.benchmarks $(ARGS)
 
 man: $(VENV)/.built ## regenerate man/ from the help
-	$(BIN)/python -m skymap_cli.commands.manual
+	$(BIN)/python -m tools.manual
 
 clean: ## remove what was built, but keep the environments
 	rm -rf build dist demo *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
 	rm -f $(VENV)/.built skymap_cli/kernels/*.c skymap_cli/kernels/*.so
-	find skymap_cli tests -name __pycache__ -prune -exec rm -rf {} +
+	find skymap_cli tests tools -name __pycache__ -prune -exec rm -rf {} +
 
 distclean: clean ## remove the environments too
 	rm -rf $(VENV) $(CYGRID_VENV)

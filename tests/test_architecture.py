@@ -19,7 +19,8 @@ MAY_IMPORT = {
     "batch": {"model", "kernels", "stages", "formats", "readers"},
     "commands": {"model", "kernels", "stages", "formats", "readers", "pictures", "batch"},
     "__main__": {"commands"},
-    "__init__": set(),
+    "moved": set(),
+    "__init__": {"moved"},
 }
 ONLY_IN = {
     "click": {"commands"},

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from skymap_cli.kernels import rcr, rcr_line
+from skymap_cli.kernels.rejection import Technique
 from skymap_cli.model.arrays import Floats
-from skymap_cli.stages.rejection import Technique
 
 SEED = 1863
 SIZES = [*range(2, 17), *(round(16 * 2 ** (step / 2)) for step in range(1, 13))]

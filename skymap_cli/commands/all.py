@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from skymap_cli.commands import options, summaries
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.ports import check_ports, naming_inputs
-from skymap_cli.commands.products import check_products, write_products
+from skymap_cli.commands import options
+from skymap_cli.commands.shell import summaries
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.paths import check_paths, naming_inputs
+from skymap_cli.commands.shell.products import check_products, write_products
 from skymap_cli.formats.streams import write_output
 from skymap_cli.readers.reading import Reading
 
@@ -47,7 +48,7 @@ def command(
     The map is the same, byte for byte, as that of calibrate, bgsub, delay, rfisub and surface in
     a pipeline. Several observations are appended and cleaned together.
     """
-    paths = check_ports(sources, output)
+    paths = check_paths(sources, output)
     if products is not None:
         check_products(products, paths)
 

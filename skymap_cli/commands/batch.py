@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from skymap_cli.commands import options, phot
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.display import say, summarise
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.display import say, summarise
 from skymap_cli.formats.streams import STANDARD, check_output, write_output
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.wording import counted

@@ -1,9 +1,9 @@
 """`skymap bgsub`: subtract the background along the scans."""
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.ports import check_ports, naming_inputs
-from skymap_cli.commands.summaries import summarise_background
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.paths import check_paths, naming_inputs
+from skymap_cli.commands.shell.summaries import summarise_background
 from skymap_cli.formats.streams import write_output
 
 
@@ -24,7 +24,7 @@ def command(source: str, bg_scale: float | None, order: int | None, output: str)
     Whatever is longer than the scale goes: gain drift, long interference, the atmosphere and
     large-scale sky. Choose a scale wider than any source that you mean to keep, wings included.
     """
-    paths = check_ports([source], output)
+    paths = check_paths([source], output)
 
     from skymap_cli.formats.samples import encode_samples, read_samples
     from skymap_cli.stages.bgsub import subtract_background

@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.calibration import calibration_options
-from skymap_cli.commands.display import summarise
-from skymap_cli.commands.ports import check_ports
+from skymap_cli.commands.options.raw import calibration_options
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.display import summarise
+from skymap_cli.commands.shell.paths import check_paths
 from skymap_cli.formats.streams import write_output
 from skymap_cli.model.wording import counted
 from skymap_cli.readers.reading import Reading
@@ -42,7 +42,7 @@ def command(
     folder, or a plain table, gzipped or not. List all the files of an observation; several
     observations are appended. The output is a samples file for `skymap bgsub`.
     """
-    paths = check_ports(sources, output)
+    paths = check_paths(sources, output)
 
     from skymap_cli.formats.samples import encode_samples
     from skymap_cli.readers.detect import read_raw
@@ -52,7 +52,7 @@ def command(
     for part in parts:
         summarise(_summary(part))
     if len(parts) > 1:
-        from skymap_cli.stages.append import append
+        from skymap_cli.stages.combine.append import append
 
         parts = [append(parts, one_field=False)]
     write_output(output, encode_samples(parts[0]))

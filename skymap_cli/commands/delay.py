@@ -1,9 +1,9 @@
 """`skymap delay`: line the signal up with the positions."""
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.ports import check_ports, naming_inputs
-from skymap_cli.commands.summaries import summarise_delay
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.paths import check_paths, naming_inputs
+from skymap_cli.commands.shell.summaries import summarise_delay
 from skymap_cli.formats.streams import write_output
 
 
@@ -28,7 +28,7 @@ def command(source: str, delay: float | None, output: str) -> None:
     source to measure it on, none is applied and a warning says so. Run it after bgsub and before
     rfisub, which would take a misaligned source for interference.
     """
-    paths = check_ports([source], output)
+    paths = check_paths([source], output)
 
     from skymap_cli.formats.samples import encode_samples, read_samples
     from skymap_cli.stages.delay import correct_delay

@@ -5,9 +5,9 @@ from datetime import datetime
 import click
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.display import summarise
-from skymap_cli.commands.values import Number, positive
+from skymap_cli.commands.options.values import Number, positive
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.display import summarise
 
 
 @subcommand(
@@ -49,7 +49,7 @@ def command(
     for each, and repeats are averaged. The output is JSON, for `--jy-per-unit FILE` of calibrate
     and all.
     """
-    from skymap_cli.commands.ports import check_ports
+    from skymap_cli.commands.shell.paths import check_paths
     from skymap_cli.formats.fluxscale import encode_flux_scale, read_calibrator
     from skymap_cli.formats.streams import input_name, naming, write_output
     from skymap_cli.model.dates import to_mjd
@@ -60,7 +60,7 @@ def command(
         raise click.UsageError("--flux-err needs a --flux that is larger than it")
     given = (flux, flux_err or 0.0) if flux else None
     comparisons = []
-    for path in check_ports(sources, output, form="json"):
+    for path in check_paths(sources, output, form="json"):
         read = read_calibrator(path)
         with naming(input_name(path)):
             table = measure_calibrator(read, known=bool(flux)) if isinstance(read, SkyMap) else read

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.calibration import reading_options
-from skymap_cli.commands.ports import check_ports, named_format
-from skymap_cli.commands.values import Number
+from skymap_cli.commands.options.raw import reading_options
+from skymap_cli.commands.options.values import Number
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.paths import check_paths, named_format
 from skymap_cli.formats.streams import write_output
 from skymap_cli.readers.reading import Reading
 
 if TYPE_CHECKING:
-    from skymap_cli.commands.inputs import Content
+    from skymap_cli.commands.shell.inputs import Content
 
 
 @subcommand(
@@ -65,10 +65,10 @@ def command(
     observations. A JSON key ends in its unit, as in `beam_deg` or `delay_s`.
     """
     as_json = as_json or named_format(output) == "json"
-    paths = check_ports(sources, output, form="json" if as_json else "text")
+    paths = check_paths(sources, output, form="json" if as_json else "text")
 
-    from skymap_cli.commands import facts
-    from skymap_cli.commands.inputs import read_any
+    from skymap_cli.commands.shell import facts
+    from skymap_cli.commands.shell.inputs import read_any
 
     found = [{"file": name} | _facts(held, beam, band) for name, held in read_any(paths, reading)]
     text = "".join(map(facts.as_json, found)) if as_json else "\n".join(map(facts.as_text, found))

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.display import summarise
-from skymap_cli.commands.grouping import together
-from skymap_cli.commands.values import Number
+from skymap_cli.commands.options.grouping import together
+from skymap_cli.commands.options.values import Number
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.display import summarise
 from skymap_cli.model.errors import SkymapError
 
 if TYPE_CHECKING:
@@ -152,7 +152,7 @@ def command(
     and CORR_FLUX are the paper's aperture sum and its correction. With no position and no
     --find, the brightest source is measured.
     """
-    from skymap_cli.commands.ports import check_ports, named_format
+    from skymap_cli.commands.shell.paths import check_paths, named_format
     from skymap_cli.formats.maps import read_map
     from skymap_cli.formats.sources import encode_sources
     from skymap_cli.formats.streams import input_name, is_terminal, naming, write_output
@@ -163,7 +163,7 @@ def command(
     annulus = annulus_for(aperture, annulus)
     form = form or _BY_EXTENSION.get(named_format(output) or "")
     form = form or ("table" if is_terminal(output) else "fits")
-    check_ports([source, *filter(None, [positions, beam_from])], output, form=form)
+    check_paths([source, *filter(None, [positions, beam_from])], output, form=form)
 
     beam = None
     if positions:

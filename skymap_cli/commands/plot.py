@@ -10,17 +10,17 @@ import click
 from click.core import ParameterSource
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.calibration import reading_options
-from skymap_cli.commands.drawing import load_matplotlib
-from skymap_cli.commands.ports import check_ports, named_format
-from skymap_cli.commands.values import parse_number
+from skymap_cli.commands.options.raw import reading_options
+from skymap_cli.commands.options.values import parse_number
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.drawing import load_matplotlib
+from skymap_cli.commands.shell.paths import check_paths, named_format
 from skymap_cli.formats.streams import STANDARD, naming, write_output
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.reading import Reading
 
 if TYPE_CHECKING:
-    from skymap_cli.commands.inputs import Content
+    from skymap_cli.commands.shell.inputs import Content
     from skymap_cli.pictures.canvas import Page
     from skymap_cli.pictures.stretch import Look
 
@@ -162,10 +162,10 @@ def command(
     """
     file_format = _format(output, file_format)
     paths = list(sources) or [STANDARD]
-    check_ports([*paths, table] if table else paths, output, form=file_format)
+    check_paths([*paths, table] if table else paths, output, form=file_format)
     load_matplotlib()
 
-    from skymap_cli.commands.inputs import read_any
+    from skymap_cli.commands.shell.inputs import read_any
     from skymap_cli.formats.sources import read_sources
     from skymap_cli.pictures.canvas import render
 

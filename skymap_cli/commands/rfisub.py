@@ -3,9 +3,9 @@
 from typing import Any
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.ports import check_ports, naming_inputs
-from skymap_cli.commands.summaries import summarise_rfi
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.paths import check_paths, naming_inputs
+from skymap_cli.commands.shell.summaries import summarise_rfi
 from skymap_cli.formats.streams import write_output
 
 
@@ -36,10 +36,10 @@ def command(sources: tuple[str, ...], rfi_scale: float | None, output: str, **re
     be less than the beam's true width. Several inputs are appended and cleaned together, so that
     what only one of them saw is removed too. Run bgsub and delay first.
     """
-    paths = check_ports(sources, output)
+    paths = check_paths(sources, output)
 
     from skymap_cli.formats.samples import encode_samples, read_samples
-    from skymap_cli.stages.append import append
+    from skymap_cli.stages.combine.append import append
     from skymap_cli.stages.rfisub import subtract_rfi
 
     parts = [read_samples(path).before("rfisub") for path in paths]

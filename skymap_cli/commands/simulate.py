@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.display import summarise
-from skymap_cli.commands.ports import check_name
-from skymap_cli.commands.scene_options import scene_options
+from skymap_cli.commands.options.scene import scene_options
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.display import summarise
+from skymap_cli.commands.shell.paths import check_name
 
 
 @subcommand(

@@ -5,10 +5,10 @@ from typing import Any
 import click
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.ports import check_ports, naming_inputs
-from skymap_cli.commands.summaries import summarise_map
-from skymap_cli.commands.values import Number
+from skymap_cli.commands.options.values import Number
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.paths import check_paths, naming_inputs
+from skymap_cli.commands.shell.summaries import summarise_map
 from skymap_cli.formats.streams import write_output
 
 
@@ -39,10 +39,10 @@ def command(sources: tuple[str, ...], output: str, **settings: Any) -> None:
     in. The stack has no samples, so `phot` measures it by aperture. If the raw files are at hand,
     giving them all to `skymap all` removes RFI better.
     """
-    paths = check_ports(sources, output)
+    paths = check_paths(sources, output)
 
     from skymap_cli.formats.maps import encode_map, read_map
-    from skymap_cli.stages.stack import stack
+    from skymap_cli.stages.combine.stack import stack
 
     maps = [read_map(path) for path in paths]
     with naming_inputs(paths):

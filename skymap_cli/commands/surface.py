@@ -3,9 +3,9 @@
 from typing import Any
 
 from skymap_cli.commands import options
-from skymap_cli.commands.base import subcommand
-from skymap_cli.commands.ports import check_ports, naming_inputs
-from skymap_cli.commands.summaries import summarise_map
+from skymap_cli.commands.shell.base import subcommand
+from skymap_cli.commands.shell.paths import check_paths, naming_inputs
+from skymap_cli.commands.shell.summaries import summarise_map
 from skymap_cli.formats.streams import write_output
 
 
@@ -28,11 +28,11 @@ def command(sources: tuple[str, ...], output: str, **settings: Any) -> None:
     IN holds samples from any stage, or is a map, whose samples are used. Several inputs are
     appended. The map comes with its weight, scale, correlation and path layers, and its samples.
     """
-    paths = check_ports(sources, output)
+    paths = check_paths(sources, output)
 
     from skymap_cli.formats.maps import encode_map
     from skymap_cli.formats.samples import read_samples
-    from skymap_cli.stages.append import append
+    from skymap_cli.stages.combine.append import append
     from skymap_cli.stages.surface import model_surface
 
     parts = [read_samples(path) for path in paths]

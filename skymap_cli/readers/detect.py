@@ -8,11 +8,13 @@ from skymap_cli.formats.fits import is_fits, open_fits
 from skymap_cli.formats.streams import STANDARD, input_name, naming, open_input
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import RawObservation
-from skymap_cli.readers import discos, folders, md2, sdfits
-from skymap_cli.readers.fits_tables import find_table
-from skymap_cli.readers.gb20m_text import is_gb20m_text, read_gb20m_text
+from skymap_cli.readers import discos
+from skymap_cli.readers.common import folders
+from skymap_cli.readers.common.fits_tables import find_table
+from skymap_cli.readers.common.text import read_text
+from skymap_cli.readers.green_bank import md2, sdfits
+from skymap_cli.readers.green_bank.gb20m_text import is_gb20m_text, read_gb20m_text
 from skymap_cli.readers.reading import Reading
-from skymap_cli.readers.text import read_text
 
 __all__ = ["Reading", "read_raw"]
 
@@ -128,7 +130,7 @@ def _read_text(stream: IO[bytes], name: str, reading: Reading) -> _Part:
         return read_gb20m_text(text, name)
     if md2.is_md2(text):
         return md2.read_md2(text, name, reading)
-    from skymap_cli.readers.delimited import read_delimited
     from skymap_cli.readers.table import table_observation
+    from skymap_cli.readers.table.delimited import read_delimited
 
     return table_observation(*read_delimited(text, name), name, reading)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from skymap_cli.model.raw import Frame, RawObservation
 from skymap_cli.model.skymap import SkyMap
-from skymap_cli.stages.append import append
 from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.calibrate import Calibration, calibrate
+from skymap_cli.stages.combine.append import append
 from skymap_cli.stages.delay import correct_delay
 from skymap_cli.stages.rfisub import subtract_rfi
 from skymap_cli.stages.surface import map_grid, model_surface

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from skymap_cli import __version__
-from skymap_cli.commands.main import SUBCOMMANDS
+from skymap_cli.commands.shell.main import SUBCOMMANDS
 from tests.support import SKYMAP, environment, skymap
 
 

@@ -8,7 +8,7 @@ import pytest
 from astropy.io import fits
 
 from skymap_cli.formats.maps import encode_map
-from tests.stages.photometry.fields import BRIGHT, mapped
+from tests.stages.phot.fields import BRIGHT, mapped
 from tests.support import assert_valid_fits, skymap
 
 FAINT = (2.0, 2.5, 0.012)

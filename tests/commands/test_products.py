@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from skymap_cli.commands.products import write_products
+from skymap_cli.commands.shell.products import write_products
 from skymap_cli.model.errors import SkymapWarning
 from skymap_cli.pictures.summary import summary_page
 from skymap_cli.stages import products

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from skymap_cli.commands.main import load_all
-from skymap_cli.commands.settings import catalogue
+from skymap_cli.commands.options.settings import catalogue
+from skymap_cli.commands.shell.main import load_all
 from skymap_cli.formats.maps import encode_map
 from skymap_cli.readers.detect import read_raw
 from skymap_cli.stages.calibrate import Calibration

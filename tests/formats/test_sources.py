@@ -15,7 +15,7 @@ from skymap_cli.formats.sources import encode_sources, read_sources
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import FluxScale
 from skymap_cli.stages.phot import Photometry, measure
-from tests.stages.photometry.fields import drawn, gaussian, place
+from tests.stages.phot.fields import drawn, gaussian, place
 from tests.support import assert_valid_fits
 
 NAMES = ("=1+1", '[red]a,"b"};\x1b[2J')

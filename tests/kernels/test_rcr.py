@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skymap_cli.kernels import rcr, rcr_tables
-from skymap_cli.stages.rejection import Technique, robust_line, robust_mean
+from skymap_cli.kernels.rejection import Technique, robust_line, robust_mean
 
 SIZES = np.array([*range(2, 17), *(round(16 * 2 ** (step / 2)) for step in range(1, 13))])
 PUBLISHED_FACTORS = {

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from skymap_cli.kernels.rejection import robust_mean
 from skymap_cli.kernels.rfi import SkyModels
 from skymap_cli.kernels.strips import Strips
-from skymap_cli.stages.rejection import robust_mean
 
 SCALE = 0.6
 

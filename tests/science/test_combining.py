@@ -12,8 +12,8 @@ from skymap_cli.model.errors import SkymapWarning
 from skymap_cli.stages.pipeline import Settings, reduce
 from skymap_cli.stages.simulate import Scene, simulate
 from tests.support import assert_valid_fits, skymap
-from tests.validation.combining import faint_rasters, figure_42, ic_443, offsets, remnant, summed
-from tests.validation.maps import MapFile
+from tools.validation.combining import faint_rasters, figure_42, ic_443, offsets, remnant, summed
+from tools.validation.maps import MapFile
 
 FIELD = Scene(size=8.0, contaminants=("drift", "short"))
 SOURCE = FIELD.source(0.2, -0.3, 0.2)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.validation import injection, photometry
-from tests.validation.photometry import SNR, rms
+from tools.validation import injection, photometry
+from tools.validation.photometry import SNR, rms
 
 
 @pytest.mark.filterwarnings("ignore::skymap_cli.model.errors.SkymapWarning")

@@ -7,7 +7,7 @@ import pytest
 from astropy.coordinates import SkyCoord
 
 from tests.support import assert_valid_fits, skymap
-from tests.validation.maps import MapFile
+from tools.validation.maps import MapFile
 
 CRAB = {"ra": 83.603, "dec": 22.014}
 MOON = {"ra": 176.996, "dec": 6.035}

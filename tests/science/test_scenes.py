@@ -10,7 +10,7 @@ from skymap_cli.formats.gb20m_export import export_text
 from skymap_cli.formats.truth import truth_json
 from skymap_cli.stages.simulate import Scene, simulate
 from tests.support import skymap
-from tests.validation.maps import MapFile, read_truth
+from tools.validation.maps import MapFile, read_truth
 
 BLANK_RMS = {"daisy": 0.2, "nodding": 0.1}
 DELAY_ERROR = {"nodding": 0.05}

@@ -2,7 +2,7 @@
 
 from click.testing import CliRunner
 
-from skymap_cli.commands.main import skymap
+from skymap_cli.commands.shell.main import skymap
 from tests.support import environment
 
 

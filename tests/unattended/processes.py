@@ -42,7 +42,11 @@ def isolated_shell(script, *arguments, cwd=None):
 
 def with_prelude(prelude):
     """The command line of a skymap that runs some Python first."""
-    return [sys.executable, "-c", f"{prelude}\nfrom skymap_cli.commands.main import run\nrun()"]
+    return [
+        sys.executable,
+        "-c",
+        f"{prelude}\nfrom skymap_cli.commands.shell.main import run\nrun()",
+    ]
 
 
 @contextmanager

@@ -5,8 +5,8 @@ import gzip
 import click
 import pytest
 
-from skymap_cli.commands.main import load_all
-from skymap_cli.commands.values import Number
+from skymap_cli.commands.options.values import Number
+from skymap_cli.commands.shell.main import load_all
 from skymap_cli.formats import samples, streams
 from tests.support import skymap
 from tests.unattended.in_process import invoke

@@ -1,0 +1,201 @@
+"""The options of every command that reads raw data."""
+
+from collections.abc import Callable
+from functools import wraps
+from math import isfinite
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from skymap_cli.commands.options.grouping import together
+from skymap_cli.commands.options.values import Number, parse_number, positive
+from skymap_cli.readers.reading import ROLES, FrequencyRange, Reading
+
+if TYPE_CHECKING:
+    from skymap_cli.model.raw import FluxScale
+
+
+class _Ranges(click.ParamType):  # type: ignore[type-arg]
+    name = "ranges"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[FrequencyRange, ...]:
+        ranges = []
+        for part in str(value).split(","):
+            try:
+                low, high = map(parse_number, part.replace("-", ":").split(":"))
+            except ValueError:
+                self.fail(f"must be LOW:HIGH in MHz, such as 1419:1422, not {value!r}", param, ctx)
+            if not (0 <= low < high and isfinite(high)):
+                self.fail(f"must run from a lower frequency to a higher, not {part}", param, ctx)
+            ranges.append((low, high))
+        return tuple(ranges)
+
+
+class _Columns(click.ParamType):  # type: ignore[type-arg]
+    name = "columns"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[tuple[str, str], ...]:
+        pairs = []
+        for part in str(value).split(","):
+            role, _, column = (word.strip() for word in part.partition("="))
+            if role.lower() not in ROLES or not column:
+                roles = ", ".join(ROLES)
+                self.fail(f"must be ROLE=NAME with a role of {roles}; not {part!r}", param, ctx)
+            pairs.append((role.lower(), column))
+        return tuple(pairs)
+
+
+class _Factors(click.ParamType):  # type: ignore[type-arg]
+    """Numbers between commas, or else the name of a file."""
+
+    name = "factors"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[float, ...] | str:
+        try:
+            numbers = [parse_number(word) for word in str(value).split(",")]
+        except ValueError:
+            return str(value)
+        return tuple(positive(1e15).convert(number, param, ctx) for number in numbers)
+
+
+_CALIBRATION = together(
+    click.option(
+        "--channel",
+        default="avg",
+        show_default=True,
+        metavar="avg|NAME",
+        help="One polarisation by its name, or the average of all.",
+    ),
+    click.option(
+        "--band",
+        type=click.IntRange(min=1),
+        default=1,
+        show_default=True,
+        metavar="N",
+        help="The band of a receiver that records several, counted from 1.",
+    ),
+    click.option(
+        "--cal",
+        type=click.Choice(["interp", "pre", "post", "none"]),
+        default="interp",
+        show_default=True,
+        help="Divide by the diode step between the two blocks, before the map, after it, or not.",
+    ),
+    click.option(
+        "--unit",
+        type=click.Choice(["diode", "K"], case_sensitive=True),
+        default="diode",
+        show_default=True,
+        help="Diode units, or kelvin by the diode temperature in the file.",
+    ),
+    click.option(
+        "--jy-per-unit",
+        type=_Factors(),
+        metavar="X",
+        help="Make the unit Jy/beam: one factor, one a channel (X,Y), or a file from `fluxcal`.",
+    ),
+    click.option(
+        "--beam",
+        type=Number(1e-6, 90),
+        metavar="DEG",
+        help="The beam's full width at half maximum.  [default: 1.22 λ/D of a known dish]",
+    ),
+)
+
+_READING = together(
+    click.option(
+        "--include",
+        type=_Ranges(),
+        multiple=True,
+        metavar="LOW:HIGH",
+        help="Use these frequencies of an SDFITS spectrum, in MHz; repeatable.  "
+        "[default: the file's continuum range]",
+    ),
+    click.option(
+        "--exclude",
+        type=_Ranges(),
+        multiple=True,
+        metavar="LOW:HIGH",
+        help="Leave these frequencies of an SDFITS spectrum out, in MHz; repeatable.",
+    ),
+    click.option(
+        "--column",
+        type=_Columns(),
+        multiple=True,
+        metavar="ROLE=NAME",
+        help="Name a plain table's column, or number it from 1; repeatable. "
+        f"The roles are {', '.join(ROLES)}.  [default: by their usual names]",
+    ),
+    click.option(
+        "--ra-unit",
+        type=click.Choice(["deg", "hour", "rad"]),
+        help="The unit of a plain table's RA; rad holds for Dec too.  "
+        "[default: as its heading says, or deg]",
+    ),
+    click.option(
+        "--date-order",
+        type=click.Choice(["dmy", "mdy"]),
+        help="Whether the day or the month comes first in a date such as 01/02/2024.",
+    ),
+    click.option(
+        "--frequency",
+        type=positive(1e7),
+        metavar="MHZ",
+        help="The observing frequency of a plain table, which `fluxcal` needs.",
+    ),
+    click.option(
+        "--date",
+        type=click.DateTime(["%Y-%m-%d"]),
+        metavar="YYYY-MM-DD",
+        help="The date of a plain table, or of a .md2 file that has lost it.",
+    ),
+    click.option("--telescope", metavar="NAME", help="The dish that a plain table is from."),
+)
+
+
+def reading_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Add the readers' options, and hand the function `reading`."""
+
+    @wraps(function)
+    def gathered(*args: Any, **options: Any) -> None:
+        include, exclude, columns = (
+            tuple(item for given in options.pop(name) for item in given)
+            for name in ("include", "exclude", "column")
+        )
+        rest = {k: options.pop(k) for k in ("ra_unit", "date_order", "frequency", "telescope")}
+        date = options.pop("date")
+        reading = Reading(include, exclude, columns, date=date and date.date().isoformat(), **rest)
+        function(*args, reading=reading, **options)
+
+    return _READING(gathered)
+
+
+def calibration_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Add those and `calibrate`'s own, and hand the function `reading` and `calibration`."""
+    with_reading = reading_options(function)
+
+    @wraps(with_reading)
+    def gathered(*args: Any, **options: Any) -> None:
+        from skymap_cli.stages.calibrate import Calibration
+
+        chosen = {name: options.pop(name) for name in ("channel", "band", "cal", "unit", "beam")}
+        scale = _flux_scale(options.pop("jy_per_unit"))
+        with_reading(*args, calibration=Calibration(jy_per_unit=scale, **chosen), **options)
+
+    return _CALIBRATION(gathered)
+
+
+def _flux_scale(given: tuple[float, ...] | str | None) -> "FluxScale | None":
+    from skymap_cli.model.raw import FluxScale
+
+    if isinstance(given, str):
+        from skymap_cli.formats.fluxscale import read_flux_scale
+
+        return read_flux_scale(given)
+    return FluxScale(given) if given else None

@@ -1,0 +1,64 @@
+"""The checks that a command makes on its inputs and its output before any work."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import click
+
+from skymap_cli.formats.streams import STANDARD, check_output, input_name, is_terminal
+from skymap_cli.model.errors import SkymapError
+
+_BINARY = ("fits", "png", "pdf")
+_FORMATS = {".fit": "fits", ".fts": "fits", ".txt": "text", ".reg": "ds9"} | {
+    f".{name}": name
+    for names in (
+        "fits csv json png pdf",
+        "ecsv tsv vot xml html yaml xls xlsx ods parquet h5 hdf5 npy npz",
+        "jpg jpeg svg eps ps gif tif tiff",
+        "bz2 xz zst zip tar tgz fz",
+    )
+    for name in names.split()
+}
+"""The formats that extensions promise: skymap's own, other tables, pictures and archives."""
+
+
+def named_format(output: str) -> str | None:
+    """The format that the extension of an output promises, under any `.gz`; None if none."""
+    return _FORMATS.get(os.path.splitext(output.lower().removesuffix(".gz"))[1])
+
+
+def check_name(output: str, form: str) -> None:
+    """Refuse a name that promises another format than `form`. Any text may go in a `.txt`."""
+    named = named_format(output)
+    if named not in (None, form) and (named != "text" or form in _BINARY):
+        raise click.UsageError(
+            f"the output is {form.upper()}, not {named.upper()}; give -o another name than {output}"
+        )
+
+
+def check_paths(inputs: Sequence[str], output: str, *, form: str = "fits") -> list[str]:
+    """The inputs, standard input if none is named. Refuses what would hang or garble a terminal."""
+    paths = list(inputs) or [STANDARD]
+    if paths.count(STANDARD) > 1:
+        raise click.UsageError("standard input (-) can be read only once")
+    if STANDARD in paths and os.isatty(0):
+        raise click.UsageError("no input: name a file, or pipe one in")
+    if form in _BINARY and is_terminal(output):
+        raise click.UsageError("will not write a binary file to a terminal: add -o FILE, or a pipe")
+    check_output(output, paths)
+    check_name(output, form)
+    return paths
+
+
+@contextmanager
+def naming_inputs(paths: Sequence[str]) -> Iterator[None]:
+    """Name the inputs in front of a stage's error, unless it names one already."""
+    names = [input_name(path) for path in paths]
+    try:
+        yield
+    except SkymapError as error:
+        if str(error).startswith(tuple(names)):
+            raise
+        named = ", ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
+        raise SkymapError(f"{named}: {error}") from error

@@ -1,0 +1,100 @@
+"""A column of a plain table, and the numbers that its cells spell."""
+
+import re
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.readers.common.text import numbers
+
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+(?:[.,]\d*)?")
+    for mark in ".,"
+}
+_SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_SEXAGESIMAL = re.compile(
+    r"([-+]?) *(\d{1,3}) *([:hd° ]) *(\d\d?(?:[.,]\d*)?)"
+    r"(?: *[:m'′ ] *(\d\d?(?:[.,]\d*)?))?[ms'\"′″]?"
+)
+_STATES = dict.fromkeys(("on", "true", "t", "yes", "y"), "1")
+_STATES |= dict.fromkeys(("off", "false", "f", "no", "n", ""), "0")
+_SAMPLED_CELLS = 1000
+
+
+@dataclass(frozen=True)
+class Column:
+    """Numbers if the file stores them so or spells them plainly; otherwise text."""
+
+    heading: str
+    unit: str
+    cells: Floats | list[str]
+
+    def sample(self) -> list[str]:
+        """Cells from all along a column of text."""
+        if not isinstance(self.cells, list):
+            return []
+        return [cell.strip() for cell in self.cells[:: len(self.cells) // _SAMPLED_CELLS + 1]]
+
+    def mostly(self, pattern: re.Pattern[str]) -> bool:
+        """Whether most cells that are not empty hold `pattern`."""
+        filled = [cell for cell in self.sample() if cell]
+        return sum(bool(pattern.search(cell)) for cell in filled) > len(filled) / 2
+
+    def numbers(self, usual_mark: str | None) -> Floats:
+        """The values, NaN where there is none. `usual_mark` settles whether 1,234 is over 1000."""
+        if not isinstance(self.cells, list):
+            return self.cells
+        mark = self._decimal_mark() or usual_mark
+        if mark is None and (doubtful := [cell for cell in self.sample() if "," in cell]):
+            raise SkymapError(
+                f"the comma in {doubtful[0]} under {self.heading} may mark decimals or thousands; "
+                "save the table without thousands separators"
+            )
+        grouping = "." if mark == "," else ","
+        cells = (_SPACED.sub("", cell.strip()) for cell in self.cells)
+        plain = (c.replace(grouping, "") if _GROUPED[grouping].fullmatch(c) else c for c in cells)
+        return numbers([cell.replace(",", ".") for cell in plain])
+
+    def _decimal_mark(self) -> str | None:
+        """The mark that most of the cells which leave no doubt use."""
+        votes = {".": 0, ",": 0}
+        for cell in self.sample():
+            last = max(".,", key=cell.rfind)
+            if cell.count(last) == 1 and (
+                {".", ","} <= set(cell) or not _GROUPED[last].fullmatch(cell)
+            ):
+                votes[last] += 1
+        return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+    def angle_mark(self) -> str | None:
+        """The decimal mark of a column of angles, which never reach a thousand."""
+        if not isinstance(self.cells, list):
+            return "."
+        text = "".join(self.sample())
+        return max(".,", key=text.count) if "." in text or "," in text else None
+
+    def sexagesimal(self) -> tuple[Floats, bool] | None:
+        """The values of cells such as 05:34:31.9, and whether they are marked as degrees."""
+        if not self.mostly(re.compile(rf"^{_SEXAGESIMAL.pattern}$")):
+            return None
+        values, degrees = np.full(len(self.cells), nan), False
+        for row, cell in enumerate(self.cells):
+            if found := _SEXAGESIMAL.fullmatch(str(cell).strip()):
+                whole, minutes, seconds = (
+                    float((found[n] or "0").replace(",", ".")) for n in (2, 4, 5)
+                )
+                values[row] = (whole + minutes / 60 + seconds / 3600) * (
+                    -1 if found[1] == "-" else 1
+                )
+                degrees = found[3] in "d°"
+        return values, degrees
+
+    def states(self) -> Floats:
+        """Flags as numbers, with on, true and yes as 1, and their opposites or nothing as 0."""
+        if not isinstance(self.cells, list):
+            return self.cells
+        words = (cell.strip().lower().replace(",", ".") for cell in self.cells)
+        return numbers([_STATES.get(word, word) for word in words])

@@ -1,0 +1,184 @@
+"""Plain tables as text: CSV with any usual separator, ECSV, or columns between blanks."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.readers.common.rows import require_few_enough
+from skymap_cli.readers.common.text import CELL_ERROR, warn_of_broken_rows
+from skymap_cli.readers.table.columns import Column
+from skymap_cli.readers.table.described import described
+from skymap_cli.readers.table.headings import familiarity
+
+_BLANK = ' \t,;|"'
+_COMMENT = "#%!"
+_VALUE = re.compile(r"\s*[-+]?[.,]?\d")
+_COMMA_NUMBERS = re.compile(r"\s*(?:[-+]?[\d:.T-]+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$))+")
+_STAMP = r"\d+[-/.]\w+[-/.]\d+ +\d+:\d\d\S*(?: +[AP]M)?(?: +(?:UTC?|GMT))?"
+_ANGLE = r"[-+]?\d{1,3} +\d\d? +\d\d?\.\d*"
+_SPACED_CELLS = (_STAMP, _ANGLE, f"{_STAMP}|{_ANGLE}")
+"""Cells that people write with blanks inside, even between blanks."""
+_MIN_COLUMNS = 3
+_MAX_COLUMNS = 1000
+_MAX_PREAMBLE = 2000
+_NUMERIC_TITLES = 3
+"""So many lines above the headings may look like rows, as a line of date and place does."""
+_SAMPLED_LINES = 200
+
+
+def read_delimited(text: str, name: str) -> tuple[list[Column], dict[str, str]]:
+    """The columns of a table, and the keys of its ECSV header if it has one.
+
+    Titles and comments may stand above the headings, and a row of units below them.
+    """
+    require_few_enough(text.count("\n"))
+    lines = [line for line in text.split("\n") if line.strip(_BLANK)]
+    separator, width = _layout(lines)
+    if separator is None:
+        lines, width = _with_whole_cells(lines, width)
+    headings, units, first = _preamble(lines, separator, width)
+    rows = [line for line in lines[first:] if not _is_comment(line)]
+    if not rows:
+        raise SkymapError("has headings but no rows; fetch it again")
+    cut = not text.endswith("\n") and _lost_digits(rows, separator)
+    cells = _cells(rows[:-1] if cut else rows, separator, width)
+    warn_of_broken_rows(len(rows) - len(cells[0]), name)
+    columns = [Column(*parts) for parts in zip(headings, units, cells, strict=True)]
+    if "%ECSV" not in lines[0].upper():
+        return columns, {}
+    return described(columns, [s.strip(_BLANK)[2:] for s in lines[1:first] if _is_comment(s)])
+
+
+def _not_a_table() -> SkymapError:
+    return SkymapError(
+        "is in no format that skymap reads: a 20 m text export or SDFITS, .md2, DISCOS, "
+        "or a table of time, position and signal"
+    )
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"')[:1] in _COMMENT and not CELL_ERROR.match(line)
+
+
+def _split(line: str, separator: str | None) -> list[str]:
+    if '"' in line:
+        with suppress(csv.Error):
+            spaced = line if separator else line.replace("\t", " ").strip()
+            return next(csv.reader([spaced], delimiter=separator or " ", skipinitialspace=True))
+    return line.split(separator)
+
+
+def _layout(lines: list[str]) -> tuple[str | None, int]:
+    """The separator, None for blanks, that splits most rows into as many cells, and how many."""
+    lines = [line for line in lines if not _is_comment(line)]
+    sample = [line for line in lines[:: len(lines) // _SAMPLED_LINES + 1] if len(line) < 100_000]
+    between_blanks = sum(
+        len(line.split()) >= _MIN_COLUMNS and all(map(_COMMA_NUMBERS.fullmatch, line.split()))
+        for line in sample
+    )
+    decimal_commas = between_blanks > len(sample) / 2
+    for separator in (";", "\t", "|", None) if decimal_commas else (";", "\t", "|", ",", None):
+        widths = Counter(len(_split(line, separator)) for line in sample)
+        for width, count in widths.most_common(1):
+            if _MIN_COLUMNS <= width <= _MAX_COLUMNS and count > len(sample) / 2:
+                return separator, width
+    raise _not_a_table()
+
+
+def _with_whole_cells(lines: list[str], width: int) -> tuple[list[str], int]:
+    """The lines and their width, with times and angles quoted if only then the headings fit."""
+
+    def quoted(cell: str, lines: list[str]) -> list[str]:
+        return [re.sub(rf"(?<!\S)(?:{cell})(?!\S)", r'"\g<0>"', line) for line in lines]
+
+    def headed(lines: list[str], width: int) -> bool:
+        return familiarity(_preamble(lines, None, width)[0]) >= _MIN_COLUMNS
+
+    if not headed(lines, width):
+        for cell in _SPACED_CELLS:
+            with suppress(SkymapError):
+                start = quoted(cell, lines[:_MAX_PREAMBLE])
+                if headed(start, narrower := _layout(start)[1]):
+                    return quoted(cell, lines), narrower
+    return lines, width
+
+
+def _fitted(cells: list[str], width: int) -> list[str] | None:
+    """The cells of a line that has `width` of them, not counting empty ones at its end."""
+    if len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip()):
+        return cells[:width]
+    return None
+
+
+def _values_in(line: str, separator: str | None) -> int:
+    cells = [] if _is_comment(line) else _split(line, separator)[:_MAX_COLUMNS]
+    return sum(bool(_VALUE.match(cell)) for cell in cells)
+
+
+def _has_row_names(rows: list[str], separator: str | None) -> bool:
+    """Whether rows start with R's names, which get no heading: quoted alone, or 1, 2, 3."""
+    names = [_split(row, separator)[0].strip() for row in rows]
+    counted = names == [str(n + 1) for n in range(len(rows))]
+    quoted = all(re.match(r'"\d+"', row) and not row.endswith('"') for row in rows)
+    return (counted or quoted) and all(_split(row, separator)[-1].strip() for row in rows)
+
+
+def _labels(line: str, separator: str | None, width: int, *, row_names: bool) -> list[str]:
+    """The cells of a line that could be headings or units; none if it could not."""
+    if _values_in(line, separator) >= _MIN_COLUMNS:
+        return []
+    plain = line.strip().lstrip(_COMMENT) if _is_comment(line) else line
+    plain = plain if separator else re.sub(r" ([(\[])", r"\1", " ".join(plain.split()))
+    cells = [cell.strip() for cell in _split(plain, separator)]
+    if (separator or row_names) and _MIN_COLUMNS <= len(cells) == width - 1:
+        cells.insert(0 if row_names else width, "")
+    return _fitted(cells, width) or []
+
+
+def _preamble(
+    lines: list[str], separator: str | None, width: int
+) -> tuple[list[str], list[str], int]:
+    """The line most like headings, the units under it, and the line at which the rows start."""
+    values = (_values_in(line, separator) >= _MIN_COLUMNS for line in lines[:_MAX_PREAMBLE])
+    numeric = list(islice((n for n, found in enumerate(values) if found), _NUMERIC_TITLES + 1))
+    end = numeric[-1] if numeric else min(len(lines), _MAX_PREAMBLE)
+    first = numeric[0] if numeric else end
+    row_names = bool(numeric) and _has_row_names([lines[n] for n in numeric], separator)
+    labels = {n: _labels(lines[n], separator, width, row_names=row_names) for n in range(end)}
+    scores = {n: familiarity(cells) for n, cells in labels.items() if cells}
+    scores = {n: score for n, score in scores.items() if n < first or score >= _MIN_COLUMNS}
+    blank = [""] * width
+    if not scores or not (numeric or any(scores.values())):
+        if not numeric:
+            raise _not_a_table()
+        return blank, blank, first
+    best = max(scores, key=lambda n: (scores[n], n if n < first else -n))
+    first = best + 1
+    while first < end and not _values_in(lines[first], separator):
+        first += 1
+    units = labels[best + 1] if best + 1 < first else []
+    return labels[best], [unit.strip("()[]-=: ") for unit in units] or blank, first
+
+
+def _lost_digits(rows: list[str], separator: str | None) -> bool:
+    """Whether a last row with no line end stops short of every other row's last cell."""
+    lengths = [len(row.rsplit(separator, 1)[-1].strip()) for row in rows]
+    return len(rows) > 1 and lengths[-1] < min(lengths[:-1])
+
+
+def _cells(rows: list[str], separator: str | None, width: int) -> Sequence[Floats | list[str]]:
+    with suppress(ValueError):
+        plain = np.loadtxt(rows, delimiter=separator, comments=None, ndmin=2)
+        if plain.shape[1] == width:
+            return list(plain.T)
+    whole = [cells for row in rows if (cells := _fitted(_split(row, separator), width))]
+    if not whole:
+        raise _not_a_table()
+    return [list(column) for column in zip(*whole, strict=True)]

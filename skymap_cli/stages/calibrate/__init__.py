@@ -1,0 +1,222 @@
+"""Gain calibration (section 3.1): from a raw observation to the samples of one channel."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats, Ints, Mask, median
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import MAX_MAGNITUDE
+from skymap_cli.model.raw import DIODE_OFF, NOT_MAPPING, Channel, FluxScale, RawObservation
+from skymap_cli.model.samples import Flag, Observation, Samples
+from skymap_cli.model.sky import separation
+from skymap_cli.model.telescopes import beam_width
+from skymap_cli.model.wording import about, counted, warn_about
+from skymap_cli.stages.calibrate.diode import (
+    Cal,
+    Step,
+    diode_steps,
+    diode_table,
+    step_at,
+    usable_cal,
+    without_diode_rows,
+)
+from skymap_cli.stages.calibrate.dropouts import dropped_out
+from skymap_cli.stages.calibrate.positions import mended_positions
+from skymap_cli.stages.calibrate.saturation import pinned_rows
+from skymap_cli.stages.calibrate.units import conversion
+from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES, find_frame, find_pattern, find_scans
+
+_MIN_EXTENT_BEAMS = 0.5
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Which signal to map, and in what unit."""
+
+    channel: str = "avg"
+    band: int = 1
+    cal: Cal = "interp"
+    unit: Literal["diode", "K"] = "diode"
+    jy_per_unit: FluxScale | None = None
+    """Janskys per `unit`, or per the unit that it names itself."""
+    beam: float | None = None
+    """Degrees; by default 1.22 λ/D."""
+
+
+def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> Samples:
+    """The mapping rows, each channel divided by its diode step (Equation 2) and then averaged.
+
+    Data that arrive calibrated and have no diode rows pass as they are. A row without a signal in
+    every channel used, and a scan too short to model, stay in the table with a flag.
+    """
+    try:
+        return _calibrated(raw, calibration)
+    except SkymapError as error:
+        raise SkymapError(about(raw.source, str(error))) from error
+
+
+def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
+    channels = _chosen_channels(raw, calibration)
+    frequency = float(np.mean([channel.frequency for channel in channels]))
+    beam = calibration.beam or beam_width(raw.telescope, frequency)
+    if not 1e-7 < beam <= 90:
+        raise SkymapError("the beam is not known for this dish or frequency; give it with --beam")
+    raw = _with_scans(raw, beam)
+    mapping = raw.scan != NOT_MAPPING
+    channels = _working(raw, channels, mapping)
+    time = raw.time[mapping]
+
+    cal = calibration.cal
+    if raw.unit != "count" and (raw.diode == DIODE_OFF).all():
+        cal = "none"
+    steps: dict[str, tuple[Step, Step]] = {}
+    if cal != "none":
+        steps = {channel.name: diode_steps(raw, channel.signal, mapping) for channel in channels}
+        cal = usable_cal(steps, cal, raw.source)
+    scale = calibration.jy_per_unit
+    units = conversion(raw, channels, calibration.unit, scale, by_diode=cal != "none")
+    signal = np.zeros(len(time))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for channel, factor in zip(channels, units.factors, strict=True):
+            step = step_at(time, *steps[channel.name], cal) if steps else 1.0
+            signal += channel.signal[mapping] / step * factor / len(channels)
+    signal[~(np.abs(signal) <= MAX_MAGNITUDE)] = np.nan
+
+    scan = _renumbered(raw.scan[mapping])
+    if (dropped := dropped_out(signal, scan)).any():
+        warn_about(raw.source, f"the signal drops out in {counted(dropped.sum(), 'sample')}")
+        signal[dropped] = np.nan
+    observation = Observation(
+        telescope=raw.telescope,
+        object=raw.object_name,
+        mjd=raw.mjd,
+        pattern=raw.pattern,
+        frame=raw.frame,
+        frequency=frequency,
+        beam=beam,
+        band=channels[0].band,
+        channels="+".join(channel.name for channel in channels),
+        cal=cal,
+        step_pre=_sizes([pre for pre, _ in steps.values()]),
+        step_post=_sizes([post for _, post in steps.values()]),
+        jy_per_unit=units.jy_per_unit,
+        cal_err=scale.error if scale else 0.0,
+    )
+    columns = {
+        "OBS": np.zeros(len(time), dtype=np.int64),
+        "SCAN": scan,
+        "TIME": time,
+        "RA": raw.ra[mapping],
+        "DEC": raw.dec[mapping],
+        "DUMPS": raw.dumps[mapping],
+        "SIGNAL": signal,
+        "FLAG": _flags(raw, signal, scan),
+        "CALIBRATED": signal,
+        "RA_RAW": raw.ra[mapping],
+        "DEC_RAW": raw.dec[mapping],
+    }
+    table = diode_table(list(steps.values()))
+    diagnostics = {} if table is None else {"DIODE": table}
+    return Samples(columns, (observation,), units.name, diagnostics)
+
+
+def _chosen_channels(raw: RawObservation, calibration: Calibration) -> list[Channel]:
+    """The band's channels, or the one named. A name that is only in another band is found there."""
+    in_band = [channel for channel in raw.channels if channel.band == calibration.band]
+    if not in_band:
+        bands = ", ".join(map(str, sorted({channel.band for channel in raw.channels})))
+        raise SkymapError(f"there is no --band {calibration.band}; the observation has {bands}")
+    wanted = calibration.channel.casefold()
+    if wanted == "avg":
+        return in_band
+    elsewhere = raw.channels if calibration.band == 1 else ()
+    named = [channel for channel in (*in_band, *elsewhere) if channel.name.casefold() == wanted]
+    named += [channel for channel in in_band if channel.name.casefold()[:-1] == wanted != ""]
+    if not named:
+        names = ", ".join(channel.name for channel in in_band)
+        raise SkymapError(f"there is no --channel {calibration.channel}; choose avg or {names}")
+    return named[:1]
+
+
+def _with_scans(raw: RawObservation, beam: float) -> RawObservation:
+    """The observation with its positions mended, and its pattern and scans known."""
+    mapping = without_diode_rows(raw, beam)
+    if mapping.sum() < MIN_SCAN_SAMPLES:
+        raise SkymapError("the observation has no scans: it was cut off early, or is not a map")
+    first = np.argmax(mapping)
+    extent = separation(raw.ra[mapping], raw.dec[mapping], raw.ra[first], raw.dec[first]).max()
+    if extent < _MIN_EXTENT_BEAMS * beam:
+        raise SkymapError(
+            f"the dish stays within {extent:.2g}° with a beam of {beam:.3g}°: this is a track, "
+            "not a map, unless the beam or the unit of the positions is wrong"
+        )
+    ra, dec = mended_positions(raw, mapping, beam)
+    path = ra[mapping], dec[mapping], beam
+    pattern, frame = raw.pattern, raw.frame
+    if pattern == "unknown":
+        pattern = find_pattern(*path)
+        if pattern in ("raster", "nodding") and frame == "equatorial":
+            frame = find_frame(*path)
+    scan = np.where(mapping, raw.scan, NOT_MAPPING)
+    if np.ptp(scan[mapping]) == 0:
+        scan[mapping] = find_scans(*path, pattern)
+    else:
+        _warn_of_empty_scans(raw, scan[mapping])
+    return replace(raw, ra=ra, dec=dec, scan=scan, pattern=pattern, frame=frame)
+
+
+def _warn_of_empty_scans(raw: RawObservation, scan: Ints) -> None:
+    rises = np.diff(scan)
+    rises = rises[rises != 0]
+    if (rises > 0).all() and median(rises) == 1 and (empty := np.sum(rises - 1)):
+        warn_about(raw.source, f"the scan numbers skip {counted(empty, 'empty scan')}")
+
+
+def _working(raw: RawObservation, channels: list[Channel], mapping: Mask) -> list[Channel]:
+    """The channels that recorded something, with NaN where they were saturated."""
+    working = []
+    for channel in channels:
+        pinned = pinned_rows(channel.signal, mapping)
+        if count := np.count_nonzero(pinned & mapping):
+            warn_about(
+                raw.source,
+                f"{channel.name} is saturated or drops out in {counted(count, 'sample')}",
+            )
+        signal = np.where(pinned, np.nan, channel.signal)
+        if np.isfinite(signal[mapping]).any():
+            working.append(replace(channel, signal=signal))
+    if not working:
+        raise SkymapError("no sample has a signal that is a number; check the file and --channel")
+    if lost := [c.name for c in channels if all(c.name != kept.name for kept in working)]:
+        warn_about(raw.source, f"{', '.join(lost)} has no signal, and is left out of the average")
+    return working
+
+
+def _sizes(steps: list[Step]) -> tuple[float, ...]:
+    sizes = tuple(step.size for step in steps)
+    return () if np.isnan(sizes).all() else sizes
+
+
+def _renumbered(scan: Ints) -> Ints:
+    return np.concatenate([[0], np.cumsum(np.diff(scan) != 0)]).astype(np.int64)
+
+
+def _flags(raw: RawObservation, signal: Floats, scan: Ints) -> Ints:
+    bad = np.isnan(signal)
+    short = np.bincount(scan, ~bad) < MIN_SCAN_SAMPLES
+    if np.count_nonzero(~short) < 2:
+        raise SkymapError(
+            f"a map needs two scans of {MIN_SCAN_SAMPLES} good samples or more, and this has "
+            f"{np.count_nonzero(~short)}; was it cut off, or is it a single sweep?"
+        )
+    if bad.any():
+        warn_about(raw.source, f"left out {counted(bad.sum(), 'sample')} with no usable signal")
+    if short.any():
+        warn_about(
+            raw.source,
+            f"left out {counted(short.sum(), 'scan')} of under {MIN_SCAN_SAMPLES} good samples "
+            f"({counted(np.sum(short[scan] & ~bad), 'sample')})",
+        )
+    return np.asarray(bad * int(Flag.BAD_SIGNAL) | short[scan] * int(Flag.SHORT_SCAN))

@@ -1,0 +1,1 @@
+"""What appending observations and stacking maps need."""

@@ -1,0 +1,102 @@
+"""Whether appended observations are calibrated to one level, and making them so (section 3.6.5)."""
+
+from dataclasses import dataclass, replace
+from math import exp, hypot, inf, log, nan, sqrt
+
+import numpy as np
+
+from skymap_cli.kernels.rejection import Technique, robust_mean
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.errors import warn
+from skymap_cli.model.samples import Samples
+from skymap_cli.stages.combine.shared_sky import PROBES_PER_BEAM, shared_sky
+
+_MIN_PROBES = 4
+_FULL_WEIGHT_SNR = 50.0
+"""Above this, pointing and sampling limit a ratio, not noise."""
+_NOTABLE = 0.03
+_SIGNIFICANT_SIGMAS = 3.0
+_USEFUL_ERROR = 0.05
+
+
+@dataclass(frozen=True)
+class Level:
+    """The factor that brings an observation to the level of another, and its fractional error."""
+
+    factor: float = nan
+    error: float = inf
+    against: int = 0
+    """The first observation that shared sources link it to, counted from 0."""
+
+    @property
+    def differs(self) -> bool:
+        """The mismatch is both real and large enough to matter."""
+        return abs(log(self.factor)) > max(_NOTABLE, _SIGNIFICANT_SIGMAS * self.error)
+
+
+def check_levels(samples: Samples, *, match: bool) -> Samples:
+    """Warn of a mismatch, for the higher observation would be taken for RFI; or remove it.
+
+    With `match`, `SIGNAL` and `NOISE2D` are scaled and the factor is recorded as `level`.
+    The samples must be background-subtracted and have `NOISE2D`.
+    """
+    if len(samples.observations) == 1 or not (match or "bgsub" in samples.stages):
+        return samples
+    levels = measure_levels(samples)
+    if not match:
+        mismatches = [
+            f"observation {number} reads {1 / each.factor:.2f} ± {each.error / each.factor:.2f} "
+            f"times observation {each.against + 1}"
+            for number, each in enumerate(levels, 1)
+            if each.differs
+        ]
+        if mismatches:
+            more = f" (and {len(mismatches) - 2} more)" if len(mismatches) > 2 else ""
+            warn(
+                f"{', '.join(mismatches[:2])}{more} on shared sources, so the higher may be lost "
+                "as RFI; add --match-levels"
+            )
+        return samples
+    known = [each.differs or each.error < _USEFUL_ERROR for each in levels]
+    if apart := [str(n + 1) for n, each in enumerate(levels) if each.against or not known[n]]:
+        warn(
+            f"could not match observation{'s' * (len(apart) > 1)} {', '.join(apart)} to the "
+            "first: no bright source is shared"
+        )
+    factors = [each.factor if sure else 1.0 for each, sure in zip(levels, known, strict=True)]
+    by_row = np.array(factors)[samples["OBS"]]
+    scaled = samples.updated({name: samples[name] * by_row for name in ("SIGNAL", "NOISE2D")})
+    each_scaled = zip(samples.observations, factors, strict=True)
+    return replace(scaled, observations=tuple(replace(o, level=f) for o, f in each_scaled))
+
+
+def measure_levels(samples: Samples) -> list[Level]:
+    """Each observation's level, through the chain of overlaps that measures it best."""
+    values, errors = shared_sky(samples)
+    levels = [Level()] * len(values)
+    waiting = list(range(len(values)))
+    while waiting:
+        link = min(waiting, key=lambda index: levels[index].error)
+        waiting.remove(link)
+        if levels[link].error == inf:
+            levels[link] = Level(1.0, 0.0, link)
+        for other in waiting:
+            ratio, error = _ratio(values[[link, other]], errors[[link, other]])
+            error = hypot(error, levels[link].error)
+            if error < levels[other].error:
+                levels[other] = Level(ratio * levels[link].factor, error, levels[link].against)
+    return levels
+
+
+def _ratio(values: Floats, errors: Floats) -> tuple[float, float]:
+    """The first row over the second, and the fractional error of that."""
+    both = np.isfinite(values).all(axis=0)
+    if np.count_nonzero(both) < _MIN_PROBES:
+        return nan, inf
+    values, errors = values[:, both], errors[:, both]
+    logs = np.log(values[0] / values[1])
+    weights = 1 / (((errors / values) ** 2).sum(axis=0) + _FULL_WEIGHT_SNR**-2)
+    fit = robust_mean(logs, weights, Technique.SS_MEDIAN_DL)
+    logs, weights = logs[fit.kept], weights[fit.kept]
+    variance = max(float((weights * (logs - fit.mean) ** 2).mean()), 1.0) / float(weights.sum())
+    return exp(fit.mean), sqrt(variance) * PROBES_PER_BEAM / 2

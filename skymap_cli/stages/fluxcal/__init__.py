@@ -1,0 +1,158 @@
+"""Janskys per unit of a map, from the measured flux of a calibrator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import hypot, isnan
+
+import numpy as np
+
+from skymap_cli.model.arrays import Table
+from skymap_cli.model.dates import iso_date
+from skymap_cli.model.errors import SkymapError, warn
+from skymap_cli.model.limits import MAX_MAGNITUDE
+from skymap_cli.model.raw import FluxScale
+from skymap_cli.model.sky import separation
+from skymap_cli.model.skymap import SkyMap
+from skymap_cli.model.sources import SourceFlag, flag_names
+from skymap_cli.stages.fluxcal.calibrators import CALIBRATORS, Calibrator
+from skymap_cli.stages.phot import Photometry, measure
+from skymap_cli.stages.phot.cutout import value_at
+
+_POINTING = 0.75
+"""Beams by which a calibrator may lie from its catalogue position."""
+_LEAST_SNR = 10.0
+_SAME_BAND = 0.02
+_MJD_2000, _DAYS_A_YEAR = 51544.0, 365.25
+_DOUBTFUL = SourceFlag.RESOLVED | SourceFlag.POOR_FIT | SourceFlag.BLENDED
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One calibrator as it is known, in Jy, and as it was measured. Errors are fractional."""
+
+    calibrator: str
+    known: float
+    known_error: float
+    measured: float
+    measured_error: float
+    unit: str
+    telescope: str
+    channel: str
+    """Empty for an average of channels."""
+    frequency: float
+    mjd: float
+
+    @property
+    def record(self) -> dict[str, object]:
+        """What a flux scale file says of it."""
+        return {
+            "name": self.calibrator,
+            "channel": self.channel or "avg",
+            "date": iso_date(self.mjd) or None,
+            "jy": self.known,
+            "jy_error": self.known * self.known_error,
+            "measured": self.measured,
+            "measured_error": self.measured * self.measured_error,
+        }
+
+
+def measure_calibrator(skymap: SkyMap, *, known: bool) -> Table:
+    """The source table of a map's calibrator: the brightest source if its flux is `known`."""
+    at = [each.position for each in CALIBRATORS if not isnan(value_at(skymap, each.position))]
+    return measure(skymap, Photometry(at=() if known else tuple(at)))
+
+
+def compare(
+    table: Table, flux: tuple[float, float] | None = None, mjd: float | None = None
+) -> Comparison:
+    """The calibrator in a source table, against its model or a given `flux` and error in Jy.
+
+    A given flux is that of the table's first row. `mjd` replaces the table's date.
+    """
+    if len(table["RA"]) == 0:
+        raise SkymapError("holds no source; give a calibrator's map, or its table from `phot`")
+    index, model = (0, None) if flux else _recognise(table)
+    row = {name: column[index].item() for name, column in table.items()}
+    name = model.position.name if model else row["NAME"] or row["OBJECT"] or "the calibrator"
+    if row["UNIT"] == "Jy":
+        raise SkymapError("is already in Jy; map the calibrator without --jy-per-unit")
+    if not (row["SNR"] >= _LEAST_SNR and 0 < row["FLUX_ERR"] < row["FLUX"]):
+        raise SkymapError(
+            f"{name} is not clearly detected (S/N {row['SNR']:.1f}, and {_LEAST_SNR:g} is needed); "
+            "look at the map with `skymap plot`"
+        )
+    if not 1 / MAX_MAGNITUDE < row["FLUX_ERR"] < row["FLUX"] < MAX_MAGNITUDE:
+        raise SkymapError(f"{name} has an impossible flux; measure it again with `skymap phot`")
+    cut = SourceFlag.EDGE | (SourceFlag.UNDERSAMPLED if row["METHOD"] == "aperture" else 0)
+    if doubts := row["FLAGS"] & (_DOUBTFUL | cut):
+        warn(f"{name} is flagged {flag_names(doubts)}, so the factor may be off")
+    mjd = row["MJD"] if mjd is None else mjd
+    if model:
+        known, error = model.flux(row["FREQUENCY"], 2000 + (mjd - _MJD_2000) / _DAYS_A_YEAR)
+    elif flux:
+        known, error = flux[0], flux[1] / flux[0]
+    return Comparison(
+        calibrator=name,
+        known=known,
+        known_error=error,
+        measured=row["FLUX"],
+        measured_error=row["FLUX_ERR"] / row["FLUX"],
+        unit=row["UNIT"],
+        telescope=row["TELESCOPE"],
+        channel="" if "+" in row["CHANNEL"] else row["CHANNEL"],
+        frequency=row["FREQUENCY"],
+        mjd=mjd,
+    )
+
+
+def _recognise(table: Table) -> tuple[int, Calibrator]:
+    """The first calibrator that a row lies on, and the brightest such row."""
+    for each in CALIBRATORS:
+        apart = separation(table["RA"], table["DEC"], each.position.ra, each.position.dec)
+        rows = np.flatnonzero(apart < _POINTING * table["BEAM"])
+        if len(rows):
+            return int(rows[np.argmax(table["FLUX"][rows])]), each
+    names = ", ".join(each.position.name for each in CALIBRATORS)
+    raise SkymapError(
+        f"the source at {table['RA'][0]:.3f},{table['DEC'][0]:+.3f} is no known calibrator "
+        f"({names}); give its flux with --flux JY"
+    )
+
+
+def flux_scale(comparisons: Sequence[Comparison]) -> FluxScale:
+    """A factor for each channel: the weighted mean of that channel's comparisons.
+
+    The error is that of the worst channel. A model's error does not average down, and
+    comparisons that disagree widen the rest to their scatter.
+    """
+    first = comparisons[0]
+    channels = list(dict.fromkeys(each.channel for each in comparisons))
+    if "" in channels and len(channels) > 1:
+        raise SkymapError("give maps of single channels or of their average, not both")
+    for each in comparisons:
+        if each.unit != first.unit:
+            raise SkymapError(f"the inputs are in {first.unit} and in {each.unit}; map them alike")
+        if each.telescope != first.telescope:
+            dishes = f"{first.telescope} and {each.telescope}"
+            raise SkymapError(f"the inputs are from {dishes}; calibrate each dish by itself")
+        if abs(each.frequency - first.frequency) > _SAME_BAND * first.frequency:
+            bands = f"{first.frequency:.0f} and {each.frequency:.0f} MHz"
+            raise SkymapError(f"the inputs are at {bands}; calibrate each band by itself")
+    means = [_mean([each for each in comparisons if each.channel == name]) for name in channels]
+    return FluxScale(
+        factors=tuple(factor for factor, _ in means),
+        channels=tuple(name for name in channels if name),
+        error=max(error for _, error in means),
+        frequency=first.frequency,
+        unit=first.unit,
+        telescope=first.telescope,
+    )
+
+
+def _mean(comparisons: list[Comparison]) -> tuple[float, float]:
+    factors = np.array([each.known / each.measured for each in comparisons])
+    weights = np.array([each.measured_error for each in comparisons]) ** -2.0
+    mean = float(np.average(factors, weights=weights))
+    misfit = np.sum(weights * (factors / mean - 1) ** 2) / max(len(factors) - 1, 1)
+    known_error = np.average([each.known_error for each in comparisons], weights=weights)
+    return mean, hypot(known_error, np.sqrt(max(misfit, 1.0) / weights.sum()))

@@ -1,0 +1,1 @@
+"""Scans, tracks, outlines and gaps, which several stages use."""

@@ -1,0 +1,125 @@
+"""The best estimate of one source from the samples: a point, a pair, a wide source or nothing."""
+
+from dataclasses import dataclass, replace
+from math import exp, hypot, log, nan
+
+import numpy as np
+
+from skymap_cli.model.sources import Position, SourceFlag
+from skymap_cli.stages.phot.beam import Beam
+from skymap_cli.stages.phot.catalogue import Guess
+from skymap_cli.stages.phot.field import BLEND, Field, located
+from skymap_cli.stages.phot.fit import AMPLITUDE, STRETCH, Fit, X, Y
+from skymap_cli.stages.phot.pairs import hides_companion, split_pair
+
+DETECTION = 4.0
+"""The S/N under which a fitted position follows the noise, and biases the flux high."""
+_FURTHEST_MOVE = 0.75
+_RESOLVED = log(1.15)
+_SUSPECT_SCORE = 3.0
+_SUSPECT_MISFIT, _POOR_MISFIT = 0.04, 0.1
+_CLEAR_HEIGHT = 3.0
+_FEWEST_SCANS = 2
+_LEAST_CONTRAST = 0.015
+_ERROR_FLOOR = 0.001
+"""Of the flux: the noise of the diode steps and the edge of the main lobe are not fitted."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A source by its fit. Lengths are in beams."""
+
+    position: Position
+    position_error: float
+    height: float
+    flux: float
+    error: float
+    snr: float
+    fwhm: float
+    flags: SourceFlag
+    usable: bool
+    """False where the aperture must give the flux."""
+    too_narrow: bool
+    """Narrower than the beam, as nothing in the sky can be."""
+
+
+def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
+    """Measure one of the field's guesses; None if the samples there are too few.
+
+    If it proves to be a close pair, it becomes the nearer of the two and the field gains the other.
+    """
+    guess = field.guesses[index]
+    if guess.asked and guess.height < field.least_neighbour:
+        # A peak so low is likelier noise than the source that was asked for.
+        guess = field.guesses[index] = replace(guess, position=guess.asked)
+    fit = field.fit(guess, beam)
+    if fit is None:
+        return None
+    clear = guess.height > _CLEAR_HEIGHT * field.scans.noise
+    # As at the centre of a spiral, where no scan leaves the source to show its baseline.
+    circled = clear and field.cleaned and fit.contrast < _LEAST_CONTRAST
+    flags, too_narrow = SourceFlag(0), False
+    if _is_suspect(fit) or (clear and not _is_detected(fit)):
+        wide = field.fit(guess, beam, free_width=True) or fit
+        if split_pair(field, index, beam, fit, wide):
+            guess = field.guesses[index]
+            fit = field.fit(guess, beam) or fit
+        elif _width_differs(wide, beam):
+            stretch = wide.sources[0, STRETCH]
+            too_narrow = stretch < -2 * _RESOLVED
+            fit = fit if too_narrow else wide
+            if stretch > _RESOLVED:
+                flags |= SourceFlag.RESOLVED
+        elif clear and field.cleaned and not _is_detected(fit) and _fills_patch(fit, guess):
+            flags |= SourceFlag.RESOLVED
+
+    if not (flags or circled or _is_detected(fit)):
+        if not guess.held:
+            guess = replace(guess, position=guess.asked or guess.position, height=0.0, held=True)
+            field.guesses[index] = guess
+            fit = field.fit(guess, beam)
+        if fit is None:
+            return None
+        if fit.snr() < DETECTION:
+            flags |= SourceFlag.NOT_DETECTED
+    if guess.held:
+        flags |= SourceFlag.HELD
+    if too_narrow or circled or fit.noise.misfit > _POOR_MISFIT or fit.scans < _FEWEST_SCANS:
+        flags |= SourceFlag.POOR_FIT
+    if any(distance < BLEND for distance, _ in field.neighbours(guess)):
+        flags |= SourceFlag.BLENDED
+    # A misfit, as from pointing or gain, is shared by the samples of a scan.
+    systematic = fit.flux * hypot(fit.noise.misfit / fit.scans**0.5, _ERROR_FLOOR)
+    fitted = located(guess, fit)
+    return Estimate(
+        position=fitted.position,
+        position_error=nan if guess.held else float(np.hypot(*fit.errors[0, X : Y + 1]) / 2**0.5),
+        height=fitted.height,
+        flux=fit.flux,
+        error=hypot(fit.noise_error, fit.beam_error, systematic),
+        snr=fit.snr(),
+        fwhm=beam.fwhm()[0] * exp(fit.sources[0, STRETCH]),
+        flags=flags,
+        usable=SourceFlag.RESOLVED not in flags and (_is_detected(fit) or not circled),
+        too_narrow=bool(too_narrow),
+    )
+
+
+def _is_detected(fit: Fit) -> bool:
+    return fit.snr() >= DETECTION and hypot(*fit.sources[0, X : Y + 1]) < _FURTHEST_MOVE
+
+
+def _is_suspect(fit: Fit) -> bool:
+    misshapen = abs(fit.stretch_score) > _SUSPECT_SCORE or fit.noise.misfit > _SUSPECT_MISFIT
+    return fit.snr() >= DETECTION and (misshapen or hides_companion(fit))
+
+
+def _width_differs(wide: Fit, beam: Beam) -> bool:
+    stretch, error = abs(wide.sources[0, STRETCH]), wide.errors[0, STRETCH]
+    return bool(stretch > 5 * error and stretch > 2.5 * beam.fwhm()[1] and wide.flux > 0)
+
+
+def _fills_patch(fit: Fit, guess: Guess) -> bool:
+    """Whether the baselines took most of what the map shows."""
+    most = (fit.sources[0, AMPLITUDE] + 3 * fit.errors[0, AMPLITUDE]) * fit.patch.unit
+    return bool(most < guess.height / 2)

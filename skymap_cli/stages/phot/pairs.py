@@ -1,0 +1,79 @@
+"""Two sources so close that the map shows one peak."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skymap_cli.model.sources import Position
+from skymap_cli.stages.phot.beam import Beam
+from skymap_cli.stages.phot.catalogue import Guess
+from skymap_cli.stages.phot.field import BLEND, Field, located
+from skymap_cli.stages.phot.fit import AMPLITUDE, Fit, X, Y
+
+_CLOSEST = 0.6
+_FAINTEST = 0.05
+"""Of the brighter. Anything less may be a lopsided beam."""
+_LEAST_SNR = 8.0
+_JUDGED_RADIUS = 1.5
+
+
+def hides_companion(fit: Fit) -> bool:
+    """Whether what was rejected beside a source spans more scans than RFI does."""
+    patch = fit.patch
+    near = np.hypot(patch.x - fit.sources[0, X], patch.y - fit.sources[0, Y]) < _JUDGED_RADIUS
+    high = fit.deviation * patch.noise > _FAINTEST / 2 * fit.sources[0, AMPLITUDE]
+    return bool((near & high & (fit.deviation > 3) & patch.valid & ~fit.kept).any(axis=1).sum() > 2)
+
+
+def split_pair(field: Field, index: int, beam: Beam, point: Fit, wide: Fit) -> bool:
+    """Make a guess two, if two points fit far better than its fits as a `point` and `wide`.
+
+    The guess becomes the one nearer the position asked for, or the brighter, and the field
+    gains the other.
+    """
+    guess = field.guesses[index]
+    here = located(guess, point)
+    first, second = _either_side(point, here.height)
+    first = guess if guess.held else first
+    fit = field.fit(guess, beam, pair=(first, second))
+    if fit is None:
+        return False
+    pair = [located(first, fit), located(second, fit, 1)]
+    heights = sorted(each.height for each in pair)
+    if not (
+        min(fit.snr(0), fit.snr(1)) > _LEAST_SNR
+        and heights[0] > _FAINTEST * heights[1]
+        and _CLOSEST < field.apart(pair[0].position, pair[1].position) < BLEND
+        and _excess(fit, here.position) < _excess(wide, here.position) / 4 - 5
+    ):
+        return False
+    if not guess.held:
+        pair.sort(key=lambda g: field.apart(g.position, guess.asked) if guess.asked else -g.height)
+    field.guesses[index] = replace(pair[0], asked=guess.asked)
+    field.guesses.append(pair[1])
+    return True
+
+
+def _either_side(point: Fit, height: float) -> tuple[Guess, Guess]:
+    """What one source leaves over lies along the pair's axis, and most on the fainter side."""
+    patch, centre = point.patch, complex(*point.sources[0, X : Y + 1])
+    offset = patch.x + 1j * patch.y - centre
+    left = point.deviation.clip(0, abs(point.sources[0, AMPLITUDE]) / 4)
+    left = np.where(patch.valid & (np.abs(offset) < BLEND), left, 0)
+    axis = np.exp(0.5j * np.angle(np.sum(left * offset**2)))
+    axis *= np.copysign(1, np.sum(left * offset / axis).real)
+
+    def along(distance: float, share: float) -> Guess:
+        place = centre + distance * axis
+        ra, dec = patch.plane.deproject(place.real, place.imag)
+        return Guess(Position(float(ra), float(dec)), share * height)
+
+    return along(-0.1, 0.85), along(0.9, 0.4)
+
+
+def _excess(fit: Fit, centre: Position) -> float:
+    """χ² beyond chance on a source, with the worst twentieth of the samples counted as RFI."""
+    x, y = fit.patch.plane.project(centre.ra, centre.dec)
+    near = fit.patch.valid & (np.hypot(fit.patch.x - x, fit.patch.y - y) < _JUDGED_RADIUS)
+    squares = np.sort((fit.deviation[near] / fit.noise.scale) ** 2)
+    return float(np.sum(np.minimum(squares, squares[int(0.95 * len(squares)) :][:1]) - 1))

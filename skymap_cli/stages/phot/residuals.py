@@ -1,0 +1,117 @@
+"""The noise of a patch, measured on the residuals of its fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.stages.phot.baseline import Baselines
+from skymap_cli.stages.phot.beam import Beam
+from skymap_cli.stages.phot.patch import Patch
+
+_MOST_MISFIT, _MOST_SIDELOBES = 0.2, 0.01
+"""The most that is ever put down to the beam."""
+_FIRST_RING, _RING_ZONE = 1.6, (1.4, 2.0)
+_ARCS = 3.0
+"""A lopsided ring is a few arcs, this much brighter on the 20 m than its typical residual."""
+_ONE_SIGMA = 0.6827
+_ON_SOURCE = 0.3
+_LEAST_SCALE = 0.1
+_BLANKS = np.array([(x, y) for x in np.arange(-3, 3.1) for y in np.arange(-3, 3.1)])
+_BLANK_RADIUS, _BLANK_CLEARANCE = 3.2, 1.4
+_FEWEST_BLANKS = 6
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A sample's error: the noise model times `scale`, and `misfit` of the source under it.
+
+    No model follows a real beam to a bright source's noise, as the pointing jitters. Without
+    the misfit, the source's own peak would be rejected as RFI.
+    """
+
+    scale: float = 1.0
+    misfit: float = _MOST_MISFIT
+
+    def of(self, patch: Patch, envelope: Floats) -> Floats:
+        """The error of every sample."""
+        return np.hypot(self.scale * patch.noise, self.misfit * envelope)
+
+
+def measure_noise(patch: Patch, residual: Floats, envelope: Floats, freedom: float) -> Noise:
+    """The scale from the samples furthest from sources, and the misfit from those on one.
+
+    Both are 68.3% values, which bursts hardly move. `freedom` counts the fitted parameters.
+    """
+    away = patch.valid & (envelope <= max(_quantile(envelope[patch.valid], 0.5), 1.0))
+    scale = _quantile(np.abs(residual / patch.noise)[away], _ONE_SIGMA)
+    scale = max(scale / max(1 - freedom / int(patch.valid.sum()), 0.25) ** 0.5, _LEAST_SCALE)
+    on = patch.valid & (envelope > _ON_SOURCE * envelope[patch.valid].max() + 1e-6)
+    # No fault of the beam leaves this much, and RFI may cover a third of a faint source's scans.
+    on &= np.abs(residual) < 2 * _MOST_MISFIT * envelope + 3 * scale * patch.noise
+    misfit = _beyond_noise(residual[on], scale * patch.noise[on], envelope[on], margin=2)
+    return Noise(scale, min(misfit, _MOST_MISFIT))
+
+
+def ring_shape(squared: Floats) -> Floats:
+    """Of a squared distance: 1 at the first ring, then r⁻², as for the struts of a feed."""
+    return _FIRST_RING**2 / np.maximum(squared, _FIRST_RING**2)
+
+
+def measure_sidelobes(patch: Patch, left: Floats, weight: Floats, source: Floats) -> float:
+    """How far a source's first ring is from round, over its peak. `left` is signal less model."""
+    # Baselines that may wander would hide it.
+    stiff = Baselines(patch)
+    stiff.weigh(weight)
+    residual = stiff.remove(left[:, None])[:, 0]
+    amplitude, x, y = source[:3]
+    squared = (patch.x - x) ** 2 + (patch.y - y) ** 2
+    ring = patch.valid & (squared > _RING_ZONE[0] ** 2) & (squared < _RING_ZONE[1] ** 2)
+    height = max(amplitude, 1.0) * ring_shape(squared[ring])
+    typical = _beyond_noise(residual[ring], patch.noise[ring], height, margin=4)
+    return min(_ARCS * typical, _MOST_SIDELOBES)
+
+
+def _beyond_noise(residual: Floats, noise: Floats, shape: Floats, margin: float) -> float:
+    """The multiple of `shape` that residuals hold beyond their noise, by `margin` errors."""
+    if len(residual) == 0:
+        return 0.0
+    allowed = noise * (1 + margin / np.sqrt(len(residual)))
+    return float(np.sqrt(max(_quantile((residual**2 - allowed**2) / shape**2, _ONE_SIGMA), 0.0)))
+
+
+def excess_scatter(
+    patch: Patch, baselines: Baselines, beam: Beam, residual: Floats, sources: Floats
+) -> float:
+    """The factor, 1 or more, by which fluxes scatter beyond what white noise would give.
+
+    A source is fitted at blank places round the patch, which for a linear fit is the same as
+    injecting one there. That measures the gain's flicker and the confusion of fainter sky.
+    """
+    apart = np.hypot(*(_BLANKS[:, None, :] - sources[None]).T).min(axis=0)
+    blanks = _BLANKS[(np.hypot(*_BLANKS.T) < _BLANK_RADIUS) & (apart > _BLANK_CLEARANCE)]
+    if len(blanks) < _FEWEST_BLANKS:
+        return 1.0
+    shapes = np.stack([beam.response(patch.x - x, patch.y - y).value for x, y in blanks], axis=1)
+    weighted = shapes * baselines.weight[:, None, :]
+    information = np.sum(weighted * baselines.remove(shapes), axis=(0, 2))
+    covered = information > 0.1 * information.max()
+    if covered.sum() < _FEWEST_BLANKS:
+        return 1.0
+    scores = np.sum(weighted * residual[:, None, :], axis=(0, 2))[covered]
+    variance = np.mean(scores**2 / information[covered])
+    return float(np.sqrt(max(variance, 1.0)))
+
+
+def scan_scatter(baselines: Baselines, shape: Floats, residual: Floats) -> float:
+    """The factor by which the scans across a source disagree on its flux beyond their errors."""
+    weighted = shape * baselines.weight
+    information = np.sum(weighted * baselines.remove(shape[:, None])[:, 0], axis=1)
+    expected = information.sum() - np.sum(information**2) / max(information.sum(), 1e-30)
+    found = np.sum(np.sum(weighted * residual, axis=1) ** 2)
+    return float(np.sqrt(found / expected)) if expected > 0.1 * information.sum() else 1.0
+
+
+def _quantile(values: Floats, fraction: float) -> float:
+    index = int(fraction * len(values))
+    return float(np.partition(values, index)[index])

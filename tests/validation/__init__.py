@@ -1,1 +1,0 @@
-"""The paper's experiments, repeated. `python -m tests.validation` runs them."""

@@ -1,0 +1,1 @@
+"""What the developers run. Nothing here is installed."""

@@ -1,0 +1,1 @@
+"""The man page writer: `python -m tools.manual`."""

@@ -1,0 +1,1 @@
+"""The paper's experiments, repeated. `python -m tools.validation` runs them."""
