@@ -31,3 +31,13 @@ def median(values: NDArray[Any]) -> float:
     ordered = np.sort(values, axis=None)
     count = len(ordered)
     return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else np.nan
+
+
+def median_deviation(residuals: NDArray[Any]) -> float:
+    """The σ of Gaussian noise whose median size, 0.6745 σ, is that of these residuals."""
+    return 1.4826 * median(np.abs(residuals))
+
+
+def golden_fractions(count: int) -> Floats:
+    """Places spread evenly over 0 to 1 by the golden ratio, so never in step with the scans."""
+    return np.arange(1, count + 1, dtype=np.float64) * 1.618034 % 1

@@ -5,7 +5,7 @@ from math import nan
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Ints, median
+from skymap_cli.model.arrays import Floats, Ints, golden_fractions, median
 from skymap_cli.model.telescopes import NYQUIST_BEAMS
 
 _PROBES = 500
@@ -35,8 +35,7 @@ def measure_sampling(x: Floats, y: Floats, scan: Ints) -> Sampling:
     path = x + 1j * y
     inner = np.flatnonzero(scan[: -2 * _REACH] == scan[2 * _REACH :]) + _REACH
     count = min(len(inner), _PROBES, max(20, _MOST_DISTANCES // max(len(path), 1)))
-    # Steps of the golden ratio cannot fall into step with the scans.
-    probes = inner[(np.arange(count) * 0.6180339887 % 1 * len(inner)).astype(np.int64)]
+    probes = inner[(golden_fractions(count) * len(inner)).astype(np.int64)]
     gaps = []
     for row in probes:
         stride = (path[row + _REACH] - path[row - _REACH]) / (2 * _REACH)
