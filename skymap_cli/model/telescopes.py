@@ -5,17 +5,16 @@ from math import degrees, nan
 
 GREEN_BANK_20M = "GreenBank-20"
 GREEN_BANK_40FT = "GreenBank-40ft"
-SARDINIA = "SRT"
 
-DIAMETERS_M = {GREEN_BANK_20M: 20.0, GREEN_BANK_40FT: 12.192, SARDINIA: 64.0}
+DIAMETERS_M = {GREEN_BANK_20M: 20.0, GREEN_BANK_40FT: 12.192, "SRT": 64.0}
 GAUSSIAN_BEAM_AREA = 1.1331
 """Square beams under a Gaussian of unit peak: the divisor of every flux."""
-NYQUIST_BEAMS = 0.4
+NYQUIST_BEAMS = 0.4  # section 1.2.1
 
 _LIGHT_SPEED_M_MHZ = 299.792458
-_NEW_L_BAND_FEED_MJD = 56870.0  # 2014-08-01
-_HI_OH_DIVIDE_MHZ = 1550.0
-_L_X_DIVIDE_MHZ = 4000.0
+_NEW_L_BAND_FEED_MJD = 56870.0  # 2014-08-01, from the notes to Tables 1 and 2
+_HI_OH_DIVIDE_MHZ = 1550.0  # between the HI filter, which ends at 1435 MHz, and the OH lines
+_L_X_DIVIDE_MHZ = 4000.0  # the 20 m has no receiver between 1.8 and 8 GHz
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,6 @@ if TYPE_CHECKING:
 Member = tuple[str, Callable[[], AbstractContextManager[IO[bytes]]]]
 """A file's name, and what opens it as `open_input` does."""
 
-_TAR_MAGIC_AT = 257
-
 
 def folder_members(path: str) -> Iterator[Member]:
     """The files directly in a folder, by name, without the hidden ones."""
@@ -31,7 +29,7 @@ def folder_members(path: str) -> Iterator[Member]:
 
 def is_tar(stream: IO[bytes]) -> bool:
     """Whether a seekable stream is a tar archive."""
-    magic = stream.read(_TAR_MAGIC_AT + 5)[_TAR_MAGIC_AT:]
+    magic = stream.read(262)[257:]
     stream.seek(0)
     return magic == b"ustar"
 

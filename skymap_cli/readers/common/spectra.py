@@ -26,9 +26,8 @@ class Continuum:
     def from_history(cls, history: str) -> "Continuum":
         """From the text of the `HISTORY` cards."""
         ends, passband = _START_STOP.search(history), _FILTER.search(history)
-        first, last = sorted(map(int, ends.groups())) if ends else (0, 0)
         return cls(
-            (first, last) if ends else None,
+            (min(map(int, ends.groups())), max(map(int, ends.groups()))) if ends else None,
             (float(passband[1]), float(passband[2])) if passband else None,
         )
 
@@ -59,8 +58,8 @@ def mean_power(spectra: NDArray[Any]) -> tuple[Floats, Ints]:
     with np.errstate(invalid="ignore", over="ignore"):
         sums = spectra.sum(axis=1, dtype=np.float64)
         counts = np.full(len(sums), spectra.shape[1])
-        spoiled = ~np.isfinite(sums)
-        finite = np.isfinite(spectra[spoiled])
-        sums[spoiled] = np.where(finite, spectra[spoiled], 0).sum(axis=1, dtype=np.float64)
-        counts[spoiled] = finite.sum(axis=1)
+        partial = ~np.isfinite(sums)
+        finite = np.isfinite(spectra[partial])
+        sums[partial] = np.where(finite, spectra[partial], 0).sum(axis=1, dtype=np.float64)
+        counts[partial] = finite.sum(axis=1)
         return sums / counts, counts

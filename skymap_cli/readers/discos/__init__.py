@@ -28,7 +28,7 @@ from skymap_cli.readers.common.rows import (
 TABLE = "DATA TABLE"
 _KELVIN_TABLE = "ANTENNA TEMP TABLE"
 _SCAN_AXES = ("RA", "DEC", "GLON", "GLAT", "AZ", "EL", "")
-_MAX_PAUSE_S = 1800.0
+_MAX_PAUSE_S = 1800.0  # far longer than a sub-scan, or a pointing check between two
 
 
 @dataclass(frozen=True)

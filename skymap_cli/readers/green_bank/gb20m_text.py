@@ -24,7 +24,7 @@ _KEY = re.compile(r'^[ \t"]*#[ \t,;"]*(\w+)[ \t]*=(.*)$', re.MULTILINE)
 _SIGNAL = re.compile(r"([XYLR]{2})([1-9])(?:\((\w+)\))?")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _SEPARATORS = str.maketrans(',;"\t', "    ")
-_HEADER_CHARACTERS = 100_000
+_HEADER_CHARACTERS = 100_000  # real headers are a thirtieth of this
 
 
 def is_gb20m_text(text: str) -> bool:

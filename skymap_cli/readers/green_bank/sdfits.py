@@ -32,10 +32,10 @@ _OPTIONAL |= {"SWPVALID": 1.0, "CRPIX1": 1.0}
 _OPTIONAL |= dict.fromkeys(("UTSECS", "MJD", "CRVAL1", "CDELT1", "OBSFREQ", "TCAL"), nan)
 _POLARISATIONS = ("XX", "YY")
 """By `PLNUM`. Cross products, which would follow, hold no total power."""
-_MAX_BANDS = 64
-_CHUNK_BYTES = 16 * 2**20
-_MAX_PAUSE_S = 3600.0
-_ADJOINING_S = 10.0
+_MAX_BANDS = 64  # as many as any spectrometer has; a higher IFNUM is damage
+_CHUNK_BYTES = 16 * 2**20  # larger reads are no faster
+_MAX_PAUSE_S = 3600.0  # a continuation starts at once; this only keeps other days apart
+_ADJOINING_S = 10.0  # a few integrations
 
 
 @dataclass(frozen=True)
