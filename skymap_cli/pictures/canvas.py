@@ -18,12 +18,11 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_MAGNITUDE
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = (
-    *("#0072b2", "#d55e00", "#009e73"),
-    *("#e69f00", "#cc79a7", "#56b4e9"),
-)
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
+BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS
 GREY, PALE = "#666666", "#b4b4b4"
-HEADING_HEIGHT = 0.75
+_HEADING_HEIGHT = 0.75
+"""Inches for a title and the line under it."""
 
 _STYLE = {
     "text.parse_math": False,  # an object may be named $x^
@@ -69,9 +68,9 @@ class Page:
     """
 
     def __init__(self, width: float, height: float, title: str, subtitle: str) -> None:
-        self._width, self._height = width, height + HEADING_HEIGHT
+        self._width, self._height = width, height + _HEADING_HEIGHT
         self.figure = Figure(figsize=(self._width, self._height))
-        self.body = Box(0, HEADING_HEIGHT, width, height)
+        self.body = Box(0, _HEADING_HEIGHT, width, height)
         self.write(0.3, 0.16, label(title, int(width * 8)), size=13, weight="bold")
         self.write(0.3, 0.43, label(subtitle, int(width * 14)), color=GREY)
 
@@ -122,11 +121,8 @@ def label(text: str, most: int = 40) -> str:
 
 def with_unit(quantity: str, unit: str) -> str:
     """An axis label."""
-    return (
-        f"{quantity} ({label('diode units' if unit == 'diode' else unit, 24)})"
-        if unit
-        else quantity
-    )
+    spelled = "diode units" if unit == "diode" else label(unit, 24)
+    return f"{quantity} ({spelled})" if unit else quantity
 
 
 def provenance(telescope: str, frequency: float, mjd: float, more: Iterable[str] = ()) -> str:

@@ -18,7 +18,6 @@ from skymap_cli.pictures.stretch import Look, auto_limits, colour_norm, round_ti
 
 _MARGINS = (0.95, 0.1, 1.1, 0.6)
 """Inches for labels to the left of, above, to the right of and below a map."""
-_NO_DATA = "#e8e8e8"
 _OUTLINED = [patheffects.withStroke(linewidth=2, foreground="black", alpha=0.6)]
 
 
@@ -73,7 +72,7 @@ def draw_layer(
     if layer == "path":
         return _draw_path(page, box, skymap, named)
     axes = sky_axes(page, box, skymap.grid, named=named, view=view)
-    axes.set_facecolor(_NO_DATA)
+    axes.set_facecolor("#e8e8e8")  # where there are no data
     box = fitted(box, view or skymap.grid)
     pixels = drawable({layer: getattr(skymap, layer)})[layer]
     low, high = look.limits or auto_limits(pixels)

@@ -30,12 +30,8 @@ def raw_page(raws: Sequence[RawObservation], number: int = 1, title: str | None 
     """Every channel of one observation against time, beside its path."""
     which = observation_label(number, len(raws))
     raw = raws[number - 1]
-    page = Page(
-        12.0,
-        4.8,
-        raw.object_name if title is None else title,
-        provenance(raw.telescope, raw.channels[0].frequency, raw.mjd, ["raw", which]),
-    )
+    subtitle = provenance(raw.telescope, raw.channels[0].frequency, raw.mjd, ["raw", which])
+    page = Page(12.0, 4.8, raw.object_name if title is None else title, subtitle)
     axes = page.axes(Box(0.95, page.body.top + 0.5, 5.0, 3.7))
     time, on = raw.time - raw.time[0], raw.diode == DIODE_ON
     for channel, colour in zip(raw.channels, cycle(COLOURS)):
@@ -50,14 +46,10 @@ def raw_page(raws: Sequence[RawObservation], number: int = 1, title: str | None 
 
     mapping, diode = raw.scan != NOT_MAPPING, raw.diode != DIODE_OFF
     odd = raw.scan % 2 == 1
-    groups = {
-        "not mapping": (~mapping & ~diode, ORANGE),
-        "diode": (diode, RED),
-    }
-    if odd[mapping].any() and not odd[mapping].all():
-        groups = {"even scans": (mapping & ~odd, BLUE), "odd scans": (mapping & odd, PALE)} | groups
-    else:
-        groups = {"mapping": (mapping, GREY)} | groups
+    groups = {"even scans": (mapping & ~odd, BLUE), "odd scans": (mapping & odd, PALE)}
+    if odd[mapping].all() or not odd[mapping].any():
+        groups = {"mapping": (mapping, GREY)}
+    groups |= {"not mapping": (~mapping & ~diode, ORANGE), "diode": (diode, RED)}
     grid = grid_around(raw.ra, raw.dec, raw.frame)
     box = Box(7.1, page.body.top + 0.5, 3.7, 3.7)
     titled(draw_path(page, box, grid, (raw.ra, raw.dec), groups), "Path", over_legend=False)

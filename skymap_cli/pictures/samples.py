@@ -41,12 +41,8 @@ def samples_page(
     rows = -(-len(panels) // columns)
     width, height = (5.6, 3.8) if columns > 1 else (8.0, 7.0 if panels[0] == "path" else 4.6)
     facts = one.observations[0]
-    page = Page(
-        columns * width,
-        rows * height,
-        facts.object if title is None else title,
-        provenance(facts.telescope, facts.frequency, facts.mjd, [facts.channels, which]),
-    )
+    subtitle = provenance(facts.telescope, facts.frequency, facts.mjd, [facts.channels, which])
+    page = Page(columns * width, rows * height, facts.object if title is None else title, subtitle)
     for panel, cell in zip(panels, page.cells(rows, columns), strict=False):
         box = cell.inset(0.95, 0.5, 0.25, 0.6)
         if panel == "diode":

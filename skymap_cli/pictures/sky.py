@@ -17,6 +17,7 @@ _AXES = {
     "galactic": {"GLON-SFL": "Galactic longitude", "GLAT-SFL": "Galactic latitude"},
 }
 _MOST_OBLONG = 2.0
+"""Narrower axes have no room for their labels."""
 
 
 def aspect(grid: Grid) -> float:

@@ -21,6 +21,7 @@ from skymap_cli.pictures.canvas import (
 from skymap_cli.pictures.sky import grid_around, sky_axes
 
 _MOST_NAMED = 30
+"""More names than this would overprint each other."""
 _ESTIMATES = {"FLUX": (BLUE, "o"), "CORR_FLUX": (ORANGE, "s"), "AP_FLUX": (GREY, "^")}
 
 
@@ -35,12 +36,9 @@ def sources_page(sources: Table, title: str | None = None) -> Page:
     if len(sources["RA"]) == 0:
         raise SkymapError("lists no sources, so there is nothing to draw")
     first = {name: column[0] for name, column in sources.items()}
-    page = Page(
-        10.9,
-        4.9,
-        str(first.get("OBJECT", "")) or "Sources" if title is None else title,
-        provenance("", first.get("FREQUENCY", np.nan), first.get("MJD", np.nan)),
-    )
+    heading = str(first.get("OBJECT", "")) or "Sources" if title is None else title
+    subtitle = provenance("", first.get("FREQUENCY", np.nan), first.get("MJD", np.nan))
+    page = Page(10.9, 4.9, heading, subtitle)
     names = source_names(sources)
     _draw_chart(page, Box(0.95, page.body.top + 0.5, 3.8, 3.8), sources, names)
     axes = page.axes(Box(6.1, page.body.top + 0.5, 4.5, 3.8))

@@ -28,6 +28,7 @@ from skymap_cli.pictures.canvas import (
 )
 
 _SCANS_SHOWN = 5
+"""At the usual spacing of a fifth of a beam, these cross a source from side to side."""
 
 
 def draw_diode(page: Page, box: Box, samples: Samples) -> None:
@@ -116,13 +117,7 @@ def brightest_scans(samples: Samples) -> list[int]:
 
 
 def _trace(
-    axes: Axes,
-    samples: Samples,
-    rows: Mask,
-    values: Floats,
-    colour: str,
-    name: str,
-    **style: Any,
+    axes: Axes, samples: Samples, rows: Mask, values: Floats, colour: str, name: str, **style: Any
 ) -> None:
     # A NaN between scans lifts the pen over each turn-around.
     starts = np.flatnonzero(np.diff(samples["SCAN"][rows])) + 1

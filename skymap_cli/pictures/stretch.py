@@ -13,8 +13,11 @@ from skymap_cli.model.arrays import Floats
 
 _Curve = Callable[[Any], Any]
 _ASINH_RANGE = 300.0
+"""Peak over noise of a good map: its noise then stays on the linear part."""
 _LOG_RANGE = 1000.0
+"""DS9's default exponent."""
 _TICKS = 7
+"""As many labels as a colour bar two inches long has room for."""
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,10 @@ from skymap_cli.pictures.sky import aspect
 from skymap_cli.pictures.stretch import Look, auto_limits
 from skymap_cli.stages.products import AVERAGE, Product
 
-_SIDE = 2.5
-_MARGINS = (0.1, 0.35, 0.95, 0.1)
+_SIDE, _MARGINS, _HISTORY_LINE = 2.5, (0.1, 0.35, 0.95, 0.1), 0.15
+"""Inches: a panel, the room round it for a title and a colour bar, and a line of 8-point text."""
 _LABELS = 0.85, 0.5
 """Inches for the sky labels, which only the left column and the bottom row carry."""
-_HISTORY_LINE = 0.15
 
 
 def summary_page(products: Sequence[Product], skymap: SkyMap) -> Page:
