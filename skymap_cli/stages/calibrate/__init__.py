@@ -13,6 +13,7 @@ from skymap_cli.model.samples import Flag, Observation, Samples
 from skymap_cli.model.sky import separation
 from skymap_cli.model.telescopes import beam_width
 from skymap_cli.model.wording import about, counted, warn_about
+from skymap_cli.stages.calibrate.detector import dropped_out, saturated
 from skymap_cli.stages.calibrate.diode import (
     Cal,
     Step,
@@ -22,13 +23,12 @@ from skymap_cli.stages.calibrate.diode import (
     usable_cal,
     without_diode_rows,
 )
-from skymap_cli.stages.calibrate.dropouts import dropped_out
 from skymap_cli.stages.calibrate.positions import mended_positions
-from skymap_cli.stages.calibrate.saturation import pinned_rows
 from skymap_cli.stages.calibrate.units import conversion
 from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES, find_frame, find_pattern, find_scans
 
 _MIN_EXTENT_BEAMS = 0.5
+"""A path that never leaves the half-power circle about its start sees one patch of sky."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Calibration:
 
 
 def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> Samples:
-    """The mapping rows, each channel divided by its diode step (Equation 2) and then averaged.
+    """The mapping rows, each channel divided by its diode step and then averaged.
 
     Data that arrive calibrated and have no diode rows pass as they are. A row without a signal in
     every channel used, and a scan too short to model, stay in the table with a flag.
@@ -85,9 +85,6 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     signal[~(np.abs(signal) <= MAX_MAGNITUDE)] = np.nan
 
     scan = _renumbered(raw.scan[mapping])
-    if (dropped := dropped_out(signal, scan)).any():
-        warn_about(raw.source, f"the signal drops out in {counted(dropped.sum(), 'sample')}")
-        signal[dropped] = np.nan
     observation = Observation(
         telescope=raw.telescope,
         object=raw.object_name,
@@ -175,10 +172,11 @@ def _warn_of_empty_scans(raw: RawObservation, scan: Ints) -> None:
 
 
 def _working(raw: RawObservation, channels: list[Channel], mapping: Mask) -> list[Channel]:
-    """The channels that recorded something, with NaN where they were saturated."""
+    """The channels that recorded something, with NaN where they saturated or dropped out."""
     working = []
     for channel in channels:
-        pinned = pinned_rows(channel.signal, mapping)
+        pinned = saturated(channel.signal, mapping)
+        pinned |= dropped_out(np.where(mapping, channel.signal, np.nan), raw.scan)
         if count := np.count_nonzero(pinned & mapping):
             warn_about(
                 raw.source,

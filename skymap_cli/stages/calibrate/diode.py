@@ -18,12 +18,15 @@ Cal = Literal["interp", "pre", "post", "none"]
 
 _BLOCK_NAMES = ("opening", "closing")
 _MIN_ROWS = 3
-_KEPT_SIGMAS = 3.0
+"""A line through a level takes two rows, and its scatter a third."""
 _PARKED_BEAMS = 0.01
+"""A tracking dish holds its place this well, and any scan's first step is longer."""
 _MIN_SIGNIFICANCE = 5.0
+"""In errors of the step: a diode that did not fire never gets there by chance."""
 _DEAD_RATIO = 0.2
 """A step below this fraction of the other is a diode that did not fire, not a change of gain."""
 _DOUBTFUL_RATIO = 0.8
+"""A sound receiver's gain drifts by a few per cent during a map, not by a fifth."""
 
 
 @dataclass(frozen=True)
@@ -137,8 +140,8 @@ def _step(raw: RawObservation, signal: Floats, on: Ints, off: Ints) -> Step:
 
 
 def _level(time: Floats, signal: Floats, dumps: Floats) -> RobustLine:
-    # On thirty clean rows the mode can close in on a handful, whose line is then extrapolated.
-    tolerance = _KEPT_SIGMAS * point_to_point_noise(signal)
+    # 3 σ are spared: on thirty clean rows the mode can close in on a handful, and tilt the line.
+    tolerance = 3 * point_to_point_noise(signal)
     # Equal dumps become weights of exactly 1, so ties fall alike whatever their number.
     return robust_line(time, signal, dumps / dumps.max(), tolerance=tolerance)
 
@@ -180,7 +183,7 @@ def usable_cal(steps: dict[str, tuple[Step, Step]], cal: Cal, source: str) -> Ca
 
 
 def step_at(time: Floats, pre: Step, post: Step, cal: Cal) -> Floats:
-    """Δ(t) by Equation 2, or the one step that `cal` names or that is left."""
+    """Equation 2: Δ(t), linear between the two steps; or the one that `cal` names or is left."""
     if np.isnan(pre.size) or (cal == "post" and not np.isnan(post.size)):
         return np.full(len(time), post.size)
     if np.isnan(post.size) or cal == "pre":

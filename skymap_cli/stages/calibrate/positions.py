@@ -9,10 +9,13 @@ from skymap_cli.model.wording import counted, warn_about
 from skymap_cli.stages.calibrate.running import running_line
 
 _SMOOTHING_ROWS = 21
+"""Cuts an encoder's noise to a fifth, over a stretch in which the dish's speed is steady."""
 _PARKED_ROWS = 20
 """A reading that lasts longer than this, and far longer than most, is a dish standing still."""
 _PAUSE_STEPS = 5.0
+"""A wait of this many samples is a break in the record, not a lost row or two."""
 _WILD_STEPS = 20.0
+"""No dish slews this many times faster than it scans, there and back within two samples."""
 
 
 def mended_positions(raw: RawObservation, mapping: Mask, beam: float) -> tuple[Floats, Floats]:

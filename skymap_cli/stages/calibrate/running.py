@@ -1,21 +1,19 @@
 """A series of readings in time: its noise, and a robust running line through it."""
 
-from math import sqrt
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skymap_cli.kernels.rejection import Technique, robust_line
 from skymap_cli.model.arrays import Floats, median
 
-_MEDIAN_STEP_SIGMAS = 0.6745 * sqrt(2)
 _KEPT_SIGMAS = 3.5
+"""Noise alone passes this in one window of a hundred."""
 
 
 def point_to_point_noise(values: Floats) -> float:
     """The Gaussian σ that would give the median step between neighbours, less any trend."""
     steps = np.diff(values)
-    return median(np.abs(steps - median(steps))) / _MEDIAN_STEP_SIGMAS
+    return median(np.abs(steps - median(steps))) / (0.6745 * np.sqrt(2))
 
 
 def running_line(time: Floats, values: Floats, width: int) -> Floats:

@@ -11,6 +11,7 @@ from skymap_cli.model.telescopes import DIAMETERS_M
 from skymap_cli.model.wording import counted, warn_about
 
 _FREQUENCY_TOLERANCE = 0.05
+"""Over this share of the frequency, a diode and a calibrator change by about their errors."""
 
 
 @dataclass(frozen=True)

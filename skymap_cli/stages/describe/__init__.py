@@ -21,8 +21,11 @@ from skymap_cli.stages.geometry.sampling import measure_sampling
 Facts = dict[str, Any]
 
 _NYQUIST_SHARE = 0.9
+"""The rest is left for a map's rim and corners."""
 _USUAL_FIELD_BEAMS = 20
+"""Scans are found in beams, but any likely beam finds the same ones."""
 _MOST_PIXELS = 200_000
+"""Of a larger map, every n-th pixel gives the blank sky's scatter: to about 1%."""
 _SOURCE_FACTS = ("NAME", "RA", "DEC", "FLUX", "FLUX_ERR", "UNIT", "SNR", "METHOD", "NOTES")
 
 
@@ -70,7 +73,6 @@ def _calibrated(raw: RawObservation, beam: float | None, band: int) -> tuple[Sam
     """One band, by the diode or failing that without it, and why it failed."""
     frequency = next(channel.frequency for channel in raw.channels if channel.band == band)
     if beam is None and not isfinite(beam_width(raw.telescope, frequency)):
-        # Scans are found in beams, but any likely beam finds the same ones.
         rows = raw.scan != NOT_MAPPING if (raw.scan != NOT_MAPPING).any() else slice(None)
         ra, dec = raw.ra[rows], raw.dec[rows]
         beam = max(float(separation(ra[0], dec[0], ra, dec).max()) / _USUAL_FIELD_BEAMS, 1e-6)

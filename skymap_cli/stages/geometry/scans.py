@@ -22,8 +22,11 @@ MIN_SCAN_SAMPLES = 5
 _STRIDE_BEAMS = 0.3
 """Directions are taken over this much of the path, so that jitter does not set them."""
 _PARALLEL = 0.5
+"""Half way between scans that are all parallel (1) and a daisy's or a spiral's (0)."""
 _ALIGNED_DEG = 2.0
+"""Wider than a raster's own tilt from its axis, and seldom met by chance in another frame."""
 _REVERSAL_BEAMS = 0.5
+"""Further than jitter or overshoot takes a dish back, and shorter than any scan."""
 
 
 def find_pattern(ra: Floats, dec: Floats, beam: float) -> Pattern:

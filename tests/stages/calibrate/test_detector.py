@@ -5,7 +5,7 @@ import pytest
 
 from skymap_cli.model.errors import SkymapWarning
 from skymap_cli.model.scene import Scene
-from skymap_cli.stages.calibrate.dropouts import dropped_out
+from skymap_cli.stages.calibrate.detector import dropped_out
 from skymap_cli.stages.pipeline import reduce
 from skymap_cli.stages.simulate import simulate
 from tests.stages.observed import observed
@@ -43,3 +43,11 @@ def test_one_zero_on_a_source_leaves_its_map_alone():
         image = reduce([replace(raw, channels=channels)]).image
     assert "drops out in 1 sample" in str(warned[0].message)
     assert np.nanmax(image) == pytest.approx(np.nanmax(reduce([raw]).image), rel=0.02)
+
+
+@pytest.mark.parametrize("length", [50, 700])
+def test_a_reading_that_sticks_at_zero_is_found_however_long(samples, length):
+    signal = samples["SIGNAL"].copy()
+    signal[900 : 900 + length] = 0
+    found = np.flatnonzero(dropped_out(signal, samples["SCAN"]))
+    assert found.tolist() == list(range(900, 900 + length))
