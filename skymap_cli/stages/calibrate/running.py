@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skymap_cli.kernels.rejection import Technique, robust_line
-from skymap_cli.model.arrays import Floats, median
+from skymap_cli.model.arrays import Floats, median, median_deviation
 
 _KEPT_SIGMAS = 3.5
 """Noise alone passes this in one window of a hundred."""
@@ -13,7 +13,7 @@ _KEPT_SIGMAS = 3.5
 def point_to_point_noise(values: Floats) -> float:
     """The Gaussian σ that would give the median step between neighbours, less any trend."""
     steps = np.diff(values)
-    return median(np.abs(steps - median(steps))) / (0.6745 * np.sqrt(2))
+    return median_deviation(steps - median(steps)) / 2**0.5
 
 
 def running_line(time: Floats, values: Floats, width: int) -> Floats:
