@@ -1,22 +1,18 @@
 """Positions as people write them, on the command line or in a file."""
 
-import codecs
-import csv
 import re
 from collections.abc import Iterator
 
 from skymap_cli.formats.fits import is_fits
 from skymap_cli.formats.sources import sources_from
 from skymap_cli.formats.streams import open_input
+from skymap_cli.formats.text import decode, find_separator, sexagesimal, split_cells
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_TEXT_BYTES
 from skymap_cli.model.sources import Position
 
 _LAST = r"\d+(?:\.\d*)?"
 _DECIMAL = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?(?=[d°]?$)", re.IGNORECASE)
-_SEXAGESIMAL = re.compile(
-    rf"([-+]?)({_LAST})\s*(?:(h)$|([:hd°]|\s)\s*({_LAST})\s*(?:[:m'′]?$|[:m'′\s]\s*({_LAST})[s\"″]?$))"
-)
 _SPACED = re.compile(rf"(\d+\s+\d+\s+{_LAST})\s+([-+]?\d+\s+\d+\s+{_LAST})(?:\s+(.*))?")
 _REGION = re.compile(r"(?:circle|point|ellipse|box)\(([^,]+),([^,)]+)[^#]*(?:#.*text=\{(.*?)\})?")
 _OTHER_FRAMES = re.compile(
@@ -48,22 +44,18 @@ def parse_position(text: str) -> Position:
 
 
 def _position(ra: str, dec: str, name: str = "") -> Position:
-    position = Position(_degrees(ra, 15.0), _degrees(dec, 1.0), name.strip())
+    position = Position(_degrees(ra, "hour"), _degrees(dec, "deg"), name.strip())
     if not (0 <= position.ra <= 360 and abs(position.dec) <= 90):
         raise SkymapError(f"{ra},{dec} is not on the sky; {_FORMS}")
     return position
 
 
-def _degrees(word: str, per_unit: float) -> float:
+def _degrees(word: str, usual: str) -> float:
     word = word.replace("−", "-").strip()
     if decimal := _DECIMAL.match(word):
         return float(decimal[0])
-    if match := _SEXAGESIMAL.match(word.lower()):
-        sign, whole, hours, mark, minutes, seconds = match.groups()
-        parts = [float(part or 0) for part in (whole, minutes, seconds)]
-        if max(parts[1:]) < 60 and not (per_unit == 1 and "h" in (hours, mark)):
-            size = (parts[0] + parts[1] / 60 + parts[2] / 3600) * (-1 if sign == "-" else 1)
-            return size if mark in ("d", "°") else size * per_unit
+    if (found := sexagesimal(word)) and (usual, found[1]) != ("deg", "hour"):
+        return found[0] * (15 if (found[1] or usual) == "hour" else 1)
     raise SkymapError(f"{word[:60]!r} is not an angle; {_FORMS}")
 
 
@@ -76,8 +68,7 @@ def read_positions(path: str) -> list[Position]:
             table = sources_from(stream)
             positions = list(map(Position, *(table[k].tolist() for k in ("RA", "DEC", "NAME"))))
         else:
-            wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-            positions = list(_in_text(data.decode("utf-16" if wide else "utf-8-sig", "replace")))
+            positions = list(_in_text(decode(data)))
         if not positions:
             raise SkymapError(f"holds no positions; {_FORMS}, one a line")
         return positions
@@ -93,38 +84,31 @@ def _in_text(text: str) -> Iterator[Position]:
         return
     lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip(" \t,;")]
     lines = [(n, line) for n, line in lines if not line.lstrip().startswith("#")]
-    columns, delimiter = _headings(lines[0][1]) if lines else ([], "")
+    columns, separator = _headings(lines[0][1]) if lines else ([], "")
     for number, line in lines[1:] if columns else lines:
         try:
-            yield _in_row(line, columns, delimiter) if columns else parse_position(line)
+            yield _in_row(line, columns, separator) if columns else parse_position(line)
         except SkymapError as error:
             raise SkymapError(f"line {number}: {error}") from error
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise SkymapError(f"is not a list of positions ({error}); {_FORMS}") from error
-
-
-def _headings(line: str) -> tuple[list[int], str]:
-    """The columns of RA, Dec and any name, and their delimiter; none if this is no heading."""
-    delimiter = next((mark for mark in "\t;," if mark in line), " ")
-    words = [word.strip().lower() for word in _split(line, delimiter)]
+def _headings(line: str) -> tuple[list[int], str | None]:
+    """The columns of RA, Dec and any name, and their separator; none if this is no heading."""
+    separator = find_separator([line], range(2, len(line)))[0]
+    words = [word.strip().lower() for word in split_cells(line, separator)]
     found = {
         role: next((words.index(name) for name in names if name in words), None)
         for role, names in _HEADINGS.items()
     }
     if found["ra"] is None or found["dec"] is None:
-        return [], delimiter
-    return [column for column in found.values() if column is not None], delimiter
+        return [], separator
+    return [column for column in found.values() if column is not None], separator
 
 
-def _in_row(line: str, columns: list[int], delimiter: str) -> Position:
-    cells = _split(line, delimiter)
+def _in_row(line: str, columns: list[int], separator: str | None) -> Position:
+    cells = split_cells(line, separator)
     if len(cells) <= max(columns[:2]):
         raise SkymapError("has fewer cells than there are headings")
     ra, dec, *name = (cells[column] for column in columns if column < len(cells))
-    # A cell that holds a comma is not delimited by one, so that is a decimal comma.
+    # A cell that holds a comma is not separated by one, so that is a decimal comma.
     return _position(ra.replace(",", "."), dec.replace(",", "."), "".join(name).removeprefix("'"))

@@ -8,60 +8,43 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from skymap_cli.commands.options.grouping import together
-from skymap_cli.commands.options.values import Number, parse_number, positive
+from skymap_cli.commands.options.values import Number, Parsed, parse_number, positive
 from skymap_cli.readers.reading import ROLES, FrequencyRange, Reading
 
 if TYPE_CHECKING:
     from skymap_cli.model.raw import FluxScale
 
 
-class _Ranges(click.ParamType):  # type: ignore[type-arg]
-    name = "ranges"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[FrequencyRange, ...]:
-        ranges = []
-        for part in str(value).split(","):
-            try:
-                low, high = map(parse_number, part.replace("-", ":").split(":"))
-            except ValueError:
-                self.fail(f"must be LOW:HIGH in MHz, such as 1419:1422, not {value!r}", param, ctx)
-            if not (0 <= low < high and isfinite(high)):
-                self.fail(f"must run from a lower frequency to a higher, not {part}", param, ctx)
-            ranges.append((low, high))
-        return tuple(ranges)
-
-
-class _Columns(click.ParamType):  # type: ignore[type-arg]
-    name = "columns"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[tuple[str, str], ...]:
-        pairs = []
-        for part in str(value).split(","):
-            role, _, column = (word.strip() for word in part.partition("="))
-            if role.lower() not in ROLES or not column:
-                roles = ", ".join(ROLES)
-                self.fail(f"must be ROLE=NAME with a role of {roles}; not {part!r}", param, ctx)
-            pairs.append((role.lower(), column))
-        return tuple(pairs)
-
-
-class _Factors(click.ParamType):  # type: ignore[type-arg]
-    """Numbers between commas, or else the name of a file."""
-
-    name = "factors"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[float, ...] | str:
+def _ranges(text: str) -> tuple[FrequencyRange, ...]:
+    ranges = []
+    for part in text.split(","):
         try:
-            numbers = [parse_number(word) for word in str(value).split(",")]
+            low, high = map(parse_number, part.replace("-", ":").split(":"))
         except ValueError:
-            return str(value)
-        return tuple(positive(1e15).convert(number, param, ctx) for number in numbers)
+            raise ValueError(f"must be LOW:HIGH in MHz, such as 1419:1422, not {text!r}") from None
+        if not (0 <= low < high and isfinite(high)):
+            raise ValueError(f"must run from a lower frequency to a higher, not {part}")
+        ranges.append((low, high))
+    return tuple(ranges)
+
+
+def _columns(text: str) -> tuple[tuple[str, str], ...]:
+    pairs = []
+    for part in text.split(","):
+        role, _, column = (word.strip() for word in part.partition("="))
+        if role.lower() not in ROLES or not column:
+            raise ValueError(f"must be ROLE=NAME with a role of {', '.join(ROLES)}; not {part!r}")
+        pairs.append((role.lower(), column))
+    return tuple(pairs)
+
+
+def _factors(text: str) -> tuple[float, ...] | str:
+    """Numbers between commas, or else the name of a file."""
+    try:
+        numbers = [parse_number(word) for word in text.split(",")]
+    except ValueError:
+        return text
+    return tuple(positive(1e15).convert(number, None, None) for number in numbers)
 
 
 _CALIBRATION = together(
@@ -96,7 +79,7 @@ _CALIBRATION = together(
     ),
     click.option(
         "--jy-per-unit",
-        type=_Factors(),
+        type=Parsed(_factors),
         metavar="X",
         help="Make the unit Jy/beam: one factor, one a channel (X,Y), or a file from `fluxcal`.",
     ),
@@ -111,7 +94,7 @@ _CALIBRATION = together(
 _READING = together(
     click.option(
         "--include",
-        type=_Ranges(),
+        type=Parsed(_ranges),
         multiple=True,
         metavar="LOW:HIGH",
         help="Use these frequencies of an SDFITS spectrum, in MHz; repeatable.  "
@@ -119,14 +102,14 @@ _READING = together(
     ),
     click.option(
         "--exclude",
-        type=_Ranges(),
+        type=Parsed(_ranges),
         multiple=True,
         metavar="LOW:HIGH",
         help="Leave these frequencies of an SDFITS spectrum out, in MHz; repeatable.",
     ),
     click.option(
         "--column",
-        type=_Columns(),
+        type=Parsed(_columns),
         multiple=True,
         metavar="ROLE=NAME",
         help="Name a plain table's column, or number it from 1; repeatable. "

@@ -1,5 +1,6 @@
 """Types of option values."""
 
+from collections.abc import Callable
 from math import isfinite
 from typing import Any
 
@@ -13,6 +14,19 @@ def parse_number(text: str) -> float:
         return float(top) / float(bottom) if slash else float(top)
     except ZeroDivisionError as error:
         raise ValueError(text) from error
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg]
+    """What a function makes of the text. Its ValueError says what the value must be."""
+
+    def __init__(self, parse: Callable[[str], Any]) -> None:
+        self.parse, self.name = parse, parse.__name__.strip("_")
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self.parse(str(value))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
 
 
 class Number(click.ParamType):  # type: ignore[type-arg]

@@ -12,7 +12,7 @@ from skymap_cli.model.wording import counted
 
 DAY_S = 86400.0
 _MAX_SECONDS = 1e12
-_MAX_SCAN = 2**53
+"""A larger time, 30,000 years, is damage."""
 
 
 def require_few_enough(rows: int) -> None:
@@ -33,7 +33,7 @@ def across_midnight(seconds: Floats) -> Floats:
 
 def scan_numbers(index: Floats, valid: Mask) -> Ints:
     """The scan of each row, or `NOT_MAPPING` if it is not valid or has no index."""
-    return np.where(valid & (index >= 0) & (index < _MAX_SCAN), index, NOT_MAPPING).astype(np.int64)
+    return np.where(valid & (index >= 0) & (index < 2**53), index, NOT_MAPPING).astype(np.int64)
 
 
 def diode_states(flags: Floats) -> Ints:
@@ -107,7 +107,7 @@ def _without_repeats(raw: RawObservation, name: str) -> RawObservation:
 
 
 def _stray_times(time: Floats) -> Mask:
-    """Lone rows whose time is out of step in a table that is otherwise in order."""
+    """Lone rows whose time is out of step in a table that is in order at 19 rows of 20 or more."""
     stray = np.zeros(len(time), dtype=bool)
     falls = np.flatnonzero(np.diff(time) < 0)
     if len(falls) > len(time) / 20:

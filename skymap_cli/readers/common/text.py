@@ -1,6 +1,5 @@
 """Text as it arrives from telescopes, Windows and spreadsheets, and the numbers in it."""
 
-import codecs
 import os
 import re
 import unicodedata
@@ -9,6 +8,7 @@ from typing import IO
 
 import numpy as np
 
+from skymap_cli.formats.text import decode
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_TEXT_BYTES, require_within
@@ -16,12 +16,6 @@ from skymap_cli.model.wording import counted
 
 CELL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 """A spreadsheet's #N/A or #VALUE!, which starts no comment."""
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _LOOK_ALIKES = str.maketrans({"\ufeff": "", "\u200b": "", "−": "-", "–": "-", "″": '"', "º": "°"})
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 
@@ -31,25 +25,10 @@ def read_text(stream: IO[bytes]) -> str:
     size = stream.seek(0, os.SEEK_END)
     require_within(size, MAX_TEXT_BYTES, "bytes of text", "split the observation")
     stream.seek(0)
-    text = _decode(stream.read())
+    text = decode(stream.read())
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES))
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    start = data[:200]
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if zeros.count(0) > 0.9 * len(zeros) > 0:
-            return data.decode(encoding, errors="replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        # Only a name can be spelled wrongly by this guess: digits are the same in every code page.
-        return data.decode("cp1252", errors="replace")
 
 
 def number(word: str) -> float:

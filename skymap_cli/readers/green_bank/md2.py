@@ -17,16 +17,15 @@ from skymap_cli.readers.common.rows import DAY_S, across_midnight, require_few_e
 from skymap_cli.readers.common.text import numbers, warn_of_broken_rows
 from skymap_cli.readers.reading import Reading
 
-FREQUENCY_MHZ = 1405.0
-_LONGITUDE_DEG = -79.836
-_SIDEREAL_RATE = 1.00273790935
-_J2000_MJD = 51544.5
-_GREENWICH_SIDEREAL_AT_J2000_DEG = 280.46061837
+FREQUENCY_MHZ, _LONGITUDE_DEG = 1405.0, -79.836
+"""The 40-foot's one band, and its place."""
+_SIDEREAL_RATE, _J2000_MJD, _GREENWICH_SIDEREAL_AT_J2000_DEG = 1.00273790935, 51544.5, 280.46061837
+"""The IAU's mean sidereal time of 1982."""
 _PADDING = ' \t,;"'
 _TRAILER = re.compile(r'^[ \t"]*(TELESCOPE|LOCAL ST)', re.IGNORECASE | re.MULTILINE)
 _START_DATE = re.compile(r"START DATE *:(.*)", re.IGNORECASE)
-_MAX_INTERVAL_S = 30.0
-_MAX_PAUSE_S = 1800.0
+_MAX_INTERVAL_S, _MAX_PAUSE_S = 30.0, 1800.0
+"""Far over the time between samples and between blocks, yet a small part of the clock's range."""
 _STILL = 0.3
 """A block in which the dish moves at less than this of the sweeps' speed is a diode block."""
 

@@ -6,6 +6,7 @@ from math import nan
 
 import numpy as np
 
+from skymap_cli.formats.text import SEXAGESIMAL, sexagesimal
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.common.text import numbers
@@ -15,13 +16,10 @@ _GROUPED = {
     for mark in ".,"
 }
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
-_SEXAGESIMAL = re.compile(
-    r"([-+]?) *(\d{1,3}) *([:hd° ]) *(\d\d?(?:[.,]\d*)?)"
-    r"(?: *[:m'′ ] *(\d\d?(?:[.,]\d*)?))?[ms'\"′″]?"
-)
 _STATES = dict.fromkeys(("on", "true", "t", "yes", "y"), "1")
 _STATES |= dict.fromkeys(("off", "false", "f", "no", "n", ""), "0")
 _SAMPLED_CELLS = 1000
+"""Enough to tell how a column is spelled, at a cost that does not grow with it."""
 
 
 @dataclass(frozen=True)
@@ -78,19 +76,10 @@ class Column:
 
     def sexagesimal(self) -> tuple[Floats, bool] | None:
         """The values of cells such as 05:34:31.9, and whether they are marked as degrees."""
-        if not self.mostly(re.compile(rf"^{_SEXAGESIMAL.pattern}$")):
+        if not self.mostly(SEXAGESIMAL):
             return None
-        values, degrees = np.full(len(self.cells), nan), False
-        for row, cell in enumerate(self.cells):
-            if found := _SEXAGESIMAL.fullmatch(str(cell).strip()):
-                whole, minutes, seconds = (
-                    float((found[n] or "0").replace(",", ".")) for n in (2, 4, 5)
-                )
-                values[row] = (whole + minutes / 60 + seconds / 3600) * (
-                    -1 if found[1] == "-" else 1
-                )
-                degrees = found[3] in "d°"
-        return values, degrees
+        values, units = zip(*(sexagesimal(str(c)) or (nan, "") for c in self.cells), strict=True)
+        return np.array(values), "deg" in units
 
     def states(self) -> Floats:
         """Flags as numbers, with on, true and yes as 1, and their opposites or nothing as 0."""

@@ -1,14 +1,13 @@
 """Plain tables as text: CSV with any usual separator, ECSV, or columns between blanks."""
 
-import csv
 import re
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
+from skymap_cli.formats.text import find_separator, split_cells
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.common.rows import require_few_enough
@@ -20,17 +19,16 @@ from skymap_cli.readers.table.headings import familiarity
 _BLANK = ' \t,;|"'
 _COMMENT = "#%!"
 _VALUE = re.compile(r"\s*[-+]?[.,]?\d")
-_COMMA_NUMBERS = re.compile(r"\s*(?:[-+]?[\d:.T-]+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$))+")
 _STAMP = r"\d+[-/.]\w+[-/.]\d+ +\d+:\d\d\S*(?: +[AP]M)?(?: +(?:UTC?|GMT))?"
 _ANGLE = r"[-+]?\d{1,3} +\d\d? +\d\d?\.\d*"
 _SPACED_CELLS = (_STAMP, _ANGLE, f"{_STAMP}|{_ANGLE}")
 """Cells that people write with blanks inside, even between blanks."""
 _MIN_COLUMNS = 3
-_MAX_COLUMNS = 1000
-_MAX_PREAMBLE = 2000
+"""A time and a position."""
+_MAX_COLUMNS, _MAX_PREAMBLE, _SAMPLED_LINES = 1000, 2000, 200
+"""Far more than a logger's table needs, and few enough that any other text is refused at once."""
 _NUMERIC_TITLES = 3
 """So many lines above the headings may look like rows, as a line of date and place does."""
-_SAMPLED_LINES = 200
 
 
 def read_delimited(text: str, name: str) -> tuple[list[Column], dict[str, str]]:
@@ -67,29 +65,14 @@ def _is_comment(line: str) -> bool:
     return line.lstrip(' \t"')[:1] in _COMMENT and not CELL_ERROR.match(line)
 
 
-def _split(line: str, separator: str | None) -> list[str]:
-    if '"' in line:
-        with suppress(csv.Error):
-            spaced = line if separator else line.replace("\t", " ").strip()
-            return next(csv.reader([spaced], delimiter=separator or " ", skipinitialspace=True))
-    return line.split(separator)
-
-
 def _layout(lines: list[str]) -> tuple[str | None, int]:
     """The separator, None for blanks, that splits most rows into as many cells, and how many."""
     lines = [line for line in lines if not _is_comment(line)]
     sample = [line for line in lines[:: len(lines) // _SAMPLED_LINES + 1] if len(line) < 100_000]
-    between_blanks = sum(
-        len(line.split()) >= _MIN_COLUMNS and all(map(_COMMA_NUMBERS.fullmatch, line.split()))
-        for line in sample
-    )
-    decimal_commas = between_blanks > len(sample) / 2
-    for separator in (";", "\t", "|", None) if decimal_commas else (";", "\t", "|", ",", None):
-        widths = Counter(len(_split(line, separator)) for line in sample)
-        for width, count in widths.most_common(1):
-            if _MIN_COLUMNS <= width <= _MAX_COLUMNS and count > len(sample) / 2:
-                return separator, width
-    raise _not_a_table()
+    separator, width = find_separator(sample, range(_MIN_COLUMNS, _MAX_COLUMNS + 1))
+    if not width:
+        raise _not_a_table()
+    return separator, width
 
 
 def _with_whole_cells(lines: list[str], width: int) -> tuple[list[str], int]:
@@ -118,16 +101,16 @@ def _fitted(cells: list[str], width: int) -> list[str] | None:
 
 
 def _values_in(line: str, separator: str | None) -> int:
-    cells = [] if _is_comment(line) else _split(line, separator)[:_MAX_COLUMNS]
+    cells = [] if _is_comment(line) else split_cells(line, separator)[:_MAX_COLUMNS]
     return sum(bool(_VALUE.match(cell)) for cell in cells)
 
 
 def _has_row_names(rows: list[str], separator: str | None) -> bool:
     """Whether rows start with R's names, which get no heading: quoted alone, or 1, 2, 3."""
-    names = [_split(row, separator)[0].strip() for row in rows]
+    names = [split_cells(row, separator)[0].strip() for row in rows]
     counted = names == [str(n + 1) for n in range(len(rows))]
     quoted = all(re.match(r'"\d+"', row) and not row.endswith('"') for row in rows)
-    return (counted or quoted) and all(_split(row, separator)[-1].strip() for row in rows)
+    return (counted or quoted) and all(split_cells(row, separator)[-1].strip() for row in rows)
 
 
 def _labels(line: str, separator: str | None, width: int, *, row_names: bool) -> list[str]:
@@ -136,7 +119,7 @@ def _labels(line: str, separator: str | None, width: int, *, row_names: bool) ->
         return []
     plain = line.strip().lstrip(_COMMENT) if _is_comment(line) else line
     plain = plain if separator else re.sub(r" ([(\[])", r"\1", " ".join(plain.split()))
-    cells = [cell.strip() for cell in _split(plain, separator)]
+    cells = [cell.strip() for cell in split_cells(plain, separator)]
     if (separator or row_names) and _MIN_COLUMNS <= len(cells) == width - 1:
         cells.insert(0 if row_names else width, "")
     return _fitted(cells, width) or []
@@ -178,7 +161,7 @@ def _cells(rows: list[str], separator: str | None, width: int) -> Sequence[Float
         plain = np.loadtxt(rows, delimiter=separator, comments=None, ndmin=2)
         if plain.shape[1] == width:
             return list(plain.T)
-    whole = [cells for row in rows if (cells := _fitted(_split(row, separator), width))]
+    whole = [cells for row in rows if (cells := _fitted(split_cells(row, separator), width))]
     if not whole:
         raise _not_a_table()
     return [list(column) for column in zip(*whole, strict=True)]
