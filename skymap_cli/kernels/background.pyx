@@ -26,8 +26,14 @@ cdef struct LocalModel:
     # A polynomial in the distance from `origin`.
     double origin
     Curve curve
-    # Equation 3's dumps, μ (from the origin), 1/σ² and δ/κ⁴.
+    # For the weights: the dumps, μ (from the origin), 1/σ² and δ/κ⁴.
     double dumps, middle, per_variance, per_fourth
+
+
+cdef inline double weight_at(const LocalModel* model, double u) noexcept nogil:
+    """Equation 3, which Appendix A derives."""
+    u = (u - model.middle) * (u - model.middle)
+    return model.dumps / (1 + u * (model.per_variance + u * model.per_fourth))
 
 
 @cython.final
@@ -174,6 +180,7 @@ cdef class Window:
         self.curve = fit_curve(&self.sums, self.order, False)
 
     cdef void describe(self, LocalModel* model) noexcept nogil:
+        """The moments of the kept points' positions; `fourth` is Equation 4's κ⁴."""
         cdef double total = self.sums.u[0], mean = self.sums.u[1] / total
         cdef double m2 = self.sums.u[2] / total, m3 = self.sums.u[3] / total
         cdef double variance = m2 - mean * mean
@@ -241,10 +248,7 @@ cdef class Background:
                     model = &self.models[2 * k + 1 if k <= i else 2 * (k - 1)]
                     u = self.x[i] - model.origin
                     rejector.values[count] = height(&model.curve, u)
-                    u = (u - model.middle) * (u - model.middle)
-                    rejector.weights[count] = (
-                        model.dumps / (1 + u * (model.per_variance + u * model.per_fourth))
-                    )
+                    rejector.weights[count] = weight_at(model, u)
                     count += model.first <= i <= model.last
                 background[i], weight[i] = NAN, 0
                 if count:

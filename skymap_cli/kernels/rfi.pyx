@@ -14,7 +14,7 @@ cdef enum:
     # Strips over half a radius high: a circle meets no more than this many.
     STRIPS_MET = 5
 
-# In units of the noise.
+# In units of the noise, which goes this low in one sample of 700.
 cdef double DEEPEST_LONE_DIP = 3
 
 cdef struct LocalModel:

@@ -1,4 +1,7 @@
-"""Subtract what varies slowly along the scans (section 3.3)."""
+"""Subtract what varies slowly along the scans (section 3.3).
+
+Equations 6 and 7 give the noise that is left, and Equation 8 the bias under a source.
+"""
 
 from functools import partial
 
@@ -17,6 +20,7 @@ from skymap_cli.stages.noise import noise_1d
 LINEAR_BELOW_BEAMS = 4.0
 """Over a shorter length a parabola can follow a source's wings, and take some of its flux."""
 _CARRY_BEAMS = 1.0
+"""A slope is measured over this, and is trusted no further."""
 EXTENDED_BEAMS = 10.0
 """A scale this large is chosen for an extended source."""
 _JUMP_SIGMAS = 3.0
@@ -89,7 +93,7 @@ def _global_model(
 
 
 def _fill_gaps(along: Floats, values: Floats) -> None:
-    """Interpolate where no local model reached; at a scan's ends, carry the slope on a little."""
+    """Interpolate where no model reached (Footnote 15); at a scan's ends, carry the slope on."""
     known = ~np.isnan(values)
     if known.any() and not known.all():
         x, z = along[known], values[known]

@@ -7,9 +7,11 @@ from skymap_cli.model.errors import warn
 from skymap_cli.stages.geometry.track import Track
 
 _INNER_BEAMS = 2.0
-_RING_BEAMS = 2.0
+"""A bright point source is in the noise beyond this; the ring outside it is as wide."""
 _CORE_BEAMS = 0.6
+"""Just over the half-power radius, so that a sparse spiral has samples in it."""
 _SOURCE_SIGMAS = 3.0
+"""Drift alone seldom raises the core by this many times its scatter in the ring."""
 
 
 def spare_central_source(track: Track, background: Floats, noise: Floats) -> Floats:
@@ -23,7 +25,7 @@ def spare_central_source(track: Track, background: Floats, noise: Floats) -> Flo
     x, y = track.x - track.x[start], track.y - track.y[start]
     radius = np.hypot(x, y)
     inner = min(_INNER_BEAMS, radius.max() - 1)
-    ring = (radius >= inner) & (radius < inner + _RING_BEAMS) & ~np.isnan(background)
+    ring = (radius >= inner) & (radius < inner + _INNER_BEAMS) & ~np.isnan(background)
     if inner < 1 or ring.sum() < 10:
         return background
     terms = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])

@@ -1,27 +1,29 @@
 """Time-delay correction (section 3.4): move each sample to where the dish was when it was made."""
 
-import warnings
+from contextlib import suppress
 from dataclasses import replace
 from math import isfinite, nan
+from warnings import catch_warnings
 
 import numpy as np
 
 from skymap_cli.kernels.rejection import robust_mean
-from skymap_cli.model.arrays import Floats, Ints, Table, median, run_edges, runs
+from skymap_cli.model.arrays import Floats, Ints, Table, golden_fractions, median, run_edges, runs
 from skymap_cli.model.errors import SkymapError, SkymapWarning, warn
 from skymap_cli.model.samples import Samples, concatenate
 from skymap_cli.model.sky import angles, unit_vectors
 from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.delay.profiles import scan_profiles
-from skymap_cli.stages.delay.shifts import Shifts, measure_shifts
+from skymap_cli.stages.delay.shifts import measure_shifts
 
 _SPEED_WINDOWS = 10
 """A speed is taken over this fraction of a scan, so that jitter in the positions averages out."""
 _SPEEDS = 200
-_GOLDEN_RATIO = 1.618034
+"""Their mean is then good to 1%, well within the error of a shift."""
 _BREAK_STEPS = 2.5
 """A step between scans this many times the usual, in time or on the sky, is an unrecorded slew."""
 _MIN_SLOPE_STEPS = 3
+"""A course is taken over this many steps or more, for the same jitter."""
 
 
 def correct_delay(samples: Samples, seconds: float | None = None) -> Samples:
@@ -57,18 +59,20 @@ def _measured(part: Samples) -> Samples:
     # A spiral never doubles back: a delay only turns its map, and nothing in it shows that.
     flat = None if observation.pattern == "spiral" else _without_background(part)
     if flat is None:
-        return _shifted(part, 0.0, nan, "none")
+        return _shifted(part)
     x, y, time, signal = (each[flat.good] for each in (*flat.xy(), flat["TIME"], flat["SIGNAL"]))
     scan = flat["SCAN"][flat.good]
     profiles = scan_profiles(x, y, signal, scan)
     if profiles is None or len(profiles.facing()) == 0:
-        return _shifted(part, 0.0, nan, "none")
+        return _shifted(part)
     daisy = observation.pattern == "daisy"
     shifts = measure_shifts(profiles, daisy=daisy)
-    part = replace(part, diagnostics=part.diagnostics | {"SHIFTS": _table(shifts, part.beam)})
+    table: Table = {"OBS": 0 * shifts.scan, "SCAN": shifts.scan, "SHIFT": shifts.shift * part.beam}
+    table |= {"SNR": shifts.snr, "REPEATS": shifts.repeats, "KEPT": shifts.kept}
+    part = replace(part, diagnostics=part.diagnostics | {"SHIFTS": table})
     speed = _slew_speed(x, y, time, scan, daisy=daisy)
     if not (isfinite(shifts.mean) and speed > 0):
-        return _shifted(part, 0.0, nan, "none")
+        return _shifted(part)
     return _shifted(part, shifts.mean / (2 * speed), shifts.error / (2 * speed), "measured")
 
 
@@ -76,24 +80,10 @@ def _without_background(part: Samples) -> Samples | None:
     """The samples to measure on: with the default background taken out, if none was before."""
     if "bgsub" in part.stages:
         return part
-    with warnings.catch_warnings():
-        # What it leaves out is left out of this measurement only.
-        warnings.simplefilter("ignore", SkymapWarning)
-        try:
-            return subtract_background(part)
-        except SkymapError:
-            return None
-
-
-def _table(shifts: Shifts, beam: float) -> Table:
-    return {
-        "OBS": np.zeros(len(shifts.scan), dtype=np.int64),
-        "SCAN": shifts.scan,
-        "SHIFT": shifts.shift * beam,
-        "SNR": shifts.snr,
-        "REPEATS": shifts.repeats,
-        "KEPT": shifts.kept,
-    }
+    # What it leaves out is left out of this measurement only.
+    with catch_warnings(action="ignore", category=SkymapWarning), suppress(SkymapError):
+        return subtract_background(part)
+    return None
 
 
 def _slew_speed(x: Floats, y: Floats, time: Floats, scan: Ints, *, daisy: bool) -> float:
@@ -109,13 +99,14 @@ def _slew_speed(x: Floats, y: Floats, time: Floats, scan: Ints, *, daisy: bool) 
     if daisy:
         return robust_mean(np.fmax.reduceat(speeds, starts[:-1])).mean
     # Taken evenly in distance, not in time: a dish may wait at the start for half of each scan.
-    # Steps of the golden ratio cannot fall into step with the scans.
     travelled = np.cumsum(np.nan_to_num(speeds))
-    places = np.arange(1, _SPEEDS + 1) * _GOLDEN_RATIO % 1 * travelled[-1]
+    places = golden_fractions(_SPEEDS) * travelled[-1]
     return robust_mean(speeds[np.searchsorted(travelled, places)]).mean
 
 
-def _shifted(part: Samples, seconds: float, error: float, origin: str) -> Samples:
+def _shifted(
+    part: Samples, seconds: float = 0, error: float = nan, origin: str = "none"
+) -> Samples:
     ra, dec = part["RA"], part["DEC"]
     if seconds:
         time, path = part["TIME"], unit_vectors(ra, dec)

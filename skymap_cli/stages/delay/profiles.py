@@ -6,24 +6,32 @@ from math import log, sqrt
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skymap_cli.model.arrays import Floats, Ints, Mask, median, runs
+from skymap_cli.model.arrays import Floats, Ints, Mask, median, median_deviation, runs
 
 _STEP_BEAMS = 0.1
+"""With the peak interpolated this resolves 0.005 beam; section 3.4 asks for 1/30."""
 _MIN_SAMPLES = 5
+"""Fewer cannot outline a source."""
 _MIN_LENGTH_BEAMS = 1.5
+"""A shorter scan does not hold a source from flank to flank."""
 _MAX_CELLS_PER_SAMPLE = 10
+"""The step widens beyond this, so that a mistaken beam cannot ask for a vast array."""
 _SMOOTHING_BEAMS = 0.6
 """FWHM. It damps the noise, and leaves a correlation peak smooth enough to interpolate."""
 _BROAD_BEAMS = 3.0
 """Structure wider than this locates a scan poorly, and is taken out however bright it is."""
-_MAD_TO_SIGMA = 1.4826
 _OBLIQUE = 0.4
 """The least cosine at which two scans run opposite ways; an eight-petal daisy's have 0.7."""
 _MARGIN = 1.5
+"""Room for a true beam narrower than the nominal one."""
 _OUT_OF_SIGHT_BEAMS = 3.0
+"""A scan this far off says nothing of a source, and the Gaussian would soon underflow."""
 _HEADROOM_SIGMAS = 3.0
+"""Noise alone passes this in one cell of 700."""
 _BURST_SIGMAS = 10.0
+"""What loses this much was a burst, and not noise or a source's tip."""
 _BURST_WINGS_BEAMS = 0.25
+"""Smoothing spreads a burst about this far."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +93,6 @@ def _resample(x: Floats, y: Floats, signal: Floats, scan: Ints) -> Profiles | No
     if len(usable) < 2:
         return None
     lengths = np.array([length for _, length in usable])
-    # Neither one stray long scan nor a mistaken beam may ask for a vast array.
     width = min(lengths.max(), 2 * median(lengths))
     step = max(_STEP_BEAMS, width * len(usable) / (_MAX_CELLS_PER_SAMPLE * len(x)))
     half = int(width / 2 / step) + 1
@@ -152,8 +159,8 @@ def _alongside(profiles: Profiles, offset: int) -> tuple[Ints, Floats, Floats]:
 def _noise(profiles: Profiles) -> float:
     """From the differences between scans, which hold the drift but little of the sky."""
     rows, other, _ = _alongside(profiles, 2)
-    differences = np.abs(profiles.values[rows] - other)[profiles.covered[rows]]
-    return _MAD_TO_SIGMA * median(differences) / sqrt(2) if len(rows) else 0.0
+    differences = (profiles.values[rows] - other)[profiles.covered[rows]]
+    return median_deviation(differences) / sqrt(2) if len(rows) else 0.0
 
 
 def _without_bursts(profiles: Profiles, noise: float) -> Floats:

@@ -12,18 +12,24 @@ from skymap_cli.stages.delay.profiles import Profiles, slide
 MIN_SNR = 3.0
 """What both scans of a pair must reach, once aligned, for a source to be there."""
 _DYNAMIC_RANGE = 1000.0
-"""Further below the brightest source, what repeats is as likely an artefact of it as the sky."""
+"""Further below the brightest source, what repeats is as likely an artefact of it as the sky.
+Only above this S/N does it act, and it leaves out pairs under 0.3% of the brightest."""
 _RESOLUTION_BEAMS = 1 / 30
+"""Section 3.4's: closer agreement than this is chance."""
 _FALSE_ALARMS = 0.03
 """The chance allowed that bursts alone crowd as closely; noise alone fails `MIN_SNR`."""
 _SURVIVING = 0.15
 """Accidental shifts to expect for each burst that was suppressed, from simulations."""
 _CLUSTER_BEAMS = (0.025, 0.05, 0.1, 0.2, 0.4)
+"""Half-widths to try, from a bright source's scatter of shifts to a barely seen one's."""
 _NOISE_BEAMS = 0.7
 """The error of one shift, times the pair's signal-to-noise ratio."""
 _SAMPLING_BEAMS = 0.01
+"""The error of a shift without noise: a tenth of a cell."""
 _SOURCE_BEAMS = 2.0
+"""Pairs that peak this near each other see one source."""
 _NEAR_PAIRS = np.arange(-30, 31)
+"""They span a source even where scans are 1/15 beam apart."""
 _FULL_WEIGHT_SNR = 20.0
 """Brighter pairs weigh the same, as all do in the paper: RFI or saturation may bias any one."""
 

@@ -13,14 +13,21 @@ from skymap_cli.model.samples import Samples
 from skymap_cli.stages.geometry.track import Track
 
 POINT_TO_POINT_EXCESS = 1.220
+"""Section 3.2: the deviations from a line through two noisy neighbours overstate the noise."""
 SCAN_TO_SCAN_EXCESS = 1.229
+"""The same in section 3.5."""
 
 _FEWEST_POINTS = 5
+"""They give three deviations, the fewest among which one can be an outlier."""
 _POOLED_POINTS = 120
+"""With fewer, rejection reads the noise over 1% high."""
 _FEWEST_POOLS = 8
+"""Enough for the line through them to reject a spoiled one."""
 _SLOPE_SIGMAS = 2.5
+"""The measurements scatter by a tenth or more; chance gives such a slope in one map of 80."""
 _LONGEST_STRETCH = 2000
-"""A longer scan is measured in pieces, because the work grows as the square of its length."""
+"""A short cut, as the work grows as the square of the length: a longer scan is measured in equal
+pieces. That loses two deviations in a thousand at most, and the line averages the pieces."""
 
 Measurement = tuple[float, float, float]
 """A scan's number, its noise, and the dumps that were not rejected."""
@@ -36,11 +43,8 @@ def noise_2d(samples: Samples) -> Floats:
 
     An observation of under three scans has only its noise along them to go by.
     """
-    models = []
-    for each in samples.split():
-        track = Track.of(each)
-        models.append(_model(each, _across(track) or _along(track)))
-    return np.concatenate(models)
+    parts = [(each, Track.of(each)) for each in samples.split()]
+    return np.concatenate([_model(each, _across(track) or _along(track)) for each, track in parts])
 
 
 def _stretches(scan: Ints) -> list[slice]:
@@ -77,9 +81,7 @@ def _across(track: Track) -> list[Measurement]:
     deviation = (a * (z - z[before]) + b * (z - z[after])) * as_if_midway
     weight = 1 / (1 / dumps + a * a / dumps[before] + b * b / dumps[after])
     inner = (track.scan[0] < track.scan) & (track.scan < track.scan[-1])
-    scan, deviation, weight, dumps = (
-        each[inner] for each in (track.scan, deviation, weight, dumps)
-    )
+    scan, deviation, weight, dumps = (a[inner] for a in (track.scan, deviation, weight, dumps))
     measurements = []
     for rows in _stretches(_pooled(scan)):
         found = robust_mean(deviation[rows], weight[rows], Technique.SS_MEDIAN_DL)
@@ -106,7 +108,6 @@ def _model(observation: Samples, measurements: list[Measurement]) -> Floats:
         return np.full(len(observation), np.fmax(scatter, floor))
     scans, sigmas, dumps = np.array(measurements).T
     line = robust_line(scans, sigmas, dumps, Technique.SS_MEDIAN_DL)
-    # The measurements scatter by a tenth or more, so a slope must prove itself.
     leverage = scans[line.kept].std() * np.sqrt(line.kept.sum())
     if abs(line.slope) * leverage < _SLOPE_SIGMAS * line.sigma:
         line = replace(line, slope=0.0)

@@ -11,12 +11,15 @@ BRIGHT_SNR = 75.0
 """Sources above this get extra local models (Footnote 21)."""
 
 _CORE_BEAMS = 0.5
+"""The half-power radius."""
 _SEPARATION_BEAMS = 1.0
+"""Nearer peaks are not resolved."""
 _LEAST_MISMATCH = 0.1
 """Footnote 21's grid shrinks to nothing at an RFI scale of one beam, so |1 − θ²| has this floor."""
 _FINER = 4
 """Footnote 21's own spacing leaves holes in the flanks of a source, and dims it by 1%."""
 _MOST_STEPS = 20
+"""A short cut: at most 1,257 centres a source, and so no closer than 0.05 beam at worst."""
 
 
 @dataclass(frozen=True)
@@ -70,10 +73,8 @@ def extra_centres(track: Track, peaks: list[Peak], scale: float) -> tuple[Floats
     steps = np.arange(-int(radius / spacing), int(radius / spacing) + 1) * spacing
     x, y = np.meshgrid(steps, steps)
     inside = np.hypot(x, y) <= radius
-    return (
-        np.concatenate([peak.x + x[inside] for peak in peaks]),
-        np.concatenate([peak.y + y[inside] for peak in peaks]),
-    )
+    east, north = np.array([(peak.x, peak.y) for peak in peaks]).T
+    return np.add.outer(east, x[inside]).ravel(), np.add.outer(north, y[inside]).ravel()
 
 
 def _sample_spacing(track: Track) -> float:
