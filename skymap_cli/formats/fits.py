@@ -15,11 +15,10 @@ import numpy as np
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError, SkymapWarning
 
-_BLOCK = 2880
-_CARD = 80
+_BLOCK, _CARD, _MAX_STRING, _MAX_HISTORY = 2880, 80, 68, 72
+"""The FITS standard's sizes, in bytes."""
 _MAX_HEADER_BLOCKS = 1000
-_MAX_STRING = 68
-_MAX_HISTORY = 72
+"""36,000 cards: past this a header has lost its END."""
 _CONTINUED = "  "
 _STRUCTURE = re.compile(rb"(BITPIX|NAXIS\d*|PCOUNT|GCOUNT) *= *([-+]?\d+) *(?:/|$)", re.DOTALL)
 _VARIABLE_COLUMN = re.compile(rb"TFORM\d+ *= *' *\d*[PQ][A-Z](?!\(0\))")

@@ -15,8 +15,7 @@ cdef double largest_bubble(
     cdef double ahead[4]
     cdef double dx, dy, squared, per_squared, least
     cdef int i, k, direction
-    for direction in range(8):
-        tightest[direction] = 0
+    tightest[:] = [0, 0, 0, 0, 0, 0, 0, 0]
     for k in range(count):
         i = found[k]
         dx, dy = points.x[i] - points.x[point], points.y[i] - points.y[point]

@@ -12,7 +12,7 @@ from contextvars import ContextVar
 Progress = Callable[[str, int, int], None]
 """Called with a task's label, the items done and their total."""
 
-_CHUNKS = 200
+_CHUNKS = 200  # At least: enough to share work evenly and to move a progress bar.
 _setup: ContextVar[tuple[int | None, Progress | None]] = ContextVar("pool", default=(None, None))
 
 

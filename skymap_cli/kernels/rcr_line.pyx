@@ -13,7 +13,7 @@ from skymap_cli.kernels.scratch cimport doubles, ints, take
 from skymap_cli.kernels.sorting cimport sort_into
 
 cdef enum:
-    MOST_PAIRS = 2000
+    MOST_PAIRS = 2000  # Ours: every pair of 63 points, and a median good to 3% of their scatter.
     LEVEL = 0
     SLOPE = 1
 

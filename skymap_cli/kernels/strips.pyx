@@ -7,7 +7,7 @@ from libc.math cimport fabs, sqrt
 import numpy as np
 
 cdef enum:
-    MOST_STRIPS = 100000
+    MOST_STRIPS = 100000  # Bounds the memory when a stray point lies far from the rest.
 
 
 @cython.final

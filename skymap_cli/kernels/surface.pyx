@@ -6,7 +6,7 @@ so that a pixel's normal equations are one weighted sum of rows.
 """
 
 cimport cython
-from libc.math cimport M_LN2, M_PI, cos, isnan, log, sqrt
+from libc.math cimport isnan, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
@@ -16,13 +16,13 @@ from skymap_cli.kernels.cubic cimport (
 from skymap_cli.kernels.pairs cimport Pair, pair_of
 from skymap_cli.kernels.scratch cimport doubles, floats, ints
 from skymap_cli.kernels.strips cimport Strips
-from skymap_cli.kernels.weighting cimport fit_weight, proximity_weight
+from skymap_cli.kernels.weighting cimport fit_exponent, fit_weight, proximity_weight
 
 # No pixel is further than this from the centre of its tile, in beams.
 cdef double TILE_RADIUS = 0.4
 REACH = 1 + TILE_RADIUS
 
-# Past this leverage a fit is extrapolating, and a lower order is safer.
+# Ours: past this leverage (a cubic has 2 among even points) it extrapolates; a plane is tamer.
 cdef double MOST_LEVERAGE = 30
 cdef double MOST_PLANE_LEVERAGE = 100
 
@@ -133,7 +133,7 @@ cdef class Tile:
         return 3 if min(scans, longest) >= 2 else 0
 
     cdef (double, double) interpolate(self) noexcept nogil:
-        """The weighting scale and the correlation scale at the pixel (Equation 15)."""
+        """The weighting scale and the correlation scale at the pixel (Footnote 31)."""
         cdef float* weight = self.near_weight
         cdef double total = 0, scale = 0, correlation = 0
         cdef int k
@@ -148,8 +148,8 @@ cdef class Tile:
         return scale / total, correlation / total
 
     cdef void add_up(self, double scale, double* moments) noexcept nogil:
-        """Weight the near points by Equations 12 and 13, and sum their rows."""
-        cdef float alpha = -M_LN2 / log(cos(M_PI * scale / 4))
+        """Weight the near points, and sum their rows."""
+        cdef float alpha = fit_exponent(scale)
         cdef Pair sums[MOMENT_PAIRS]
         cdef Pair weight
         cdef const Pair* row
@@ -187,6 +187,7 @@ cdef class Tile:
                     sharers[j] += change if dx * dx + dy * dy <= reach[j] else 0
 
     cdef double weight(self, bint correlated) noexcept nogil:
+        """The weight map, by Equation D5."""
         cdef double total = 0
         cdef int i, k
         if correlated:

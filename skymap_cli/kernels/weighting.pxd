@@ -2,6 +2,7 @@
 """The weighting functions of section 3.7, in single precision and without calls or branches,
 so that the compiler vectorises them. Each weight is within 2e-5 of the function's scale."""
 
+from libc.math cimport M_LN2, M_PI, cos, log
 from libc.stdint cimport int32_t
 
 cdef union Bits:
@@ -29,6 +30,11 @@ cdef inline float binary_exp(float x) noexcept nogil:
     bits.whole = biased * 0x800000
     return bits.real * (<float>1 + r * (<float>0.693147181 + r * (<float>0.240226507 + r * (
         <float>0.055504109 + r * (<float>0.009618129 + r * <float>0.001333356)))))
+
+
+cdef inline float fit_exponent(double scale) noexcept nogil:
+    """Equation 13: the α that gives the weights a FWHM of `scale` beams."""
+    return -M_LN2 / log(cos(M_PI * scale / 4))
 
 
 cdef inline float fit_weight(float squared, float alpha) noexcept nogil:

@@ -21,8 +21,11 @@ STRIP_BEAMS = 0.25
 """The height of the strips that suits searches of a beam or less."""
 
 _MOST_STEPS = 1000
+"""Rejection among more is slow. The shortest of these is within the shortest 1% of all."""
 _SCAN_END_BEAMS = 1.5
+"""Scans fan out where the dish turns, which is no fault of the pattern."""
 _UNDERSAMPLED_SHARE = 1 / 3
+"""A daisy's rim, which is sparse by design, takes less of the area than this."""
 
 
 def measure_gaps(samples: Samples, track: Track, points: Strips) -> Floats:
@@ -72,11 +75,10 @@ def _shortest_step(observation: Samples) -> float:
         return 0.0
     if observation.observations[0].pattern == "daisy":
         # The turns are too untidy to measure, so their step follows from that at the middle.
-        steps = steps[[(rows.start + rows.stop - 1) // 2 for rows in scans]] / max(
-            len(scans) / 2, 1
-        )
+        middles = [(rows.start + rows.stop - 1) // 2 for rows in scans]
+        steps = steps[middles] / max(len(scans) / 2, 1)
     else:
         steps = steps[np.diff(observation["SCAN"]) == 0]
         steps = steps[:: 1 + len(steps) // _MOST_STEPS]
-    # Under, because the subset or a rounding error must not hide a regular step's own neighbour.
+    # 5% under, so that the subset or rounding cannot hide a regular step's own neighbour.
     return 0.95 * float(steps[robust_mean(steps).kept].min())

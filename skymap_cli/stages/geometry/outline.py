@@ -19,6 +19,7 @@ _STRAY_FRACTION = 0.005
 _TECHNIQUE = Technique.SS_MEDIAN_DL
 """Scans end anywhere within a step of the edge, and such a spread has no mode to find."""
 _MIN_SCANS = 3
+"""Any two ends lie on a line, and any three tips on a circle."""
 _SIDE_POINTS = 64
 """Enough of a scan to fit a line to; robust rejection is slow on thousands."""
 
@@ -100,9 +101,8 @@ def _circle_through(projection: Projection, ra: Floats, dec: Floats) -> _Circle:
     design = np.column_stack([2 * x, 2 * y, np.ones_like(x)])
     x0, y0, _ = np.linalg.lstsq(design, x * x + y * y)[0].tolist()
     radii = np.hypot(x - x0, y - y0)
-    return _Circle(
-        projection, x0, y0, robust_mean(radii, technique=_TECHNIQUE).mean, float(radii.std())
-    )
+    radius = robust_mean(radii, technique=_TECHNIQUE).mean
+    return _Circle(projection, x0, y0, radius, float(radii.std()))
 
 
 @dataclass(frozen=True)

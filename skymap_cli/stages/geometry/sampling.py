@@ -9,7 +9,7 @@ from skymap_cli.model.arrays import Floats, Ints, golden_fractions, median
 from skymap_cli.model.telescopes import NYQUIST_BEAMS
 
 _PROBES = 500
-_MOST_DISTANCES = 30_000_000
+"""Gives a share of the area to 2%. A long path gets fewer, since each probe visits all of it."""
 _REACH = 2
 """A scan's direction and step are taken over this many samples each way, to average out jitter."""
 _ALLOWANCE = 1.1
@@ -34,7 +34,7 @@ def measure_sampling(x: Floats, y: Floats, scan: Ints) -> Sampling:
     """The sampling at probes spread along a path, whose positions are in beams."""
     path = x + 1j * y
     inner = np.flatnonzero(scan[: -2 * _REACH] == scan[2 * _REACH :]) + _REACH
-    count = min(len(inner), _PROBES, max(20, _MOST_DISTANCES // max(len(path), 1)))
+    count = min(len(inner), _PROBES, max(20, 30_000_000 // max(len(path), 1)))
     probes = inner[(golden_fractions(count) * len(inner)).astype(np.int64)]
     gaps = []
     for row in probes:

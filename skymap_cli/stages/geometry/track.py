@@ -11,6 +11,7 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.samples import Samples
 
 _LEAST_EXTENT_BEAMS = 0.5
+"""Samples that span less have not resolved even the beam."""
 
 
 @dataclass(frozen=True)

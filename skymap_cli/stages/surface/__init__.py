@@ -22,7 +22,7 @@ F_W = 3.0
 """Appendix D's empirical factor on the weighting scale."""
 
 _TILE_BEAMS = 0.5
-_BLOCK_PIXELS = 200_000
+"""Pixels this close share a list of points: wider tiles list more that a pixel cannot use."""
 
 
 def model_surface(
@@ -112,20 +112,12 @@ def _point_columns(samples: Samples, rows: Ints, gaps: Floats, min_scale: float)
     dumps = samples["DUMPS"][rows]
     cleaned = "rfisub" in samples.stages
     theta_corr = samples["THETA_CORR"][rows] / samples.beam if cleaned else np.zeros(len(rows))
-    # Equation 16's exponent grows without limit as the gap closes.
-    gaps = np.maximum(gaps, 0.01)
-    scale = np.maximum(min_scale, 4 / 3 * gaps)
-    return np.column_stack(
-        [
-            samples["SIGNAL"][rows],
-            dumps,
-            samples["RFI_WEIGHT"][rows] if cleaned else dumps,
-            scale,
-            -2.329 * np.log(gaps / 2) - 0.510,
-            np.hypot(theta_corr, F_W * scale),
-            theta_corr / 2,
-        ]
-    )
+    gaps = np.maximum(gaps, 0.01)  # The exponent grows without limit as the gap closes.
+    scale = np.maximum(min_scale, 4 / 3 * gaps)  # Equation 14; WIDEST_GAP makes its cap.
+    exponent = -2.329 * np.log(gaps / 2) - 0.510  # Equation 16.
+    weights = dumps, samples["RFI_WEIGHT"][rows] if cleaned else dumps
+    correlation = np.hypot(theta_corr, F_W * scale), theta_corr / 2
+    return np.column_stack([samples["SIGNAL"][rows], *weights, scale, exponent, *correlation])
 
 
 def _pixel_positions(samples: Samples, grid: Grid, trim: float) -> tuple[Floats, Floats]:
@@ -133,7 +125,7 @@ def _pixel_positions(samples: Samples, grid: Grid, trim: float) -> tuple[Floats,
     plane = samples.plane()
     height, width = grid.shape
     x, y = np.full((2, height, width), nan)
-    step = 1 + _BLOCK_PIXELS // width
+    step = 1 + 200_000 // width  # In bands, to bound the temporaries' memory.
     for top in range(0, height, step):
         band = slice(top, top + step)
         ra, dec = grid.to_sky(np.arange(width)[None, :], np.arange(height)[band, None])
