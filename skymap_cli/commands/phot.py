@@ -10,6 +10,7 @@ from skymap_cli.commands.options.values import Number
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.display import summarise
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.wording import counted
 
 if TYPE_CHECKING:
     from skymap_cli.model.sources import Position
@@ -180,5 +181,4 @@ def command(
         table = measure(skymap, photometry)
     write_output(output, encode_sources(table, form, skymap, photometry.history))
     if not is_terminal(output):
-        count = len(table["RA"])
-        summarise(f"{count} source{'s' * (count != 1)} measured")
+        summarise(f"{counted(len(table['RA']), 'source')} measured")

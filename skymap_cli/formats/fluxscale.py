@@ -15,7 +15,6 @@ from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import FluxScale
 from skymap_cli.model.skymap import SkyMap
 
-_MAX_BYTES = 2**20
 _ADVICE = "make one with `skymap fluxcal`"
 
 
@@ -50,7 +49,7 @@ def read_flux_scale(path: str) -> FluxScale:
     """The flux scale in a file. Only `jy_per_unit`, a number or a list, is required."""
     with open_input(path) as stream:
         try:
-            content = json.loads(stream.read(_MAX_BYTES), parse_int=float)
+            content = json.loads(stream.read(2**20), parse_int=float)
         except (ValueError, RecursionError) as error:
             raise SkymapError(f"is not a flux scale (not JSON); {_ADVICE}") from error
         if not isinstance(content, dict) or "jy_per_unit" not in content:

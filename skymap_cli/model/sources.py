@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import IntFlag
 
 from skymap_cli.model.samples import SIGNAL_UNIT
+from skymap_cli.model.sky import Plane, separation
 
 FLUX_UNIT = "flux"
 """Stands for the unit of a flux in `SOURCE_COLUMNS`."""
@@ -75,3 +76,13 @@ class Position:
     ra: float
     dec: float
     name: str = ""
+
+    @classmethod
+    def on(cls, plane: Plane, x: float, y: float, name: str = "") -> "Position":
+        """The place at a point of a plane."""
+        ra, dec = plane.deproject(x, y)
+        return cls(float(ra), float(dec), name)
+
+    def distance(self, other: "Position") -> float:
+        """To another position, degrees."""
+        return float(separation(self.ra, self.dec, other.ra, other.dec))

@@ -15,14 +15,12 @@ from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import SourceFlag, flag_names
 from skymap_cli.stages.fluxcal.calibrators import CALIBRATORS, Calibrator
-from skymap_cli.stages.phot import Photometry, measure
-from skymap_cli.stages.phot.cutout import value_at
+from skymap_cli.stages.phot import Photometry, measure, value_at
 
 _POINTING = 0.75
 """Beams by which a calibrator may lie from its catalogue position."""
-_LEAST_SNR = 10.0
-_SAME_BAND = 0.02
-_MJD_2000, _DAYS_A_YEAR = 51544.0, 365.25
+_LEAST_SNR, _SAME_BAND = 10.0, 0.02
+"""Either adds as much to a factor's error as a model does: noise, or a shift in frequency."""
 _DOUBTFUL = SourceFlag.RESOLVED | SourceFlag.POOR_FIT | SourceFlag.BLENDED
 
 
@@ -88,7 +86,7 @@ def compare(
         warn(f"{name} is flagged {flag_names(doubts)}, so the factor may be off")
     mjd = row["MJD"] if mjd is None else mjd
     if model:
-        known, error = model.flux(row["FREQUENCY"], 2000 + (mjd - _MJD_2000) / _DAYS_A_YEAR)
+        known, error = model.flux(row["FREQUENCY"], 2000 + (mjd - 51544.0) / 365.25)
     elif flux:
         known, error = flux[0], flux[1] / flux[0]
     return Comparison(

@@ -9,7 +9,6 @@ import numpy as np
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.history import history_line, yes_no
-from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import SOURCE_COLUMNS, Position, SourceFlag, flag_names, flux_unit
 from skymap_cli.stages.geometry.edges import from_scan_ends
@@ -23,6 +22,8 @@ from skymap_cli.stages.phot.estimate import DETECTION, Estimate, estimate
 from skymap_cli.stages.phot.field import Field
 from skymap_cli.stages.phot.finding import brightest_source, clear_of_edges, find_sources
 from skymap_cli.stages.phot.peaks import faint_peaks, find_peaks
+
+__all__ = ["Beam", "Photometry", "calibrator_beam", "measure", "value_at"]
 
 Row = dict[str, Any]
 
@@ -54,17 +55,15 @@ class Photometry:
     @property
     def history(self) -> str:
         """These settings as a `HISTORY` line."""
-        return history_line(
-            "phot",
-            {
-                "aperture": [self.aperture],
-                "annulus": self.annulus,
-                "method": [self.method],
-                "hold": [yes_no(self.hold)],
-                "threshold": [self.threshold] if self.find else [],
-                "beam": [self.beam.origin] if self.beam else [],
-            },
-        )
+        settings: dict[str, Any] = {
+            "aperture": [self.aperture],
+            "annulus": self.annulus,
+            "method": [self.method],
+            "hold": [yes_no(self.hold)],
+            "threshold": [self.threshold] if self.find else [],
+            "beam": [self.beam.origin] if self.beam else [],
+        }
+        return history_line("phot", settings)
 
 
 def measure(skymap: SkyMap, options: Photometry = Photometry()) -> Table:
@@ -99,7 +98,8 @@ def measure(skymap: SkyMap, options: Photometry = Photometry()) -> Table:
             raise SkymapError("the map has no peak; give a position with --at")
         rows = [row(*brightest_source(field, beam)) if field else row(guesses[0], None)]
     for index in np.flatnonzero(np.logical_not(on_map)):
-        rows.insert(index, _off_map(options.at[index]))
+        at, flags = options.at[index], SourceFlag.OFF_MAP
+        rows.insert(index, {"NAME": at.name, "RA": at.ra, "DEC": at.dec, "FLAGS": flags})
     if options.find:
         if field:
             fitted = find_sources(skymap, field, beam, options.threshold, first=wanted)
@@ -120,9 +120,8 @@ def calibrator_beam(skymap: SkyMap) -> Beam:
     if np.isfinite(skymap.image).any():
         beam = measure_beam(Field(skymap.samples, catalogue([], find_peaks(skymap), skymap.beam)))
     if beam.origin == "default":
-        raise SkymapError(
-            "has no bright point source to measure a beam on; give a calibrator's map"
-        )
+        fault = "has no bright point source to measure a beam on"
+        raise SkymapError(f"{fault}; give a calibrator's map")
     return beam.for_another_map()
 
 
@@ -136,20 +135,12 @@ def _report_misses(asked: tuple[Position, ...], on_map: list[bool]) -> None:
         warn(f"{fault}; flagged off_map")
 
 
-def _off_map(position: Position) -> Row:
-    flags = SourceFlag.OFF_MAP
-    return {"NAME": position.name, "RA": position.ra, "DEC": position.dec, "FLAGS": flags}
-
-
 def _centre(skymap: SkyMap, guess: Guess, fitted: Estimate | None) -> tuple[Position, bool]:
     """Where the aperture goes, and whether that was given and not measured."""
     if fitted and fitted.usable:
         at, held = fitted.position, SourceFlag.HELD in fitted.flags
         summit = None if held else centroid(skymap, at)
-        if (
-            summit
-            and separation(summit.ra, summit.dec, at.ra, at.dec) < _CENTROID_SLACK * skymap.beam
-        ):
+        if summit and summit.distance(at) < _CENTROID_SLACK * skymap.beam:
             return summit, False
         return at, held
     summit = None if guess.held else centroid(skymap, guess.position)
@@ -164,17 +155,13 @@ def _row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estimate | N
     if not use_fit and snr < DETECTION and guess.asked and not held:
         return _row(skymap, options, replace(guess, position=guess.asked, held=True), fitted)
 
-    dimmed = dimming(
-        summed.summed_peak,
-        summed.background.scatter,
-        options.aperture,
-        skymap.rfi_scale,
-        skymap.min_scale,
+    factor, factor_error, extrapolated = dimming(
+        summed.summed_peak, summed.scatter, options.aperture, skymap.rfi_scale, skymap.min_scale
     )
-    corrected = summed.flux * dimmed.factor
-    corrected_error = hypot(summed.error, summed.flux * dimmed.error)
+    corrected = summed.flux * factor
+    corrected_error = hypot(summed.error, summed.flux * factor_error)
     flags = summed.flags | (fitted.flags if fitted else 0) | (SourceFlag.HELD if held else 0)
-    if dimmed.extrapolated:
+    if extrapolated:
         flags |= SourceFlag.EXTRAPOLATED
     if not use_fit and snr < DETECTION:
         flags |= SourceFlag.NOT_DETECTED

@@ -10,25 +10,17 @@ from skymap_cli.model.arrays import Floats, Mask
 from skymap_cli.model.skymap import UNDERSAMPLED_SCALE, SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
-from skymap_cli.stages.phot.cutout import Cutout, pixel_beams, value_at
+from skymap_cli.stages.phot.beam import gaussian
+from skymap_cli.stages.phot.cutout import Cutout, circle, pixel_beams, value_at
 
 _ERROR_FACTOR = 2.0
 """f of Equation 17, given near the end of Appendix D."""
 _PEAK_RADIUS = 0.7
+"""Beams: the paper's radius for z_peak, within which Equations 20 and 21 agree."""
 _SPARSE_SHARE = 0.1
 """Of the aperture. One excised sample leaves a smaller patch undersampled, and does no harm."""
-_FEWEST_ANNULUS_PIXELS = 10
-_MOST_JUDGED = 4000
-
-
-@dataclass(frozen=True)
-class Background:
-    """The annulus, in the map's unit: μ, σ, σ_μ and ⟨w⟩ of Equations D7 to D11."""
-
-    level: float = 0.0
-    scatter: float = nan
-    level_error: float = nan
-    weight: float = nan
+_FEWEST_ANNULUS_PIXELS, _MOST_JUDGED = 10, 4000
+"""Rejection needs some pixels on each side, and its work grows as the square of their number."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +33,9 @@ class ApertureSum:
     """The image at the centre, less the background."""
     summed_peak: float
     """z_peak of Equation 19: the inner pixels over the same sum of a Gaussian beam."""
-    background: Background
+    level: float
+    scatter: float
+    """μ and σ of the annulus."""
     flags: SourceFlag
 
 
@@ -61,10 +55,12 @@ def sum_aperture(
     known = np.isfinite(image) & (weight > 0)
 
     ring = known & (distance >= annulus[0] / 2) & (distance <= annulus[1] / 2)
-    background = _background(image, weight, ring, reach, cutout.shear, prior=skymap.prior)
+    level, scatter, level_error, mean_weight = _annulus(image, weight, ring, reach, cutout.shear)
+    if skymap.prior and scatter > 0:
+        scatter *= float(np.logaddexp(np.log(4.0) - 4.2 * level / scatter, 1.0))  # Footnote 41
     inside = known & (distance < aperture / 2)
     flags = SourceFlag(0)
-    if np.isnan(background.scatter):
+    if np.isnan(scatter):
         flags |= SourceFlag.NO_ANNULUS
     if skymap.fast:
         flags |= SourceFlag.FAST
@@ -73,60 +69,50 @@ def sum_aperture(
         flags |= SourceFlag.UNDERSAMPLED
     if (~known & (distance < aperture / 2)).any() or _leaves_image(skymap, cutout, aperture / 2):
         flags |= SourceFlag.EDGE
-    peak = value_at(skymap, centre) - background.level
+    peak = value_at(skymap, centre) - level
     if not inside.any():
-        return ApertureSum(nan, nan, peak, nan, background, flags)
+        return ApertureSum(nan, nan, peak, nan, level, scatter, flags)
 
     correlated = count_neighbours(inside, reach, cutout.shear)
-    variance = background.scatter**2 * background.weight * np.sum(correlated / weight[inside])
-    error = _ERROR_FACTOR * np.sqrt(variance + (inside.sum() * background.level_error) ** 2)
+    variance = scatter**2 * mean_weight * np.sum(correlated / weight[inside])
+    error = _ERROR_FACTOR * np.sqrt(variance + (inside.sum() * level_error) ** 2)  # Equation 17
     core = inside & (distance <= max(_PEAK_RADIUS, distance[inside].min()))
-    beam_sum = np.sum(0.5 ** np.minimum(4 * distance[core] ** 2, 50))
+    # Equation 21, on the pixels themselves. Equation 20, for a cos² beam, is the same this close.
+    beam_sum = np.sum(gaussian(np.minimum(distance[core], 12.5**0.5)))
+    summed_peak = float(np.sum(image[core] - level) / beam_sum)
     per_pixel = pixel**2 / GAUSSIAN_BEAM_AREA
-    return ApertureSum(
-        flux=float(np.sum(image[inside] - background.level) * per_pixel),
-        error=float(error * per_pixel),
-        peak=peak,
-        summed_peak=float(np.sum(image[core] - background.level) / beam_sum),
-        background=background,
-        flags=flags,
-    )
+    flux = float(np.sum(image[inside] - level) * per_pixel)
+    return ApertureSum(flux, float(error * per_pixel), peak, summed_peak, level, scatter, flags)
 
 
 def _leaves_image(skymap: SkyMap, cutout: Cutout, radius: float) -> bool:
-    turn = np.linspace(0, 2 * np.pi, 64)
-    rim = cutout.plane.deproject(radius * np.cos(turn), radius * np.sin(turn))
-    column, row = skymap.grid.to_pixel(*rim)
+    column, row = skymap.grid.to_pixel(*circle(cutout.plane, radius))
     rows, columns = skymap.grid.shape
     return bool(min(column.min(), row.min()) < -1 or row.max() > rows or column.max() > columns)
 
 
-def _background(
-    image: Floats, weight: Floats, ring: Mask, reach: Floats, shear: float, *, prior: bool
-) -> Background:
+def _annulus(
+    image: Floats, weight: Floats, ring: Mask, reach: Floats, shear: float
+) -> tuple[float, float, float, float]:
+    """μ, σ, σ_μ and ⟨w⟩ of Appendix D, in the map's unit."""
     if ring.sum() < _FEWEST_ANNULUS_PIXELS:
-        return Background()
+        return 0.0, nan, nan, nan
     kept = _unrejected(image, weight, ring)
-    level = float(np.average(image[kept], weights=weight[kept]))
+    level = float(np.average(image[kept], weights=weight[kept]))  # Equation D7
     # The prior flattens the low side, so only the high side measures the scatter.
     high = kept & (image > level)
     if not high.any():
-        return Background(level)
+        return level, nan, nan, nan
     w, excess = weight[high], image[high] - level
-    scatter = np.sqrt(np.sum(w * excess**2) / w.sum())
-    level_error = (
-        np.sqrt(np.sum(count_neighbours(high, reach, shear) * (w * excess) ** 2)) / w.sum()
-    )
-    if prior:
-        scatter *= np.logaddexp(np.log(4.0) - 4.2 * level / scatter, 1.0)  # Footnote 41
-    return Background(level, float(scatter), float(level_error), float(w.mean()))
+    scatter = np.sqrt(np.sum(w * excess**2) / w.sum())  # Equation D8
+    spread = np.sqrt(np.sum(count_neighbours(high, reach, shear) * (w * excess) ** 2))
+    return level, float(scatter), float(spread / w.sum()), float(w.mean())
 
 
 def _unrejected(image: Floats, weight: Floats, ring: Mask) -> Mask:
     """The annulus after robust Chauvenet rejection on each side (Footnote 37).
 
-    The limits come from a lattice of its pixels. Those between say nothing new, and the work
-    grows as the square of their number.
+    The limits come from a lattice of about `_MOST_JUDGED` pixels: those between say nothing new.
     """
     step = int(np.ceil(np.sqrt(ring.sum() / _MOST_JUDGED)))
     lattice = np.zeros_like(ring)

@@ -12,16 +12,18 @@ _FALL = 3.5
 """From one coefficient to the next, for drifts whose period is 8 beams or more."""
 _CUBIC_SIZES = 0.3 * 3.0 ** np.arange(8)
 """The roughnesses that a scan may have: the size of its cubic term over a sample's noise."""
-_FREE = 1e4
-_DRIFTS = np.where(_DEGREES < 3, _FREE, _CUBIC_SIZES[:, None] * _FALL ** (3.0 - _DEGREES)) ** 2
+_DRIFTS = np.where(_DEGREES < 3, 1e4, _CUBIC_SIZES[:, None] * _FALL ** (3.0 - _DEGREES)) ** 2
+"""The variances of a drift's coefficients at each roughness. The quadratic is left free."""
 _WALK = 1.0 / np.maximum(_DEGREES, 1) ** 2
 """The variances of the coefficients of a random walk."""
 _PROBES = 6
 """The terms that measure the walk: their periods, 2 to 3 beams, are those that mimic a source."""
 _MEDIAN_OF_CHANCE = 0.89
+"""Of χ² over its mean, with six degrees of freedom."""
 _WALK_MARGIN = 2.0
 """Over the root of the number of scans: some three errors of their median."""
 _SKY_SIZE = 10.0
+"""Noises: ample for the sky's curvature over a patch, and yet a bound where few scans pass."""
 
 
 class Baselines:
@@ -57,25 +59,18 @@ class Baselines:
         self._inverse = np.linalg.inv(normal + _precision(self._variance))
         self.freedom = float(np.sum(self._inverse * normal))
         """The effective number of parameters in all the baselines."""
-
-    @property
-    def wandering(self) -> bool:
-        """Whether the scans showed a random walk."""
-        return len(self._variance[0]) == len(_DEGREES)
+        self.wandering = self._variance.shape[1] == len(_DEGREES)
 
     def remove(self, columns: Floats) -> Floats:
         """Arrays of scans by samples, stacked on the middle axis, each less its own baselines."""
         coefficients = columns @ self._weighted.swapaxes(1, 2) @ self._inverse
         return np.asarray(columns - coefficients @ self._terms)
 
-    def normal(self, columns: Floats) -> tuple[Floats, Floats]:
-        """The weighted products of all pairs of columns with the baselines marginalised.
-
-        Also the columns less their baselines.
-        """
+    def normal(self, columns: Floats) -> Floats:
+        """The weighted products of all pairs of columns with the baselines marginalised."""
         level = self.remove(columns)
         products = np.sum((level * self.weight[:, None, :]) @ columns.swapaxes(1, 2), axis=0)
-        return (products + products.T) / 2, level
+        return np.asarray((products + products.T) / 2)
 
 
 def _precision(variance: Floats) -> Floats:

@@ -5,6 +5,7 @@ from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
@@ -14,17 +15,23 @@ WIDTH, ELLIPSE, SHAPE = 0, slice(1, 3), slice(3, None)
 
 _STEP = 0.01
 _RADII = np.arange(0, 8, _STEP)
-_RIPPLES = np.arange(0.25, 2.3, 0.25)
-_RIPPLE_SIGMA = 0.16
+"""Beams at which the profile is tabulated: lines between them err by 10⁻⁴ of the peak."""
+_RIPPLES, _RIPPLE_SIGMA = np.arange(0.25, 2.3, 0.25), 0.16
+"""Beams: overlapping rings, twice as fine as a dish can draw, out to the second null."""
 _RIPPLE_SIZES = np.array([1.0, 0.3, 0.1])
+"""Of their prior: from a real dish's ripples down to next to none."""
 PRIOR = np.array(
     [0.08, 0.04, 0.04, 0.6, 0.6, *np.interp(_RIPPLES, (1, 1.5, 2.25), (1e-2, 4e-3, 1e-3))]
 )
 """How far each parameter of a real dish may lie from the default, which has all at zero."""
 
-_LOBE_LIMIT = 1.5
-_NULL_DEPTH = 0.1
-_AIRY_HALF_POWER = 1.61634
+_LOBE_LIMIT, _NULL_DEPTH = 1.5, 0.1
+"""A flux is defined out to 1.5 beams or the first null: a minimum under a tenth of the peak."""
+
+
+def gaussian(distance: ArrayLike) -> Floats:
+    """A Gaussian beam of unit peak, at distances in beams."""
+    return np.asarray(0.5 ** (4 * np.square(distance)))
 
 
 @cache
@@ -34,11 +41,11 @@ def _modes() -> tuple[Floats, Floats]:
     The first two modes turn it into Equation 9's cos² and into Airy's pattern. A tapered dish
     lies between those, and the ripples take up what is left.
     """
-    gauss = 0.5 ** (4 * _RADII**2)
+    gauss = gaussian(_RADII)
     cos2 = np.cos(np.pi / 2 * np.minimum(_RADII, 1)) ** 2
     # The far field of an evenly lit disc, summed strip by strip: 2 J1(x)/x without scipy.
     strips = (np.arange(32) + 0.5) * np.pi / 32
-    phases = 2 * _AIRY_HALF_POWER * _RADII[:, None] * np.cos(strips)
+    phases = 2 * 1.61634 * _RADII[:, None] * np.cos(strips)  # half power at x = 1.616
     airy = (2 * np.mean(np.cos(phases) * np.sin(strips) ** 2, axis=1)) ** 2
     ripples = [
         sum(np.exp(-0.5 * ((_RADII - side) / _RIPPLE_SIGMA) ** 2) for side in (at, -at))

@@ -7,10 +7,11 @@ import numpy as np
 from skymap_cli.model.sources import Position
 from skymap_cli.stages.phot.beam import ELLIPSE, Beam, combine_beams
 from skymap_cli.stages.phot.field import SAME_SOURCE, Field
-from skymap_cli.stages.phot.fit import AMPLITUDE, Fit
+from skymap_cli.stages.phot.fit import AMPLITUDE, POOR_MISFIT, Fit
 from skymap_cli.stages.phot.pairs import hides_companion, split_pair
 
 _MOST_SOURCES, _MOST_TRIES = 4, 8
+"""The brightest few hold nearly all that a map can tell of its beam."""
 _LEAST_HEIGHT = 4.0
 """In units of a sample's noise."""
 _LEAST_SNR = 10.0
@@ -18,8 +19,9 @@ _LEAST_SNR = 10.0
 _WIDTHS = (0.7, 1.3)
 """Of the nominal beam. Anything wider is taken for a resolved source."""
 _MOST_ELLIPTICITY = 0.1
-_MOST_MISFIT = 0.1
+"""Axes in the ratio 1.2: more is a double source, not a dish."""
 _WIDTH_SLACK = 0.02
+"""By which point sources differ in width, as their spectra weight the band."""
 
 
 def measure_beam(field: Field) -> Beam:
@@ -68,5 +70,5 @@ def _is_point_like(fit: Fit) -> bool:
         and fit.flux > _LEAST_SNR * fit.noise_error
         and _WIDTHS[0] < fit.beam.fwhm()[0] < _WIDTHS[1]
         and _ellipticity(fit) < _MOST_ELLIPTICITY
-        and fit.noise.misfit < _MOST_MISFIT
+        and fit.noise.misfit < POOR_MISFIT
     )

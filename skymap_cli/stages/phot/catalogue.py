@@ -12,6 +12,7 @@ from skymap_cli.stages.phot.peaks import Peaks
 _CLAIM, _HELD_CLAIM = 1.0, 0.6
 """Beams within which a peak is the source asked for, and not a neighbour."""
 _SHARED_PEAK = 0.7
+"""Of their joint peak: the height of each of two equal sources 0.7 beam apart."""
 
 
 @dataclass(frozen=True)

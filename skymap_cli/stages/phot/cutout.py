@@ -10,10 +10,9 @@ from skymap_cli.model.skymap import Image, SkyMap
 from skymap_cli.model.sources import Position
 
 _CENTROID_SCALE = 1 / 3
-_CENTROID_STEPS = 30
-_LONGEST_STEP = 0.25
-_SETTLED = 1e-4
-_FURTHEST_WALK = 1.0
+"""Beams: the paper's weighting scale for the centroid."""
+_LONGEST_STEP, _SETTLED = 0.25, 1e-4
+"""Beams: as far as a quadratic follows a beam, and well under any position's error."""
 
 
 @dataclass(frozen=True)
@@ -33,10 +32,8 @@ class Cutout:
         """The part of the image that holds a circle of `radius` beams."""
         grid = skymap.grid
         plane = Plane.at(position.ra, position.dec, skymap.beam, grid.frame)
-        turn = np.linspace(0, 2 * np.pi, 64)
-        reach = min(radius, 60 / skymap.beam)
-        x, y = np.append(reach * np.cos(turn), [0, 0]), np.append(reach * np.sin(turn), [0, 0.01])
-        column, row = grid.to_pixel(*plane.deproject(x, y))
+        rim, north = circle(plane, min(radius, 60 / plane.unit)), plane.deproject([0, 0], [0, 0.01])
+        column, row = grid.to_pixel(*np.hstack([rim, north]))
         rows, columns = (
             slice(*np.clip([at.min() - 2, at.max() + 3], 0, size).astype(int).tolist())
             for at, size in zip((row, column), grid.shape, strict=True)
@@ -51,6 +48,12 @@ class Cutout:
     def of(self, layer: Image) -> Floats:
         """The box, from any layer of the map."""
         return layer[self.rows, self.columns].astype(np.float64)
+
+
+def circle(plane: Plane, radius: float, points: int = 63) -> tuple[Floats, Floats]:
+    """J2000 positions evenly round the centre of a plane."""
+    turn = np.arange(points) * (2 * np.pi / points)
+    return plane.deproject(radius * np.cos(turn), radius * np.sin(turn))
 
 
 def pixel_beams(skymap: SkyMap) -> float:
@@ -77,7 +80,7 @@ def centroid(skymap: SkyMap, guess: Position) -> Position | None:
 
     None if there is no maximum within a beam of the guess.
     """
-    cutout = Cutout.around(skymap, guess, 1 + _FURTHEST_WALK)
+    cutout = Cutout.around(skymap, guess, 2)
     image = cutout.of(skymap.image)
     known = np.isfinite(image) & np.isfinite(cutout.x)
     x, y, z = cutout.x[known], cutout.y[known], image[known]
@@ -85,7 +88,7 @@ def centroid(skymap: SkyMap, guess: Position) -> Position | None:
     scale = min(max(_CENTROID_SCALE, 2 * pixel_beams(skymap)), 1.0)
     alpha = -np.log(2) / np.log(np.cos(np.pi * scale / 4))
     centre = np.zeros(2)
-    for _ in range(_CENTROID_STEPS):
+    for _ in range(30):
         dx, dy = x - centre[0], y - centre[1]
         near = np.hypot(dx, dy) < 1
         dx, dy = dx[near], dy[near]
@@ -100,11 +103,10 @@ def centroid(skymap: SkyMap, guess: Position) -> Position | None:
         step = -np.linalg.solve(curvature, slope) if is_summit else slope
         length = float(np.hypot(*step))
         if is_summit and length < _SETTLED:
-            ra, dec = cutout.plane.deproject(*(centre + step))
-            return Position(float(ra), float(dec), guess.name)
+            return Position.on(cutout.plane, centre[0] + step[0], centre[1] + step[1], guess.name)
         if length == 0:
             return None
         centre += step * (min(1.0, _LONGEST_STEP / length) if is_summit else 0.1 / length)
-        if np.hypot(*centre) > _FURTHEST_WALK:
+        if np.hypot(*centre) > 1:
             return None
     return None

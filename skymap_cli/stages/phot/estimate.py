@@ -9,18 +9,21 @@ from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.stages.phot.beam import Beam
 from skymap_cli.stages.phot.catalogue import Guess
 from skymap_cli.stages.phot.field import BLEND, Field, located
-from skymap_cli.stages.phot.fit import AMPLITUDE, STRETCH, Fit, X, Y
+from skymap_cli.stages.phot.fit import AMPLITUDE, POOR_MISFIT, STRETCH, Fit, X, Y
 from skymap_cli.stages.phot.pairs import hides_companion, split_pair
 
 DETECTION = 4.0
 """The S/N under which a fitted position follows the noise, and biases the flux high."""
 _FURTHEST_MOVE = 0.75
+"""Beams. A fit that wanders further has found another source."""
 _RESOLVED = log(1.15)
-_SUSPECT_SCORE = 3.0
-_SUSPECT_MISFIT, _POOR_MISFIT = 0.04, 0.1
+"""Rough pointing and a band's spread of wavelengths widen a point source by less."""
+_SUSPECT_SCORE, _SUSPECT_MISFIT = 3.0, 0.04
+"""A width this many errors off, or residuals this large, earn a second fit."""
 _CLEAR_HEIGHT = 3.0
-_FEWEST_SCANS = 2
+"""In units of a sample's noise: no peak of a cleaned map's noise is so high."""
 _LEAST_CONTRAST = 0.015
+"""Baselines that raise a flux's error eightfold have taken the source for drift."""
 _ERROR_FLOOR = 0.001
 """Of the flux: the noise of the diode steps and the edge of the main lobe are not fitted."""
 
@@ -84,7 +87,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
             flags |= SourceFlag.NOT_DETECTED
     if guess.held:
         flags |= SourceFlag.HELD
-    if too_narrow or circled or fit.noise.misfit > _POOR_MISFIT or fit.scans < _FEWEST_SCANS:
+    if too_narrow or circled or fit.noise.misfit > POOR_MISFIT or fit.scans < 2:
         flags |= SourceFlag.POOR_FIT
     if any(distance < BLEND for distance, _ in field.neighbours(guess)):
         flags |= SourceFlag.BLENDED

@@ -19,10 +19,9 @@ BLEND = 2.0
 _LEAST_NEIGHBOUR = 1.5
 """In units of a sample's noise. What fainter ones do is measured with the rest of the scatter."""
 _MOST_NEIGHBOURS = 8
-_POSITION_DOUBT = 0.3
-_STRETCH_DOUBT = 0.5
-_FAR_STRETCH_DOUBT = 0.1
-_UNKNOWN = 1e3
+"""The nearest ring of them: a fit's work grows as the square of their number."""
+_POSITION_DOUBT, _STRETCH_DOUBT, _FAR_STRETCH_DOUBT = 0.3, 0.5, 0.1
+"""Priors that only steady a fit: on a peak's place, a free width, and a far neighbour's width."""
 
 
 class Field:
@@ -38,7 +37,7 @@ class Field:
 
     def apart(self, a: Position, b: Position) -> float:
         """The distance between two positions, beams."""
-        return float(separation(a.ra, a.dec, b.ra, b.dec)) / self._beam
+        return a.distance(b) / self._beam
 
     def neighbours(self, guess: Guess) -> list[tuple[float, Guess]]:
         """The sources that reach into a guess's patch with their distances, the nearest first."""
@@ -80,8 +79,8 @@ class Field:
 
 def located(guess: Guess, fit: Fit, index: int = 0) -> Guess:
     """A guess brought up to date by one component of its fit."""
-    ra, dec = fit.patch.plane.deproject(fit.sources[index, X], fit.sources[index, Y])
-    position = guess.position if guess.held else Position(float(ra), float(dec))
+    x, y = fit.sources[index, X : Y + 1]
+    position = guess.position if guess.held else Position.on(fit.patch.plane, x, y)
     height = float(fit.sources[index, AMPLITUDE] * fit.patch.unit)
     return replace(guess, position=position, height=height)
 
@@ -91,6 +90,6 @@ def _component(
 ) -> Component:
     x, y = patch.plane.project(guess.position.ra, guess.position.dec)
     height = guess.height / patch.unit
-    size = 0.5 * abs(height) + 3 if anchored else _UNKNOWN * (abs(height) + 1)
+    size = 0.5 * abs(height) + 3 if anchored else 1e3 * (abs(height) + 1)
     shift = 0.0 if guess.held else _POSITION_DOUBT
     return Component((height, float(x), float(y), 0.0), (size, shift, shift, stretch))

@@ -8,26 +8,23 @@ from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.stages.phot.beam import Beam
 from skymap_cli.stages.phot.catalogue import Guess
-from skymap_cli.stages.phot.cutout import value_at
+from skymap_cli.stages.phot.cutout import circle, value_at
 from skymap_cli.stages.phot.estimate import Estimate, estimate
 from skymap_cli.stages.phot.field import Field
 from skymap_cli.stages.phot.fit import quick_snr
-from skymap_cli.stages.phot.peaks import ring_height
+from skymap_cli.stages.phot.pairs import CLOSEST
+from skymap_cli.stages.phot.peaks import LOWEST_SCORE, ring_height
 
 _RIM = 0.5
 """Beams. Nearer the edge than this, a source cannot be told from a bend of the baselines."""
-_LABEL = "Fitting sources"
-_DISTINCT = 0.6
 _MOST_TRIES = 30
-_SCREEN = 2.5
-"""The S/N that a rough fit must reach for a low peak to get the full one."""
+"""Peaks of RFI that may stand above the brightest source of a map that was not cleaned."""
 
 
 def clear_of_edges(skymap: SkyMap, position: Position) -> bool:
     """Whether the map has data all round a position."""
-    turn = np.arange(8) * np.pi / 4
     plane = Plane.at(position.ra, position.dec, skymap.beam, skymap.grid.frame)
-    ra, dec = plane.deproject(_RIM * np.cos(turn), _RIM * np.sin(turn))
+    ra, dec = circle(plane, _RIM, 8)
     return all(np.isfinite(value_at(skymap, each)) for each in map(Position, ra, dec))
 
 
@@ -49,20 +46,20 @@ def find_sources(
     found: list[Estimate] = []
     # A guess that proves to be a pair lengthens the list as it is walked.
     for index, guess in enumerate(field.guesses):
-        report(_LABEL, index, len(field.guesses))
+        report("Fitting sources", index, len(field.guesses))
         if index < first or not clear_of_edges(skymap, guess.position):
             continue
         if guess.height < field.least_neighbour:
             patch = field.scans.around(guess.position)
-            if patch is None or quick_snr(patch, beam) < _SCREEN:
+            if patch is None or quick_snr(patch, beam) < LOWEST_SCORE:
                 continue
         source = estimate(field, index, beam)
         if source is None or source.too_narrow or SourceFlag.HELD in source.flags:
             continue
-        distinct = all(field.apart(source.position, s.position) > _DISTINCT for s in found)
+        distinct = all(field.apart(source.position, s.position) > CLOSEST for s in found)
         if source.snr >= threshold and distinct and not _may_be_ring(field, source):
             found.append(source)
-    report(_LABEL, len(field.guesses), len(field.guesses))
+    report("Fitting sources", len(field.guesses), len(field.guesses))
     return found
 
 

@@ -24,15 +24,18 @@ AMPLITUDE, X, Y, STRETCH = range(4)
 
 _LAG_SIZE = 0.15
 """Beams by which the signal may still lead or trail the position after `delay`."""
-_LONGEST_STEP = 0.2
-_LARGEST_STRETCH = 1.5
-_SOFT_ROUNDS, _HARD_ROUNDS = 12, 3
-_SOFT_LIMIT = 2.5
+_LONGEST_STEP, _LARGEST_STRETCH = 0.2, 1.5
+"""The beam is linear over no longer a step, and a source 4.5 beams wide fills the patch."""
+_SOFT_ROUNDS, _HARD_ROUNDS, _SOFT_LIMIT = 12, 3, 2.5
+"""A fit settles in half as many. Cauchy weights of this width are 95% efficient on noise."""
+POOR_MISFIT = 0.1
+"""Of a source: a real dish's beam leaves smaller residuals."""
 _LENIENCE = 3.0
 """On the misfit, when rejecting: it runs along a scan and has long tails, as RFI does."""
 _SETTLED = 0.3
 """A step, in units of each parameter's error."""
 _CORE = 0.6
+"""Beams within which a scan sees over a third of a source."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,7 @@ def quick_snr(patch: Patch, beam: Beam) -> float:
     baselines.weigh(patch.valid / patch.noise**2)
     clipped = (patch.signal - patch.background).clip(-CLIP * patch.noise, CLIP * patch.noise)
     columns = np.stack([beam.response(patch.x, patch.y).value, clipped], axis=1)
-    products, _ = baselines.normal(columns)
+    products = baselines.normal(columns)
     return float(products[0, 1] / np.sqrt(max(products[0, 0], 1e-9)))
 
 
@@ -176,7 +179,7 @@ class _Problem:
         weight = trust / self.noise.of(self.patch, self.envelope) ** 2
         self.baselines.weigh(weight, left if self.steps % 2 or trust.dtype == bool else None)
         columns = np.concatenate([self.slopes[free], left[None]]).swapaxes(0, 1)
-        products, _ = self.baselines.normal(columns)
+        products = self.baselines.normal(columns)
         root = self._covariance(products[:-1, :-1])
         covariance = root.T @ root
         pull = products[:-1, -1] - (self.values - self.guess)[free] / self.doubt[free] ** 2
@@ -203,9 +206,7 @@ class _Problem:
         self._evaluate(by_beam=True)
         self.baselines.weigh(kept / self.noise.of(patch, self.envelope) ** 2)
         left = patch.signal - self.model
-        products, _ = self.baselines.normal(
-            np.concatenate([self.slopes, left[None]]).swapaxes(0, 1)
-        )
+        products = self.baselines.normal(np.concatenate([self.slopes, left[None]]).swapaxes(0, 1))
         root = self._covariance(products[np.ix_(free, free)])
         covariance = np.zeros_like(products)[:-1, :-1]
         covariance[np.ix_(free, free)] = root.T @ root

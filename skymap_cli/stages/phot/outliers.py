@@ -8,9 +8,8 @@ from skymap_cli.stages.phot.patch import Patch, row_quantile
 
 _HALF_BURST = 0.25
 """Beams. A burst's faint wings reach this far past the samples that betray it."""
-_LEAST_KEPT = 0.5
-_NOISY_SCAN = 2.5
-_HARMLESS = 2.5
+_NOISY_SCAN, _HARMLESS = 2.5, 2.5
+"""Noises: chance never raises a scan's scatter so far, and a sample under it cannot bias a flux."""
 
 
 def free_of_rfi(patch: Patch, deviation: Floats) -> Mask:
@@ -30,7 +29,7 @@ def free_of_rfi(patch: Patch, deviation: Floats) -> Mask:
     kept = patch.valid & (_running_sum(hit.astype(np.float64), reach) == 0)
 
     scatter = row_quantile(np.abs(deviation), patch.valid, 0.68)
-    sound = kept.sum(axis=1) >= _LEAST_KEPT * patch.valid.sum(axis=1)
+    sound = kept.sum(axis=1) >= 0.5 * patch.valid.sum(axis=1)
     return np.asarray(kept & (sound & (scatter <= _NOISY_SCAN * max(median(scatter), 1)))[:, None])
 
 

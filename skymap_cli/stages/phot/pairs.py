@@ -10,11 +10,12 @@ from skymap_cli.stages.phot.catalogue import Guess
 from skymap_cli.stages.phot.field import BLEND, Field, located
 from skymap_cli.stages.phot.fit import AMPLITUDE, Fit, X, Y
 
-_CLOSEST = 0.6
+CLOSEST = 0.6
+"""Beams. A closer pair cannot be told from one wide source."""
 _FAINTEST = 0.05
 """Of the brighter. Anything less may be a lopsided beam."""
-_LEAST_SNR = 8.0
-_JUDGED_RADIUS = 1.5
+_LEAST_SNR, _JUDGED_RADIUS = 8.0, 1.5
+"""Each must be twice a detection. The fits are compared over the main lobe, in beams."""
 
 
 def hides_companion(fit: Fit) -> bool:
@@ -43,7 +44,7 @@ def split_pair(field: Field, index: int, beam: Beam, point: Fit, wide: Fit) -> b
     if not (
         min(fit.snr(0), fit.snr(1)) > _LEAST_SNR
         and heights[0] > _FAINTEST * heights[1]
-        and _CLOSEST < field.apart(pair[0].position, pair[1].position) < BLEND
+        and CLOSEST < field.apart(pair[0].position, pair[1].position) < BLEND
         and _excess(fit, here.position) < _excess(wide, here.position) / 4 - 5
     ):
         return False
@@ -65,8 +66,7 @@ def _either_side(point: Fit, height: float) -> tuple[Guess, Guess]:
 
     def along(distance: float, share: float) -> Guess:
         place = centre + distance * axis
-        ra, dec = patch.plane.deproject(place.real, place.imag)
-        return Guess(Position(float(ra), float(dec)), share * height)
+        return Guess(Position.on(patch.plane, place.real, place.imag), share * height)
 
     return along(-0.1, 0.85), along(0.9, 0.4)
 

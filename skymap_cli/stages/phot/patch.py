@@ -14,7 +14,7 @@ RADIUS = 4.0
 _NEAREST_PASS = 2.75
 """A scan that passes further off holds nothing of the source, and too little baseline."""
 _SHORTEST_SCAN = 6
-_LONGEST_OVER_MEDIAN = 4
+"""Samples: twice what its free quadratic takes."""
 _UNUSABLE = Flag.BAD_SIGNAL | Flag.SHORT_SCAN | Flag.TRIMMED
 _LEAST_NOISE = 1e-6
 """Of the range of the signal: noiseless data still need finite weights."""
@@ -101,7 +101,7 @@ class Scans:
         starts = np.flatnonzero(new)
         lengths = np.diff(starts, append=len(rows))
         # One scan that dwells would otherwise set the width of every row.
-        longest = max(int(_LONGEST_OVER_MEDIAN * median(lengths)), 200)
+        longest = max(int(4 * median(lengths)), 200)
         starts = np.flatnonzero((np.arange(len(rows)) - np.repeat(starts, lengths)) % longest == 0)
         lengths = np.diff(starts, append=len(rows))
         close = np.minimum.reduceat(distance, starts) < _NEAREST_PASS

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Mask, median
+from skymap_cli.model.arrays import Floats, Mask, median, median_deviation
 from skymap_cli.model.samples import Samples
 from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position
+from skymap_cli.stages.phot.beam import gaussian
 from skymap_cli.stages.phot.cutout import pixel_beams
 
 _CELL = 0.15
@@ -17,12 +18,14 @@ _SMOOTHED_PEAK = 0.9
 """What averaging and smoothing leave of a point source's peak."""
 _LOWEST = 3.0
 """In units of the smoothed image's own scatter."""
-_RING_RADIUS, _RING_HEIGHT = 1.6, 0.045
+RING_RADIUS, _RING_HEIGHT = 1.6, 0.045
 """Airy's first ring is 1.75% high and the rest fall as r⁻³; a real dish's have brighter arcs."""
 _RING_REACH = 10.0
+"""Beams, where the rings are down to 0.02%."""
 CLIP = 3.0
 """Noises at which a sample is cut off, so that a burst cannot pass for a source."""
-_LOWEST_SCORE = 2.5
+LOWEST_SCORE = 2.5
+"""The S/N that a rough sum must reach to earn a fit: well under the 4 of a detection."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def find_peaks(skymap: SkyMap) -> Peaks:
     """The maxima that stand out and are no ring of a higher one. The highest is always there."""
     step = _step(skymap)
     cells, covered = _smoothed(skymap, step)
-    lowest = _LOWEST * 1.4826 * median(np.abs(cells[covered])) / _SMOOTHED_PEAK
+    lowest = _LOWEST * median_deviation(cells[covered]) / _SMOOTHED_PEAK
     ra, dec, height = _maxima(skymap, cells / _SMOOTHED_PEAK, covered)
     kept = (height > lowest) | (np.arange(len(height)) == 0)
     for index in np.flatnonzero(height * _RING_HEIGHT > lowest):
@@ -72,11 +75,11 @@ def faint_peaks(skymap: SkyMap, samples: Samples, known: Peaks) -> Peaks:
     total, count = (np.histogram2d(row, column, edges, weights=w)[0] for w in (deviation, None))
 
     cell = step * pixel_beams(skymap)
-    beam = 0.5 ** (4 * (cell * np.arange(-int(1 / cell), int(1 / cell) + 1)) ** 2)
+    beam = gaussian(cell * np.arange(-int(1 / cell), int(1 / cell) + 1))
     information = _convolved(count, beam**2)
     score = _convolved(total, beam) / np.sqrt(information + 1e-9)
     ra, dec, score = _maxima(skymap, score, information > 1)
-    ra, dec = ra[score > _LOWEST_SCORE], dec[score > _LOWEST_SCORE]
+    ra, dec = ra[score > LOWEST_SCORE], dec[score > LOWEST_SCORE]
     height = np.full(len(ra), median(flat["NOISE1D"][rows]))
     kept = np.ones(len(ra), dtype=bool)
     for index in range(len(known)):
@@ -91,7 +94,7 @@ def _step(skymap: SkyMap) -> int:
 
 def ring_height(apart: Floats) -> Floats:
     """The most that a source's rings can reach at distances in beams, over its peak."""
-    falling = (_RING_RADIUS / apart.clip(_RING_RADIUS)) ** 3
+    falling = (RING_RADIUS / apart.clip(RING_RADIUS)) ** 3
     return np.where(apart < _RING_REACH, _RING_HEIGHT * falling, 0.0)
 
 

@@ -8,18 +8,20 @@ from skymap_cli.model.arrays import Floats
 from skymap_cli.stages.phot.baseline import Baselines
 from skymap_cli.stages.phot.beam import Beam
 from skymap_cli.stages.phot.patch import Patch
+from skymap_cli.stages.phot.peaks import RING_RADIUS
 
 _MOST_MISFIT, _MOST_SIDELOBES = 0.2, 0.01
 """The most that is ever put down to the beam."""
-_FIRST_RING, _RING_ZONE = 1.6, (1.4, 2.0)
+_RING_ZONE = (1.4, 2.0)
+"""Beams between which the first ring lies, clear of the main lobe."""
 _ARCS = 3.0
 """A lopsided ring is a few arcs, this much brighter on the 20 m than its typical residual."""
-_ONE_SIGMA = 0.6827
-_ON_SOURCE = 0.3
-_LEAST_SCALE = 0.1
-_BLANKS = np.array([(x, y) for x in np.arange(-3, 3.1) for y in np.arange(-3, 3.1)])
-_BLANK_RADIUS, _BLANK_CLEARANCE = 3.2, 1.4
+_ON_SOURCE, _LEAST_SCALE = 0.3, 0.1
+"""Of the peak, where a misfit shows best; of the noise model, so that weights stay finite."""
+_BLANKS = np.array([(x, y) for x in range(-3, 4) for y in range(-3, 4) if x * x + y * y <= 10])
+"""Places a beam apart, so independent, whose main lobes lie within the patch."""
 _FEWEST_BLANKS = 6
+"""Fewer would know their scatter to no better than 30%."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def measure_noise(patch: Patch, residual: Floats, envelope: Floats, freedom: flo
     Both are 68.3% values, which bursts hardly move. `freedom` counts the fitted parameters.
     """
     away = patch.valid & (envelope <= max(_quantile(envelope[patch.valid], 0.5), 1.0))
-    scale = _quantile(np.abs(residual / patch.noise)[away], _ONE_SIGMA)
+    scale = _quantile(np.abs(residual / patch.noise)[away])
     scale = max(scale / max(1 - freedom / int(patch.valid.sum()), 0.25) ** 0.5, _LEAST_SCALE)
     on = patch.valid & (envelope > _ON_SOURCE * envelope[patch.valid].max() + 1e-6)
     # No fault of the beam leaves this much, and RFI may cover a third of a faint source's scans.
@@ -55,7 +57,7 @@ def measure_noise(patch: Patch, residual: Floats, envelope: Floats, freedom: flo
 
 def ring_shape(squared: Floats) -> Floats:
     """Of a squared distance: 1 at the first ring, then r⁻², as for the struts of a feed."""
-    return _FIRST_RING**2 / np.maximum(squared, _FIRST_RING**2)
+    return RING_RADIUS**2 / np.maximum(squared, RING_RADIUS**2)
 
 
 def measure_sidelobes(patch: Patch, left: Floats, weight: Floats, source: Floats) -> float:
@@ -77,7 +79,7 @@ def _beyond_noise(residual: Floats, noise: Floats, shape: Floats, margin: float)
     if len(residual) == 0:
         return 0.0
     allowed = noise * (1 + margin / np.sqrt(len(residual)))
-    return float(np.sqrt(max(_quantile((residual**2 - allowed**2) / shape**2, _ONE_SIGMA), 0.0)))
+    return float(np.sqrt(max(_quantile((residual**2 - allowed**2) / shape**2), 0.0)))
 
 
 def excess_scatter(
@@ -89,7 +91,7 @@ def excess_scatter(
     injecting one there. That measures the gain's flicker and the confusion of fainter sky.
     """
     apart = np.hypot(*(_BLANKS[:, None, :] - sources[None]).T).min(axis=0)
-    blanks = _BLANKS[(np.hypot(*_BLANKS.T) < _BLANK_RADIUS) & (apart > _BLANK_CLEARANCE)]
+    blanks = _BLANKS[apart > _RING_ZONE[0]]
     if len(blanks) < _FEWEST_BLANKS:
         return 1.0
     shapes = np.stack([beam.response(patch.x - x, patch.y - y).value for x, y in blanks], axis=1)
@@ -112,6 +114,6 @@ def scan_scatter(baselines: Baselines, shape: Floats, residual: Floats) -> float
     return float(np.sqrt(found / expected)) if expected > 0.1 * information.sum() else 1.0
 
 
-def _quantile(values: Floats, fraction: float) -> float:
+def _quantile(values: Floats, fraction: float = 0.6827) -> float:
     index = int(fraction * len(values))
     return float(np.partition(values, index)[index])

@@ -31,13 +31,13 @@ def test_flux_is_free_of_the_pixel_the_background_and_the_shear_of_the_grid(pixe
     found = summed(skymap, plane, 4)
     assert found.flux == pytest.approx(2 * INSIDE, rel=0.003)
     assert found.summed_peak == pytest.approx(2, rel=0.001)
-    assert found.background.level == pytest.approx(3, abs=1e-4)
+    assert found.level == pytest.approx(3, abs=1e-4)
     assert not found.flags
 
 
 def test_another_source_in_the_annulus_is_rejected():
     skymap, plane = drawn(lambda x, y: gaussian(x, y) + 5 * gaussian(x - 3.5, y) + noise(x, 0.01))
-    background = summed(skymap, plane).background
+    background = summed(skymap, plane)
     # The plain mean of the annulus is eight times its noise.
     assert abs(background.level) < 0.2 * 0.01
     assert background.scatter == pytest.approx(0.01, rel=0.1)
@@ -59,7 +59,7 @@ def test_equation_17_for_independent_pixels_and_its_weights():
 
 def test_footnote_41_widens_the_scatter_only_with_the_prior():
     skymap, plane = drawn(lambda x, y: noise(x, 0.01), pixel=0.1)
-    plain, damped = (summed(replace(skymap, prior=on), plane).background for on in (False, True))
+    plain, damped = (summed(replace(skymap, prior=on), plane) for on in (False, True))
     factor = np.log(4 * np.exp(-4.2 * plain.level / plain.scatter) + np.e)
     assert damped.scatter == pytest.approx(plain.scatter * factor)
 
@@ -107,13 +107,13 @@ def test_a_slope_a_pit_and_a_plain_have_no_centroid(draw):
 )
 def test_dimming_by_the_published_formulas(height, aperture, factor, error):
     found = dimming(height * 0.01, 0.01, aperture, rfi=0.5, min_scale=0.5)
-    assert (found.factor, found.error) == pytest.approx((factor, error), rel=1e-3)
+    assert found[:2] == pytest.approx((factor, error), rel=1e-3)
 
 
 def test_dimming_outside_its_range():
     assert dimming(9, 0.01, 6.0, 0.7, 2 / 3) == dimming(9, 0.01, 2.5, 0.7, 2 / 3)
-    assert not dimming(9, 0.01, 2.5, 0.7, 2 / 3).extrapolated
-    assert dimming(9, 0.01, 2.5, 0.7, 0.9).extrapolated
-    assert dimming(9, 0.01, 2.5, 0.0, 0.0).factor == 1
+    assert not dimming(9, 0.01, 2.5, 0.7, 2 / 3)[2]
+    assert dimming(9, 0.01, 2.5, 0.7, 0.9)[2]
+    assert dimming(9, 0.01, 2.5, 0.0, 0.0)[0] == 1
     negative = dimming(-1, 0.01, 2.5, 0.7, 2 / 3)
-    assert (negative.factor, negative.error, negative.extrapolated) == (1, 0, True)
+    assert negative == (1, 0, True)
