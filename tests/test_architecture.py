@@ -5,6 +5,7 @@ from graphlib import TopologicalSorter
 
 import pytest
 
+from skymap_cli.commands.shell.main import SUBCOMMANDS
 from tests.support import ROOT
 
 PACKAGE = ROOT / "skymap_cli"
@@ -20,6 +21,7 @@ MAY_IMPORT = {
     "commands": {"model", "kernels", "stages", "formats", "readers", "pictures", "batch"},
     "__main__": {"commands"},
     "moved": set(),
+    "library": {"model", "stages", "formats", "readers"},
     "__init__": {"moved"},
 }
 ONLY_IN = {
@@ -31,6 +33,9 @@ ONLY_IN = {
     "distributed": {"batch"},
 }
 FILE_CALLS = {"open", "read_bytes", "read_text", "write_bytes", "write_text", "fromfile", "tofile"}
+
+
+SHARED_BY_STAGES = {"geometry", "combine"}
 
 
 def module_name(path):
@@ -80,7 +85,12 @@ def test_a_library_stays_in_its_layer(library):
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    graph = {m: {o for name in imports(m) for o in TREES if within(name, o)} for m in TREES}
+    def home(name):
+        """The module that a dotted name is, or is defined in."""
+        found = [each for each in (name, f"{name}.__init__") if each in TREES]
+        return found[0] if found else home(name.rpartition(".")[0])
+
+    graph = {m: {home(n) for n in imports(m) if within(n, "skymap_cli")} - {m} for m in TREES}
     assert set(TopologicalSorter(graph).static_order()) == set(TREES)
 
 
@@ -109,3 +119,51 @@ def test_the_science_neither_opens_files_nor_prints():
 def test_every_kernel_has_its_types():
     kernels = {path.stem for path in PACKAGE.glob("kernels/*.pyx")}
     assert kernels == {path.stem for path in PACKAGE.glob("kernels/*.pyi")} != set()
+
+
+def modules_in(folder):
+    return {path.stem for path in (PACKAGE / folder).glob("*.py")} - {"__init__"}
+
+
+def test_commands_holds_a_module_a_command_and_nothing_else():
+    assert modules_in("commands") == set(SUBCOMMANDS)
+
+
+def test_stages_and_readers_are_packages():
+    assert modules_in("stages") == {"pipeline"}
+    assert modules_in("readers") <= {"detect", "reading", "protect"}
+
+
+def test_a_stage_is_entered_through_its_init():
+    inner = [
+        f"{module} imports {name}"
+        for module in TREES
+        for name in imports(module)
+        if within(name, "skymap_cli.stages")
+        and len(parts := name.split(".")) > 3
+        and parts[2] not in SHARED_BY_STAGES
+        and ".".join(parts[:4]) in TREES
+        and not within(module, ".".join(parts[:3]))
+    ]
+    assert inner == []
+
+
+def test_settings_reach_a_stage_as_arguments_only():
+    readers = [
+        f"{module}:{node.lineno}"
+        for module, tree in TREES.items()
+        if layer(module) in ("model", "stages")
+        for node in ast.walk(tree)
+        if getattr(node, "attr", getattr(node, "id", "")) in ("environ", "getenv", "argv")
+    ]
+    assert readers == []
+    stages = [m for m in TREES if layer(m) == "stages" and m.split(".")[2] != "products"]
+    assert [m for m in stages for n in imports(m) if within(n, "skymap_cli.stages.pipeline")] == []
+
+
+def test_the_tests_mirror_the_package():
+    def folders(root, name):
+        return {p.name for p in (root / name).iterdir() if any(p.glob("*.py"))}
+
+    for name in ("stages", "readers"):
+        assert folders(ROOT / "tests", name) <= folders(PACKAGE, name)

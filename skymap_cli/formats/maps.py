@@ -11,15 +11,11 @@ from skymap_cli.formats.streams import open_input
 from skymap_cli.formats.version import check_version, version_cards
 from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.model.raw import Frame
-from skymap_cli.model.skymap import Grid, Image, SkyMap
+from skymap_cli.model.skymap import AXES, Grid, Image, SkyMap
 
 Cards = dict[str, tuple[object, str]]
 
-_AXES: dict[Frame, tuple[str, str]] = {
-    "equatorial": ("RA---SFL", "DEC--SFL"),
-    "galactic": ("GLON-SFL", "GLAT-SFL"),
-}
+_NOTES = {"CRVAL2": "any other value would be another projection"}
 _LAYER_UNITS = {"WEIGHT": "count", "SCALE": "beam", "CORRELATION": "beam", "PATH": ""}
 _SETTINGS = {
     "CALERR": ("cal_err", "fractional error of the flux calibration"),
@@ -34,7 +30,7 @@ _SETTINGS = {
 
 def encode_map(skymap: SkyMap) -> bytes:
     """The bytes of a map file."""
-    shared = _wcs_cards(skymap.grid)
+    shared: Cards = {k: (value, _NOTES.get(k, "")) for k, value in skymap.grid.header().items()}
     if date := iso_date(skymap.mjd):
         shared["DATE-OBS"] = (date, "start of the first observation, UTC")
         shared["MJD-OBS"] = (skymap.mjd, "")
@@ -57,24 +53,6 @@ def encode_map(skymap: SkyMap) -> bytes:
     if skymap.samples is not None:
         add_sample_tables(builder, skymap.samples)
     return builder.finish()
-
-
-def _wcs_cards(grid: Grid) -> Cards:
-    cards: Cards = {
-        "CTYPE1": (_AXES[grid.frame][0], ""),
-        "CTYPE2": (_AXES[grid.frame][1], ""),
-        "CUNIT1": ("deg", ""),
-        "CUNIT2": ("deg", ""),
-        "CRVAL1": (grid.lon0, ""),
-        "CRVAL2": (0.0, "any other value would be another projection"),
-        "CRPIX1": (grid.crpix[0], ""),
-        "CRPIX2": (grid.crpix[1], ""),
-        "CDELT1": (-grid.pixel, ""),
-        "CDELT2": (grid.pixel, ""),
-    }
-    if grid.frame == "equatorial":
-        cards |= {"RADESYS": ("FK5", ""), "EQUINOX": (2000.0, "")}
-    return cards
 
 
 def read_map(path: str) -> SkyMap:
@@ -126,7 +104,7 @@ def _image(hdu: Any) -> Image:
 
 
 def _grid(header: Any, image: Image) -> Grid:
-    frames = {axes: frame for frame, axes in _AXES.items()}
+    frames = {(f"{lon}-SFL", f"{lat}-SFL"): frame for frame, (lon, lat) in AXES.items()}
     frame = frames.get((header["CTYPE1"], header["CTYPE2"]))
     lon0, column, row, pixel = (float(header[k]) for k in ("CRVAL1", "CRPIX1", "CRPIX2", "CDELT2"))
     square = 1e-12 < pixel <= 90 and header["CDELT1"] == -pixel

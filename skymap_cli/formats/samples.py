@@ -1,8 +1,7 @@
 """The samples file, and its tables wherever they stand."""
 
 from dataclasses import fields
-from itertools import pairwise
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,15 @@ from skymap_cli.formats.version import check_version, version_cards
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.history import history
-from skymap_cli.model.limits import MAX_MAGNITUDE, MAX_SAMPLES, require_within
-from skymap_cli.model.raw import Frame, Pattern
-from skymap_cli.model.samples import COLUMNS, DIAGNOSTICS, SIGNAL_UNIT, STAGES, Observation, Samples
-
-_INTEGER_COLUMNS = ("OBS", "SCAN", "FLAG")
+from skymap_cli.model.limits import MAX_SAMPLES, require_within
+from skymap_cli.model.samples import (
+    COLUMNS,
+    DIAGNOSTICS,
+    INTEGER_COLUMNS,
+    SIGNAL_UNIT,
+    Observation,
+    Samples,
+)
 
 
 def encode_samples(samples: Samples) -> bytes:
@@ -70,7 +73,7 @@ def sample_tables(hdus: Any) -> Samples:
     columns: Table = {}
     for name, (stage, _) in COLUMNS.items():
         if stage in stages:
-            kind = np.int64 if name in _INTEGER_COLUMNS else np.float64
+            kind = np.int64 if name in INTEGER_COLUMNS else np.float64
             if name not in table or table[name].ndim != 1 or not np.can_cast(table[name], kind):
                 raise SkymapError(f"has no usable {name} column in SAMPLES; calibrate it again")
             columns[name] = table[name].astype(kind)
@@ -81,7 +84,8 @@ def sample_tables(hdus: Any) -> Samples:
         str(header.get(f"TUNIT{list(table).index('SIGNAL') + 1}", "")),
         {name: _diagnostic(hdus[name], name) for name in DIAGNOSTICS if name in hdus},
     )
-    _check(samples)
+    if fault := samples.fault():
+        raise SkymapError(f"{fault}: the file is damaged; make it again from the raw data")
     return samples
 
 
@@ -115,37 +119,3 @@ def _observation(row: Any) -> Observation:
         else:
             values[f.name] = str(value).strip() if kind is str else kind(value)
     return Observation(**values)
-
-
-def _check(samples: Samples) -> None:
-    def require(holds: object, fault: str) -> None:
-        if not holds:
-            raise SkymapError(f"{fault}: the file is damaged; make it again from the raw data")
-
-    require(len(samples), "SAMPLES is empty")
-    obs = samples["OBS"]
-    in_order = obs[0] == 0 and np.isin(np.diff(obs), (0, 1)).all()
-    require(in_order and obs[-1] + 1 == len(samples.observations), "OBS is out of order")
-    require(0 <= samples["SCAN"].min() <= samples["SCAN"].max() < 2**31, "SCAN is no scan number")
-    within = np.diff(obs) == 0
-    # A rerun brings back the rows that later stages flagged, so their earlier values count too.
-    with np.errstate(all="ignore"):
-        good = {stage: samples.before(after).good for stage, after in pairwise(STAGES)}
-    for name, column in samples.columns.items():
-        rows = samples.good if name == "SIGNAL" else good.get(COLUMNS[name][0], samples.good)
-        # Only a flagged row may lack a value, and even that has a time and a position.
-        always = name in ("TIME", "DUMPS") or name.startswith(("RA", "DEC"))
-        used = column if always else column[rows]
-        limit = 90.0 if name.startswith("DEC") else MAX_MAGNITUDE
-        require((np.abs(used) <= limit).all(), f"{name} holds NaN or an impossible value")
-        if name in ("DUMPS", "NOISE1D", "NOISE2D", "RFI_WEIGHT"):
-            require((used >= 1 / MAX_MAGNITUDE).all(), f"{name} is not positive")
-    for name in ("SCAN", "TIME"):
-        require((np.diff(samples[name])[within] >= 0).all(), f"{name} is out of order")
-    for each in samples.observations:
-        require(1e-7 < each.beam <= 90, "BEAM is not a beam width")
-        require(0 <= each.cal_err < 1e3, "CAL_ERR is no fraction")
-        require(0 <= each.trim < 1e6, "TRIM is no length")
-        require(each.frame in get_args(Frame), "FRAME is unknown")
-        require(each.pattern in get_args(Pattern), "PATTERN is unknown")
-        require("rfisub" not in samples.stages or 0 < each.rfi_scale < 1e3, "RFI_SCALE is no scale")

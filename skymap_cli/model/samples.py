@@ -1,15 +1,17 @@
 """Samples: one channel of one or more observations, on their way through the stages."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntFlag
 from math import nan
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from skymap_cli.model.arrays import Floats, Ints, Mask, Table
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import Frame, Pattern
 from skymap_cli.model.sky import Plane
 from skymap_cli.model.telescopes import Scales, default_scales
@@ -20,7 +22,7 @@ SIGNAL_UNIT = "signal"
 
 
 class Flag(IntFlag):
-    """Why a sample is not mapped."""
+    """The bits of the column `FLAG`: why a sample is not mapped."""
 
     BAD_SIGNAL = 1
     SHORT_SCAN = 2
@@ -53,6 +55,8 @@ COLUMNS: dict[str, tuple[str, str]] = {
     "THETA_CORR": ("rfisub", "deg"),
 }
 """The stage that adds each column of `SAMPLES`, and its unit."""
+
+INTEGER_COLUMNS = ("OBS", "SCAN", "FLAG")
 
 DIAGNOSTICS: dict[str, tuple[str, dict[str, str]]] = {
     "DIODE": (
@@ -176,8 +180,19 @@ class Samples:
         """A copy with `flag` set on `rows`."""
         return self.updated({"FLAG": self["FLAG"] | rows * int(flag)})
 
+    def fault(self) -> str:
+        """The first thing in them that no stage could take; empty if they are sound."""
+        return next((fault for holds, fault in _conditions(self) if not holds), "")
+
+    def checked(self) -> "Samples":
+        """Themselves, unless they have a `fault`, as a caller's own arrays may."""
+        if fault := self.fault():
+            raise SkymapError(f"the samples are unsound: {fault}")
+        return self
+
     def before(self, stage: str) -> "Samples":
         """The samples as `stage` first saw them: its own work and all later work is undone."""
+        self.checked()
         undone = STAGES[STAGES.index(stage) :]
         kept = {name: self[name] for name in self.columns if COLUMNS[name][0] not in undone}
         positions = "DELAYED" if "RA_DELAYED" in kept else "RAW"
@@ -204,6 +219,40 @@ class Samples:
             )
             for index, observation in enumerate(self.observations)
         ]
+
+
+def _conditions(samples: Samples) -> Iterator[tuple[object, str]]:
+    """What must hold, each with its fault. A later one may rely on those before it."""
+    yield len(samples), "SAMPLES is empty"
+    for name, column in samples.columns.items():
+        kind = np.int64 if name in INTEGER_COLUMNS else np.float64
+        fits = column.dtype == kind and column.shape == (len(samples),)
+        yield fits, f"{name} is not one {kind.__name__} for each row"
+    steps = np.diff(samples["OBS"], prepend=-1)
+    in_order = steps[0] == 1 and ((steps == 0) | (steps == 1)).all()
+    yield in_order and steps.sum() == len(samples.observations), "OBS is out of order"
+    yield 0 <= samples["SCAN"].min() <= samples["SCAN"].max() < 2**31, "SCAN is no scan number"
+    for name, column in samples.columns.items():
+        # Only a flagged row may lack a value, and even that has a time and a position. A rerun
+        # brings back the rows that later stages flagged, so their earlier values count too.
+        later = STAGES[STAGES.index(COLUMNS[name][0]) + 1 :] if name != "SIGNAL" else ()
+        excused = ~sum({int(_FLAGS_SET_BY.get(stage, 0)) for stage in later})
+        if not (name in ("TIME", "DUMPS") or name.startswith(("RA", "DEC"))):
+            column = column[samples["FLAG"] & excused == 0]
+        limit = 90.0 if name.startswith("DEC") else MAX_MAGNITUDE
+        yield (np.abs(column) <= limit).all(), f"{name} holds NaN or an impossible value"
+        if name in ("DUMPS", "NOISE1D", "NOISE2D", "RFI_WEIGHT"):
+            yield (column >= 1 / MAX_MAGNITUDE).all(), f"{name} is not positive"
+    for name in ("SCAN", "TIME"):
+        yield (np.diff(samples[name])[steps[1:] == 0] >= 0).all(), f"{name} is out of order"
+    for each in samples.observations:
+        yield 1e-7 < each.beam <= 90, "BEAM is not a beam width"
+        yield 0 <= each.cal_err < 1e3, "CAL_ERR is no fraction"
+        yield 0 <= each.trim < 1e6, "TRIM is no length"
+        yield each.frame in get_args(Frame), "FRAME is unknown"
+        yield each.pattern in get_args(Pattern), "PATTERN is unknown"
+        if "RFI_WEIGHT" in samples.columns:
+            yield 0 < each.rfi_scale < 1e3, "RFI_SCALE is no scale"
 
 
 def _of_observation(table: Table, index: int) -> Table:

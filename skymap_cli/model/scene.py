@@ -19,6 +19,7 @@ AMPLITUDES = {"drift": 0.012, "long": 0.4, "short": 0.5, "sky": 0.1, "elevation"
 """Each contaminant of sections 3.3.2 to 3.3.4, and the height that it reaches, diode units."""
 CONTAMINANTS = tuple(AMPLITUDES)
 TABLE_3_PEAKS = (1.0, 0.255, 0.112, 0.062, 0.040, 0.031, 0.022, 0.020, 0.012, 0.010)
+"""The peaks of the ten sources of Table 3, over the brightest."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Scene:
 
 @dataclass(frozen=True)
 class Truth:
-    """What went into a simulated observation."""
+    """What went into a simulated observation, in diode units."""
 
     scene: Scene
     sources: tuple[Source, ...]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import nan
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +13,11 @@ from skymap_cli.model.raw import Frame
 from skymap_cli.model.samples import Samples
 from skymap_cli.model.sky import from_frame, middle, to_frame, wrap
 
+if TYPE_CHECKING:
+    from astropy.wcs import WCS
+
 Image = NDArray[np.float32]
+AXES: dict[Frame, tuple[str, str]] = {"equatorial": ("RA--", "DEC-"), "galactic": ("GLON", "GLAT")}
 
 UNDERSAMPLED_SCALE = 0.75
 """The weighting scale, in beams, past which the surface is not to be trusted (section 3.7.2)."""
@@ -65,6 +70,30 @@ class Grid:
         """J2000 position of every pixel, in the shape of the image."""
         return self.to_sky(np.arange(self.shape[1])[None, :], np.arange(self.shape[0])[:, None])
 
+    def header(self) -> dict[str, str | float]:
+        """The grid as the keys of a FITS header."""
+        keys: dict[str, str | float] = {
+            "CTYPE1": f"{AXES[self.frame][0]}-SFL",
+            "CTYPE2": f"{AXES[self.frame][1]}-SFL",
+            "CUNIT1": "deg",
+            "CUNIT2": "deg",
+            "CRVAL1": self.lon0,
+            "CRVAL2": 0.0,
+            "CRPIX1": self.crpix[0],
+            "CRPIX2": self.crpix[1],
+            "CDELT1": -self.pixel,
+            "CDELT2": self.pixel,
+        }
+        return keys | ({"RADESYS": "FK5", "EQUINOX": 2000.0} if self.frame == "equatorial" else {})
+
+    @property
+    def wcs(self) -> "WCS":
+        """astropy's world coordinates of the grid."""
+        from astropy.wcs import WCS
+
+        rows, columns = self.shape
+        return WCS({"NAXIS": 2, "NAXIS1": columns, "NAXIS2": rows} | self.header(), fix=False)
+
 
 @dataclass(frozen=True)
 class SkyMap:
@@ -101,3 +130,8 @@ class SkyMap:
     history: tuple[str, ...] = ()
     samples: Samples | None = None
     """None for a stacked map, or one whose tables were stripped."""
+
+    @property
+    def wcs(self) -> "WCS":
+        """astropy's world coordinates of the image, in degrees."""
+        return self.grid.wcs

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import Frame, RawObservation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.stages.bgsub import subtract_background
@@ -34,6 +35,8 @@ class Settings:
 
 def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> SkyMap:
     """One cleaned map of all the observations."""
+    if not raws:
+        raise SkymapError("there is no observation to map")
     parts = [calibrate(raw, settings.calibration) for raw in raws]
     samples = append(parts, one_field=not settings.comoving)
     if not settings.comoving:

@@ -1,10 +1,9 @@
 """The default data products of section 3.7.2: raw and cleaned maps, by channel and averaged."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from skymap_cli.model.errors import SkymapError, SkymapWarning, warn
+from skymap_cli.model.errors import SkymapError, collected_warnings, warn
 from skymap_cli.model.raw import RawObservation
 from skymap_cli.model.samples import Samples
 from skymap_cli.model.skymap import SkyMap
@@ -56,15 +55,15 @@ def _reduced(
     known = _samples(made).observations
     calibration = replace(settings.calibration, channel=channel, band=known[0].band)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with collected_warnings() as said:
             skymap = reduce(raws, replace(settings, calibration=calibration))
     except SkymapError as error:
         warn(f"no products for {channel}: {error}")
         return None
     # Whatever is wrong with a channel that is in `made` has been said already.
     if channel not in known[0].channels.split("+"):
-        for each in caught:
-            warn(f"products of {channel}: {each.message}")
+        for message in said:
+            warn(f"products of {channel}: {message}")
     elif any(
         alone.delay_from != together.delay_from
         for alone, together in zip(_samples(skymap).observations, known, strict=True)
@@ -75,9 +74,8 @@ def _reduced(
 
 def _raw_map(cleaned: Samples, settings: Settings) -> SkyMap:
     """Gain calibration alone, under the sharpest surface, so that contaminants stay visible."""
-    with warnings.catch_warnings():
-        # What there is to say of this sampling has been said of the cleaned map.
-        warnings.simplefilter("ignore", SkymapWarning)
+    # What there is to say of this sampling has been said of the cleaned map.
+    with collected_warnings():
         samples = cleaned.before("bgsub")
         if settings.comoving:
             samples = recentre(samples)

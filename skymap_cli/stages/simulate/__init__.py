@@ -20,6 +20,7 @@ __all__ = ["Scene", "Source", "Truth", "simulate"]
 _RECEIVER = {"YY1": (530.0, 11.0, 9.92), "XX1": (410.0, 9.0, 9.15)}
 """Each channel's counts per diode unit, its own level in diode units, and its diode in kelvin."""
 _PARTLY_ON = 0.45
+"""The diode's share in the row where it switches: any value far from both levels."""
 _STREAMS = ("path", "noise", "sources", *CONTAMINANTS)
 _FIXED_TO_THE_SKY = ("sources", "sky")
 

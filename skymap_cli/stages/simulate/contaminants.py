@@ -14,13 +14,10 @@ from skymap_cli.model.scene import Scene
 from skymap_cli.stages.simulate.beams import response
 from skymap_cli.stages.simulate.patterns import Path
 
-_RAPID_PERIODS = (0.27, 0.46, 0.73)
-_BEAMS_PER_BURST = 240.0
-_BURST_FWHM = (0.3, 1.0)
-_SKY_FWHM = 12.0
-_SKY_CLOUDS = 5
-_MIDDLE_ELEVATION = 45.0
-_GREATEST_ELEVATION_SWING = 30.0
+# The captions give the shapes and few sizes. Ours, in beams and degrees, look like the figures.
+_RAPID_PERIODS, _BURST_FWHM, _BEAMS_PER_BURST = (0.27, 0.46, 0.73), (0.3, 1.0), 240.0
+_SKY_FWHM, _SKY_CLOUDS = 12.0, 5
+_MIDDLE_ELEVATION, _GREATEST_ELEVATION_SWING = 45.0, 30.0
 
 
 def _sines(distance: Floats, periods: tuple[float, ...], random: Generator) -> Floats:

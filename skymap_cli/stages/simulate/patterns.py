@@ -15,8 +15,9 @@ from skymap_cli.model.sky import from_frame, to_frame
 
 _DIODE_BLOCK = np.repeat([DIODE_ON, DIODE_PARTLY_ON, DIODE_OFF], [30, 1, 30])
 _TURN_ROWS = 4
+"""A diode block and a turn-around are about as long as the 20 m's."""
 _POINTING_ERROR = 0.005
-"""Beams, in each axis."""
+"""Beams in each axis by which the dish is off its course, so that no two rows line up exactly."""
 
 _Course = tuple[Floats, Floats, Ints]
 

@@ -9,9 +9,11 @@ from skymap_cli.stages.simulate.beams import FLUX_PER_PEAK, response
 from skymap_cli.stages.simulate.patterns import on_sky
 
 _APART = 4.0
+"""Beams, so that no source is in another's aperture or its first ring."""
 _MARGIN = 2.5
 """Beams from the edge, nearer to which the background eats into a source (section 3.3.2)."""
 _TRIES = 2000
+"""Random places enough to fit all ten into the paper's field."""
 
 
 def place_sources(scene: Scene, random: np.random.Generator) -> tuple[Source, ...]:
