@@ -5,6 +5,15 @@ import re
 
 from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, Truth
 
+_FAULTS = (
+    "pointing_error",
+    "scan_pointing_error",
+    "gain_flicker",
+    "pink_noise",
+    "low_scan",
+    "slews",
+)
+
 
 def truth_path(raw_path: str) -> str:
     """The name beside the observation: `x.json` for `x.raw.txt` or `x.txt`."""
@@ -36,4 +45,5 @@ def truth_json(truth: Truth) -> bytes:
             for source, flux in zip(truth.sources, truth.fluxes, strict=True)
         ],
     }
+    facts |= {name: getattr(scene, name) for name in _FAULTS}
     return (json.dumps(facts, indent=1) + "\n").encode()

@@ -78,6 +78,17 @@ class Scene:
     seed: int = 0
     sky_seed: int | None = None
     """The seed of the sources and the large-scale sky alone, to observe one field again."""
+    pointing_error: float = 0.0
+    scan_pointing_error: float = 0.0
+    """RMS in each axis by which the dish is off its recorded place: each sample, and each scan."""
+    gain_flicker: float = 0.0
+    """The fractional RMS of each sample's response to the sky."""
+    pink_noise: float = 0.0
+    """The RMS of 1/f noise, over `noise`."""
+    low_scan: float = 1.0
+    """The gain of the scan that passes nearest the first source, over that of the others."""
+    slews: bool = False
+    """Start and end on the centre, and record the slews as if they were scans, as the GBT does."""
 
     @property
     def beam(self) -> float:

@@ -141,5 +141,13 @@ scene_options = together(
         metavar="N",
         help="Seed the sources and the large-scale sky apart, to observe one field again.",
     ),
+    _option("--pointing-error", Number(0, 5), 0.0, "BEAMS", "RMS in each axis, sample by sample."),
+    _option("--scan-pointing-error", Number(0, 5), 0.0, "BEAMS", "The same, scan by scan."),
+    _option("--gain-flicker", Number(0, 1), 0.0, "X", "The fractional RMS of a sample's gain."),
+    _option("--pink-noise", Number(0, 1e4), 0.0, "X", "The RMS of 1/f noise, over --noise."),
+    _option("--low-scan", Number(0, 10), 1.0, "X", "The gain of one scan across the first source."),
+    click.option(
+        "--slews", is_flag=True, help="Start and end on the centre, and record the slews."
+    ),
 )
 """Every field of `model.scene.Scene`."""

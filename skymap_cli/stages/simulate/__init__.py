@@ -12,6 +12,7 @@ from skymap_cli.model.raw import DIODE_ON, DIODE_PARTLY_ON, Channel, RawObservat
 from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, Scene, Source, Truth
 from skymap_cli.model.telescopes import GREEN_BANK_20M
 from skymap_cli.stages.simulate.contaminants import SHAPES
+from skymap_cli.stages.simulate.faults import mispointed, pink, sky_gain
 from skymap_cli.stages.simulate.patterns import Path, lay_path, on_sky
 from skymap_cli.stages.simulate.sources import place_sources, source_signal, true_flux
 
@@ -21,7 +22,7 @@ _RECEIVER = {"YY1": (530.0, 11.0, 9.92), "XX1": (410.0, 9.0, 9.15)}
 """Each channel's counts per diode unit, its own level in diode units, and its diode in kelvin."""
 _PARTLY_ON = 0.45
 """The diode's share in the row where it switches: any value far from both levels."""
-_STREAMS = ("path", "noise", "sources", *CONTAMINANTS)
+_STREAMS = ("path", "noise", "sources", *CONTAMINANTS, "pointing", "gain", "pink")
 _FIXED_TO_THE_SKY = ("sources", "sky")
 
 
@@ -36,11 +37,15 @@ def simulate(scene: Scene = Scene()) -> tuple[RawObservation, Truth]:  # noqa: B
     path = lay_path(scene, _stream(scene, "path"))
     ra, dec = on_sky(scene, path.x, path.y)
     seen = _delayed(path, scene.delay / scene.interval)
+    aimed = mispointed(scene, seen, _stream(scene, "pointing"))
     sources = scene.sources
     if sources is None:
         sources = place_sources(scene, _stream(scene, "sources"))
 
-    components = {"sources": source_signal(scene, sources, *on_sky(scene, seen.x, seen.y))}
+    gain = sky_gain(scene, path, sources, _stream(scene, "gain"))
+    components = {"sources": gain * source_signal(scene, sources, *on_sky(scene, aimed.x, aimed.y))}
+    if scene.pink_noise:
+        components["pink"] = scene.pink_noise * scene.noise * pink(len(ra), _stream(scene, "pink"))
     for name in CONTAMINANTS:
         if name in scene.contaminants:
             amplitude = scene.amplitudes.get(name, AMPLITUDES[name])

@@ -14,8 +14,8 @@ from skymap_cli.model.scene import Scene
 from skymap_cli.model.sky import from_frame, to_frame
 
 _DIODE_BLOCK = np.repeat([DIODE_ON, DIODE_PARTLY_ON, DIODE_OFF], [30, 1, 30])
-_TURN_ROWS = 4
-"""A diode block and a turn-around are about as long as the 20 m's."""
+_TURN_ROWS, _WAIT_ROWS = 4, 20
+"""A diode block, a turn-around and a wait before a slew are about as long as the 20 m's."""
 _POINTING_ERROR = 0.005
 """Beams in each axis by which the dish is off its course, so that no two rows line up exactly."""
 
@@ -50,6 +50,8 @@ def lay_path(scene: Scene, random: np.random.Generator) -> Path:
             "make the map larger or the spacing finer"
         )
     x, y, scan = _PATTERNS[scene.pattern](scene, random)
+    if scene.slews:
+        x, y, scan = _with_slews(x, y, scan, scene.spacing)
     error = min(_POINTING_ERROR, scene.spacing / 20)
     x, y = (axis + random.normal(0.0, error, len(axis)) for axis in (x, y))
     block = len(_DIODE_BLOCK)
@@ -59,6 +61,16 @@ def lay_path(scene: Scene, random: np.random.Generator) -> Path:
         np.pad(scan, block, constant_values=NOT_MAPPING),
         np.concatenate([_DIODE_BLOCK, np.full(len(scan), DIODE_OFF), _DIODE_BLOCK]),
     )
+
+
+def _with_slews(x: Floats, y: Floats, scan: Ints, step: float) -> _Course:
+    """A wait on the centre and a slew from it, and the same at the end, as part of the scans."""
+    out, back = (
+        np.r_[np.zeros(_WAIT_ROWS), np.arange(0, 1, step / max(np.hypot(x[end], y[end]), step))]
+        for end in (0, -1)
+    )
+    x, y = (np.r_[out * axis[0], axis, back[::-1] * axis[-1]] for axis in (x, y))
+    return x, y, np.pad(scan, (len(out), len(back)), mode="edge")
 
 
 def on_sky(scene: Scene, x: Floats, y: Floats) -> tuple[Floats, Floats]:
