@@ -33,7 +33,7 @@ _OFFERED = {
     "model.raw": "RawObservation Channel FluxScale",
     "model.samples": "Samples Observation Flag",
     "model.scene": "Scene Source Truth",
-    "model.skymap": "SkyMap Grid",
+    "model.skymap": "SkyMap Grid Loss",
     "model.sources": "Position SourceFlag",
 }
 _HOMES = {name: module for module, names in _OFFERED.items() for name in names.split()}

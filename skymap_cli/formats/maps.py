@@ -1,7 +1,7 @@
 """The map file: the image, its layers, and the samples behind it."""
 
 from math import isfinite, nan
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from skymap_cli.formats.streams import open_input
 from skymap_cli.formats.version import check_version, version_cards
 from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.model.skymap import AXES, Grid, Image, SkyMap
+from skymap_cli.model.grid import AXES, Grid, Projection
+from skymap_cli.model.raw import Frame
+from skymap_cli.model.skymap import Image, Loss, SkyMap
 
 Cards = dict[str, tuple[object, str]]
 
-_NOTES = {"CRVAL2": "any other value would be another projection"}
 _LAYER_UNITS = {"WEIGHT": "count", "SCALE": "beam", "CORRELATION": "beam", "PATH": ""}
 _SETTINGS = {
     "CALERR": ("cal_err", "fractional error of the flux calibration"),
@@ -26,11 +27,22 @@ _SETTINGS = {
     "UNDERSMP": ("undersampled", "the interior is undersampled"),
     "NSTACK": ("stacked", "maps averaged"),
 }
+_LOSS_KEYS = {
+    "LOSRA": ("ra", "[deg] where the map has lost flux"),
+    "LOSDE": ("dec", "[deg]"),
+    "LOSRD": ("radius", "[deg]"),
+    "LOSKP": ("kept", "the share that it keeps"),
+    "LOSBY": ("cause", ""),
+}
+_MOST_LOSSES = 999
+"""A key of eight letters has room for three digits."""
 
 
 def encode_map(skymap: SkyMap) -> bytes:
     """The bytes of a map file."""
-    shared: Cards = {k: (value, _NOTES.get(k, "")) for k, value in skymap.grid.header().items()}
+    shared: Cards = {key: (value, "") for key, value in skymap.grid.header().items()}
+    if skymap.grid.projection == "SFL":
+        shared["CRVAL2"] = (0.0, "any other value would be another projection")
     if date := iso_date(skymap.mjd):
         shared["DATE-OBS"] = (date, "start of the first observation, UTC")
         shared["MJD-OBS"] = (skymap.mjd, "")
@@ -46,12 +58,21 @@ def encode_map(skymap: SkyMap) -> bytes:
     if isfinite(skymap.frequency):
         primary["OBSFREQ"] = (skymap.frequency, "[MHz] centre of the band")
     primary |= {key: (getattr(skymap, name), note) for key, (name, note) in _SETTINGS.items()}
+    if isfinite(skymap.frequency):
+        primary["RESTFRQ"] = (skymap.frequency * 1e6, "[Hz] centre of the band")
+    primary["NLOSS"] = (len(losses := skymap.losses[:_MOST_LOSSES]), "places where flux was lost")
+    for n, loss in enumerate(losses, 1):
+        primary |= {
+            f"{k}{n}": (getattr(loss, name), note) for k, (name, note) in _LOSS_KEYS.items()
+        }
     builder = FitsBuilder()
     builder.add_image(skymap.image, primary, history=skymap.history)
     for name, unit in _LAYER_UNITS.items():
         builder.add_image(getattr(skymap, name.lower()), shared | {"BUNIT": (unit, "")}, name)
     if skymap.samples is not None:
         add_sample_tables(builder, skymap.samples)
+    if skymap.noise is not None:
+        builder.add_image(skymap.noise, shared | {"BUNIT": (skymap.unit, "")}, "NOISE")
     return builder.finish()
 
 
@@ -71,7 +92,8 @@ def map_in(hdus: Any) -> SkyMap:
     if header["NAXIS"] != 2:
         raise SkymapError("is not a map; pass samples through `skymap surface` first")
     image = _image(hdus[0])
-    layers: dict[str, Any] = {name.lower(): _image(hdus[name]) for name in _LAYER_UNITS}
+    names = [*_LAYER_UNITS, *["NOISE"] * ("NOISE" in hdus)]
+    layers: dict[str, Any] = {name.lower(): _image(hdus[name]) for name in names}
     if any(layer.shape != image.shape for layer in layers.values()):
         raise SkymapError("has layers that differ in size from its image; make it again")
     if not 1e-7 < header["BMAJ"] <= 90:
@@ -92,6 +114,7 @@ def map_in(hdus: Any) -> SkyMap:
         frequency=float(header.get("OBSFREQ", nan)),
         history=read_history(header),
         samples=sample_tables(hdus) if "SAMPLES" in hdus else None,
+        losses=tuple(_loss(header, n + 1) for n in range(header.get("NLOSS", 0))),
         **layers,
         **settings,
     )
@@ -103,11 +126,24 @@ def _image(hdu: Any) -> Image:
         return np.where(np.isfinite(pixels), pixels, np.float32(nan))
 
 
+def _loss(header: Any, number: int) -> Loss:
+    *numbers, cause = (header[f"{key}{number}"] for key in _LOSS_KEYS)
+    ra, dec, radius, kept = map(float, numbers)
+    return Loss(ra, dec, radius, kept, str(cause))
+
+
 def _grid(header: Any, image: Image) -> Grid:
-    frames = {(f"{lon}-SFL", f"{lat}-SFL"): frame for frame, (lon, lat) in AXES.items()}
-    frame = frames.get((header["CTYPE1"], header["CTYPE2"]))
-    lon0, column, row, pixel = (float(header[k]) for k in ("CRVAL1", "CRPIX1", "CRPIX2", "CDELT2"))
+    kinds: dict[tuple[str, str], tuple[Frame | None, Projection]] = {
+        (f"{lon}-{projection}", f"{lat}-{projection}"): (frame, projection)
+        for frame, (lon, lat) in AXES.items()
+        for projection in get_args(Projection)
+    }
+    frame, projection = kinds.get((header["CTYPE1"], header["CTYPE2"]), (None, "SFL"))
+    keys = "CRVAL1", "CRVAL2", "CRPIX1", "CRPIX2", "CDELT2"
+    lon0, lat0, column, row, pixel = (float(header[key]) for key in keys)
     square = 1e-12 < pixel <= 90 and header["CDELT1"] == -pixel
-    if frame is None or header["CRVAL2"] != 0 or not square or not isfinite(lon0 + column + row):
-        raise SkymapError("is not on skymap's sinusoidal grid; give the map as skymap wrote it")
-    return Grid(frame, lon0, (column, row), pixel, (image.shape[0], image.shape[1]))
+    placed = abs(lat0) <= 90 * (projection == "TAN") and isfinite(lon0 + column + row)
+    if frame is None or not (square and placed):
+        raise SkymapError("is not on one of skymap's grids; give the map as skymap wrote it")
+    shape = image.shape[0], image.shape[1]
+    return Grid(frame, lon0, (column, row), pixel, shape, projection, lat0)

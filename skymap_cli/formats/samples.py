@@ -21,6 +21,9 @@ from skymap_cli.model.samples import (
     Samples,
 )
 
+_REQUIRED_FIELDS = [f.name for f in fields(Observation)].index("feed")
+"""The columns of `OBSERVATIONS` from this one on are missing in older files."""
+
 
 def encode_samples(samples: Samples) -> bytes:
     """The bytes of a samples file."""
@@ -111,7 +114,9 @@ def _diagnostic(hdu: Any, name: str) -> Table:
 
 def _observation(row: Any) -> Observation:
     values: dict[str, Any] = {}
-    for f in fields(Observation):
+    for number, f in enumerate(fields(Observation)):
+        if number >= _REQUIRED_FIELDS and f.name.upper() not in row.dtype.names:
+            continue
         value, kind = row[f.name.upper()], type(getattr(Observation, f.name))
         if kind is tuple:
             count = str(row["CHANNELS"]).count("+") + 1

@@ -30,6 +30,9 @@ def history(samples: Samples) -> tuple[str, ...]:
     """A line for each stage done. It follows from `OBSERVATIONS`, so a rerun leaves no trace."""
     each = samples.observations
     factors = [_factors(o) for o in each]
+    joint: dict[str, Iterable[object]] = {"trim": [o.trim for o in each]}
+    joint["comoving"], fast = [yes_no(o.comoving) for o in each], [yes_no(o.fast) for o in each]
+    levels = [o.level for o in each] if any(o.level != 1 for o in each) else []
     settings: dict[str, dict[str, Iterable[object]]] = {
         "calibrate": {
             "channel": ["avg" if "+" in o.channels else o.channels for o in each],
@@ -38,15 +41,16 @@ def history(samples: Samples) -> tuple[str, ...]:
             "unit": [samples.unit],
             "beam": [o.beam for o in each],
             "jy_per_unit": factors if any(factors) else [],
+            "feed": [o.feed for o in each] if any(o.feed >= 0 for o in each) else [],
+            "invert": [yes_no(o.inverted) for o in each] if any(o.inverted for o in each) else [],
         },
+        "flag": {"rules": [o.flag_rules or "none" for o in each]},
         "bgsub": {"scale": [o.bg_scale for o in each], "order": [o.bg_order for o in each]},
         "delay": {"seconds": [o.delay for o in each], "from": [o.delay_from for o in each]},
-        "rfisub": {
-            "scale": [o.rfi_scale for o in each],
-            "trim": [o.trim for o in each],
-            "comoving": [yes_no(o.comoving) for o in each],
-            "fast": [yes_no(o.fast) for o in each],
-            "level": [o.level for o in each] if any(o.level != 1 for o in each) else [],
-        },
+        "rfisub": {"scale": [o.rfi_scale for o in each], **joint, "fast": fast, "level": levels},
+        "restore": {"scale": [o.restore_scale for o in each], **joint, "level": levels},
     }
-    return tuple(history_line(stage, settings[stage]) for stage in samples.stages)
+    done = list(samples.stages)
+    if any(o.flag_rules for o in each):
+        done.insert(1, "flag")
+    return tuple(history_line(stage, settings[stage]) for stage in done)

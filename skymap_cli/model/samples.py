@@ -16,7 +16,8 @@ from skymap_cli.model.raw import Frame, Pattern
 from skymap_cli.model.sky import Plane
 from skymap_cli.model.telescopes import Scales, default_scales
 
-STAGES = ("calibrate", "bgsub", "delay", "rfisub")
+STAGES = ("calibrate", "bgsub", "delay", "rfisub", "restore")
+"""The last two stand in each other's place: samples have been through one at most."""
 SIGNAL_UNIT = "signal"
 """Stands for the unit of the data in the tables of columns below."""
 
@@ -29,6 +30,8 @@ class Flag(IntFlag):
     NO_BACKGROUND = 4
     TRIMMED = 8
     EXCISED = 16
+    USER = 32
+    SLEW = 64
 
 
 _FLAGS_SET_BY = {"bgsub": Flag.NO_BACKGROUND, "rfisub": Flag.TRIMMED | Flag.EXCISED}
@@ -53,6 +56,9 @@ COLUMNS: dict[str, tuple[str, str]] = {
     "NOISE2D": ("rfisub", SIGNAL_UNIT),
     "RFI_WEIGHT": ("rfisub", "count"),
     "THETA_CORR": ("rfisub", "deg"),
+    "BASELINE": ("restore", SIGNAL_UNIT),
+    "SAMPLE_ERR": ("restore", SIGNAL_UNIT),
+    "BASELINE_ERR": ("restore", SIGNAL_UNIT),
 }
 """The stage that adds each column of `SAMPLES`, and its unit."""
 
@@ -111,6 +117,17 @@ class Observation:
     fast: bool = _column("rfisub", False)
     level: float = _column("rfisub", 1.0)
     """The factor that matched this observation to the first."""
+    feed: int = _column("calibrate", -1)
+    """As the observatory numbers it; −1 for a dish with one."""
+    inverted: bool = _column("calibrate", False)
+    left_out: str = _column("calibrate", "")
+    """The spectral channels that were left out for their interference."""
+    flag_rules: str = _column("calibrate", "")
+    """What `flag` was told to leave out."""
+    pointing_err: float = _column("rfisub", nan, "beam")
+    gain_err: float = _column("rfisub", nan)
+    """Fractional. Both are of one sample, as `rfisub` or `restore` measured them."""
+    restore_scale: float = _column("restore", nan, "beam")
 
     @property
     def default_scales(self) -> Scales:
@@ -142,6 +159,11 @@ class Samples:
         """The stages done, in order."""
         done = {COLUMNS[name][0] for name in self.columns}
         return tuple(stage for stage in STAGES if stage in done)
+
+    @property
+    def restored(self) -> bool:
+        """Whether they have been through `restore`."""
+        return "BASELINE" in self.columns
 
     @property
     def good(self) -> Mask:
@@ -193,7 +215,7 @@ class Samples:
     def before(self, stage: str) -> "Samples":
         """The samples as `stage` first saw them: its own work and all later work is undone."""
         self.checked()
-        undone = STAGES[STAGES.index(stage) :]
+        undone = STAGES[STAGES.index("rfisub" if stage == "restore" else stage) :]
         kept = {name: self[name] for name in self.columns if COLUMNS[name][0] not in undone}
         positions = "DELAYED" if "RA_DELAYED" in kept else "RAW"
         stale_flags = sum(int(_FLAGS_SET_BY.get(name, 0)) for name in undone)
@@ -241,7 +263,7 @@ def _conditions(samples: Samples) -> Iterator[tuple[object, str]]:
             column = column[samples["FLAG"] & excused == 0]
         limit = 90.0 if name.startswith("DEC") else MAX_MAGNITUDE
         yield (np.abs(column) <= limit).all(), f"{name} holds NaN or an impossible value"
-        if name in ("DUMPS", "NOISE1D", "NOISE2D", "RFI_WEIGHT"):
+        if name in ("DUMPS", "NOISE1D", "NOISE2D", "RFI_WEIGHT", "SAMPLE_ERR"):
             yield (column >= 1 / MAX_MAGNITUDE).all(), f"{name} is not positive"
     for name in ("SCAN", "TIME"):
         yield (np.diff(samples[name])[steps[1:] == 0] >= 0).all(), f"{name} is out of order"

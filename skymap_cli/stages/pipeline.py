@@ -31,6 +31,7 @@ class Settings:
     prior: bool | None = None
     frame: Frame | None = None
     fast: bool = False
+    restore: bool = False
 
 
 def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> SkyMap:

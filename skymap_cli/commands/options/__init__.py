@@ -124,6 +124,11 @@ _stages = together(
     match_levels,
     surface,
     fast,
+    click.option(
+        "--restore",
+        is_flag=True,
+        help="Run `restore` in place of rfisub: a noisier map that keeps faint and extended flux.",
+    ),
 )
 
 

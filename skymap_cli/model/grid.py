@@ -1,0 +1,127 @@
+"""A map's pixels on the sky."""
+
+from dataclasses import dataclass, replace
+from math import nan
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import MAX_PIXELS, require_within
+from skymap_cli.model.raw import Frame
+from skymap_cli.model.sky import from_frame, middle, to_frame, wrap
+
+if TYPE_CHECKING:
+    from astropy.wcs import WCS
+
+Projection = Literal["SFL", "TAN"]
+AXES: dict[Frame, tuple[str, str]] = {"equatorial": ("RA--", "DEC-"), "galactic": ("GLON", "GLAT")}
+
+_TANGENT_REACH_DEG = 60.0
+"""From the centre. There a tangent grid is stretched fourfold, and at 90° without end."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A sinusoidal grid about a point on the equator, or a tangent one; east is to the left.
+
+    Columns and rows count from 0, as in an array; `crpix` counts from 1, as in FITS.
+    """
+
+    frame: Frame
+    lon0: float
+    crpix: tuple[float, float]
+    pixel: float
+    """Degrees."""
+    shape: tuple[int, int]
+    """Rows, then columns."""
+    projection: Projection = "SFL"
+    lat0: float = 0.0
+
+    @classmethod
+    def covering(
+        cls, ra: Floats, dec: Floats, frame: Frame, pixel: float, projection: Projection = "SFL"
+    ) -> "Grid":
+        """The smallest grid that holds the J2000 positions and has a pixel at their middle."""
+        lon0, lat0 = middle(*to_frame(ra, dec, frame))
+        tangent = projection == "TAN"
+        grid = cls(frame, lon0, (0, 0), pixel, (0, 0), projection, lat0 if tangent else 0.0)
+        x, y = grid._offsets(ra, dec)
+        if tangent and not np.hypot(x, y).max() < np.degrees(
+            np.tan(np.radians(_TANGENT_REACH_DEG))
+        ):
+            raise SkymapError("the field is too wide for a tangent grid; leave out --projection")
+        y0 = 0.0 if tangent else lat0
+        top = np.abs(y).max() if tangent else y.max() - y0
+        east, west, north = (np.ceil(float(far) / pixel - 0.5) for far in (x.max(), -x.min(), top))
+        rows, columns = 2 * float(north) + 1, float(east + west) + 1
+        require_within(rows * columns, MAX_PIXELS, "pixels", "use a larger --pixel")
+        crpix = (float(east) + 1, float(north) + 1 - y0 / pixel)
+        return replace(grid, crpix=crpix, shape=(int(rows), int(columns)))
+
+    def _offsets(self, ra: ArrayLike, dec: ArrayLike) -> tuple[Floats, Floats]:
+        """Degrees east and north of the reference point, on the projection's plane."""
+        lon, lat = to_frame(ra, dec, self.frame)
+        if self.projection == "SFL":
+            return wrap(lon - self.lon0) * np.cos(np.radians(lat)), lat
+        lon, lat, lat0 = np.radians(lon - self.lon0), np.radians(lat), np.radians(self.lat0)
+        ahead, up = np.cos(lat) * np.cos(lon), np.sin(lat)
+        depth = np.radians(ahead * np.cos(lat0) + up * np.sin(lat0))
+        x, y = np.cos(lat) * np.sin(lon), up * np.cos(lat0) - ahead * np.sin(lat0)
+        # The far side of the sky has no place on the plane, and is put far off any image.
+        x, depth = np.where(depth <= 0, 1.0, x), np.maximum(depth, 1e-6)
+        return x / depth, y / depth
+
+    def to_pixel(self, ra: ArrayLike, dec: ArrayLike) -> tuple[Floats, Floats]:
+        """Column and row of J2000 positions."""
+        x, y = self._offsets(ra, dec)
+        return self.crpix[0] - 1 - x / self.pixel, self.crpix[1] - 1 + y / self.pixel
+
+    def to_sky(self, column: ArrayLike, row: ArrayLike) -> tuple[Floats, Floats]:
+        """J2000 position of a column and row; NaN where the projection leaves the sphere."""
+        x = (self.crpix[0] - 1 - np.asarray(column)) * self.pixel
+        y = (np.asarray(row) + 1 - self.crpix[1]) * self.pixel
+        if self.projection == "SFL":
+            offset, lat = x / np.cos(np.radians(y)), y
+        else:
+            x, y, lat0 = np.radians(x), np.radians(y), np.radians(self.lat0)
+            ahead, up = np.cos(lat0) - y * np.sin(lat0), np.sin(lat0) + y * np.cos(lat0)
+            offset, lat = np.degrees([np.arctan2(x, ahead), np.arctan2(up, np.hypot(x, ahead))])
+        on_sky = (np.abs(offset) <= 180) & (np.abs(lat) <= 90)
+        lon = np.where(on_sky, (self.lon0 + offset) % 360.0, nan)
+        return from_frame(lon, np.where(on_sky, lat, nan), self.frame)
+
+    def centres(self) -> tuple[Floats, Floats]:
+        """J2000 position of every pixel, in the shape of the image."""
+        return self.to_sky(np.arange(self.shape[1])[None, :], np.arange(self.shape[0])[:, None])
+
+    def area(self, ra: ArrayLike, dec: ArrayLike) -> Floats:
+        """Square degrees of sky in the pixel at J2000 positions: less off a tangent's centre."""
+        x, y = np.radians(self._offsets(ra, dec)) * (self.projection == "TAN")
+        return np.asarray(self.pixel**2 / (1 + x * x + y * y) ** 1.5)
+
+    def header(self) -> dict[str, str | float]:
+        """The grid as the keys of a FITS header."""
+        keys: dict[str, str | float] = {
+            "CTYPE1": f"{AXES[self.frame][0]}-{self.projection}",
+            "CTYPE2": f"{AXES[self.frame][1]}-{self.projection}",
+            "CUNIT1": "deg",
+            "CUNIT2": "deg",
+            "CRVAL1": self.lon0,
+            "CRVAL2": self.lat0,
+            "CRPIX1": self.crpix[0],
+            "CRPIX2": self.crpix[1],
+            "CDELT1": -self.pixel,
+            "CDELT2": self.pixel,
+        }
+        return keys | ({"RADESYS": "FK5", "EQUINOX": 2000.0} if self.frame == "equatorial" else {})
+
+    @property
+    def wcs(self) -> "WCS":
+        """astropy's world coordinates of the grid."""
+        from astropy.wcs import WCS
+
+        rows, columns = self.shape
+        return WCS({"NAXIS": 2, "NAXIS1": columns, "NAXIS2": rows} | self.header(), fix=False)
