@@ -9,14 +9,13 @@ from skymap_cli.kernels.rejection import Technique, robust_mean
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import warn
 from skymap_cli.model.samples import Samples
+from skymap_cli.stages.combine.mixing import NOTABLE_RATIO
 from skymap_cli.stages.combine.shared_sky import PROBES_PER_BEAM, shared_sky
 
-_MIN_PROBES = 4
 _FULL_WEIGHT_SNR = 50.0
 """Above this, pointing and sampling limit a ratio, not noise."""
-_NOTABLE = 0.03
-_SIGNIFICANT_SIGMAS = 3.0
 _USEFUL_ERROR = 0.05
+"""A level known less well than this is no better than the diode's."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +29,8 @@ class Level:
 
     @property
     def differs(self) -> bool:
-        """The mismatch is both real and large enough to matter."""
-        return abs(log(self.factor)) > max(_NOTABLE, _SIGNIFICANT_SIGMAS * self.error)
+        """The mismatch is both real (3σ) and large enough to matter."""
+        return abs(log(self.factor)) > max(NOTABLE_RATIO - 1, 3 * self.error)
 
 
 def check_levels(samples: Samples, *, match: bool) -> Samples:
@@ -91,12 +90,13 @@ def measure_levels(samples: Samples) -> list[Level]:
 def _ratio(values: Floats, errors: Floats) -> tuple[float, float]:
     """The first row over the second, and the fractional error of that."""
     both = np.isfinite(values).all(axis=0)
-    if np.count_nonzero(both) < _MIN_PROBES:
+    if np.count_nonzero(both) < 4:  # The fewest among which one can be rejected.
         return nan, inf
     values, errors = values[:, both], errors[:, both]
-    logs = np.log(values[0] / values[1])
-    weights = 1 / (((errors / values) ** 2).sum(axis=0) + _FULL_WEIGHT_SNR**-2)
+    logs, shares = np.log(values[0] / values[1]), ((errors / values) ** 2).sum(axis=0)
+    weights = 1 / (shares + _FULL_WEIGHT_SNR**-2)
     fit = robust_mean(logs, weights, Technique.SS_MEDIAN_DL)
     logs, weights = logs[fit.kept], weights[fit.kept]
     variance = max(float((weights * (logs - fit.mean) ** 2).mean()), 1.0) / float(weights.sum())
-    return exp(fit.mean), sqrt(variance) * PROBES_PER_BEAM / 2
+    # The probes on a source share its background, whose error is about that of one reading.
+    return exp(fit.mean), sqrt(variance * (PROBES_PER_BEAM / 2) ** 2 + shares.min())

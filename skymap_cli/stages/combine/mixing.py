@@ -10,10 +10,10 @@ from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_FIELD_GAP_DEG
 from skymap_cli.model.sky import angles, separation, unit_vectors
 
-ABSOLUTE_UNITS = ("K", "Jy/beam")
-_NOTABLE_RATIO = 1.03
-"""Beams or frequencies this different change a source's flux by more than its usual error."""
+NOTABLE_RATIO = 1.03
+"""Beams, frequencies or levels this different change a flux by more than its usual error."""
 _MAX_BEAM_RATIO = 1.25
+"""Their areas then differ by half, so no one beam turns the map into fluxes."""
 
 
 def require_one_unit(units: Sequence[str]) -> None:
@@ -34,11 +34,11 @@ def check_receivers(
     known = [frequency for frequency in frequencies if isfinite(frequency)]
     if max(beams) > _MAX_BEAM_RATIO * min(beams):
         raise SkymapError(f"{widths}, too different to combine; map each dish and band by itself")
-    if max(beams) > _NOTABLE_RATIO * min(beams):
+    if max(beams) > NOTABLE_RATIO * min(beams):
         warn(f"{widths}; the map has their mean, and its fluxes are approximate")
-    elif known and max(known) > _NOTABLE_RATIO * min(known):
+    elif known and max(known) > NOTABLE_RATIO * min(known):
         warn(f"the frequencies range from {min(known):.0f} to {max(known):.0f} MHz")
-    if len(set(telescopes)) > 1 and unit not in ABSOLUTE_UNITS:
+    if len(set(telescopes)) > 1 and unit not in ("K", "Jy/beam"):
         warn(f"'{unit}' is not the same unit on different telescopes; calibrate with --jy-per-unit")
 
 

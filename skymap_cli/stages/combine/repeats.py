@@ -10,10 +10,11 @@ from skymap_cli.model.samples import Samples
 from skymap_cli.model.sky import separation
 
 _SAME_TIME_S = 0.005
+"""The rounding of a time written to two decimals."""
 _SAME_PLACE_BEAMS = 0.05
-_MIN_SHARED = 10
+"""Above the rounding of a position, and far under the spacing of two feeds."""
 _GLANCE = 200
-"""So many shared rows show whether two observations have the same noise."""
+"""Shared rows enough to tell whether two observations have the same noise, to a tenth."""
 _SAME_NOISE = 0.03
 """The difference of two copies is at most this rough, as a fraction of the roughness of one."""
 _SHARED_NOISE = 0.7
@@ -46,11 +47,10 @@ def _simultaneous(
     if time[0] > other_time[-1] or other_time[0] > time[-1]:
         return None
     near = np.minimum(np.searchsorted(other_time, time - _SAME_TIME_S), len(other_time) - 1)
-    signal = samples["CALIBRATED"]
-    rows = np.array([np.arange(one.start, one.stop), other.start + near])
+    signal, rows = samples["CALIBRATED"], np.array([np.r_[one], other.start + near])
     same = (np.abs(other_time[near] - time) <= _SAME_TIME_S) & np.isfinite(signal[rows]).all(axis=0)
     rows = rows[:, same]
-    if rows.shape[1] < _MIN_SHARED:
+    if rows.shape[1] < 10:  # Fewer can coincide by chance.
         return None
     ra, dec = (samples[name][rows[:, :_GLANCE]] for name in ("RA_RAW", "DEC_RAW"))
     if median(separation(ra[0], dec[0], ra[1], dec[1])) > _SAME_PLACE_BEAMS * beam:

@@ -4,27 +4,28 @@ from math import inf, nan
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Ints, run_edges
+from skymap_cli.kernels.strips import Strips
+from skymap_cli.kernels.surface import REACH, Surface
+from skymap_cli.model.arrays import Floats, Ints, median, run_edges
 from skymap_cli.model.samples import Samples
 from skymap_cli.stages.geometry.edges import outlines
 
 PROBES_PER_BEAM = 3
+"""Just finer than Nyquist's spacing."""
 _PROBES_PER_OBSERVATION = 150
+"""The cores of ten sources: beyond that, pointing limits a level to 1% whatever is added."""
 _MIN_SNR = 5.0
 """Of one sample. Below it the background's own bias (Equation 8) is a tenth of the signal."""
 _CLEAR_OF_ENDS_BEAMS = 1.5
 """Nearer a scan's end, part of a source has gone with the background (section 3.3.2)."""
-_RADIUS_BEAMS = 0.9
-_WEIGHT_SIGMA_BEAMS = 0.25
-_POWERS = np.array([(i, j) for i in range(4) for j in range(4 - i)])
-_MISFIT_SIGMAS = 3.0
 _MISFIT_SHARE = 0.15
+"""Beyond the noise, samples may miss a source by this share: a pointing error of 0.1 beam."""
 
 
 def shared_sky(samples: Samples) -> tuple[Floats, Floats]:
     """Values and their errors, a row an observation and a column a position.
 
-    A value is NaN where that observation is faint, spoiled by RFI, or has too few samples.
+    A value is NaN where that observation is faint, hit by RFI, or has too few samples.
     """
     plane = samples.plane()
     x, y = plane.project(samples["RA"], samples["DEC"])
@@ -33,15 +34,21 @@ def shared_sky(samples: Samples) -> tuple[Floats, Floats]:
     good = [rows.start + np.flatnonzero(samples.good[rows]) for rows, _ in each]
     px, py = _probes(x, y, signal / noise, good)
     values, errors = np.full((2, len(each), len(px)), nan)
+    cell, probed = np.rint(x) + 1j * np.rint(y), np.rint(px) + 1j * np.rint(py)
+    near = np.isin(cell, probed[:, None] + [i + 1j * j for i in (-1, 0, 1) for j in (-1, 0, 1)])
     for index, (rows, (_, outline)) in enumerate(zip(good, each, strict=True)):
         along, across = outline.inward(*plane.deproject(px, py))
-        rows = rows[np.argsort(y[rows], kind="stable")]
-        low, high = np.searchsorted(y[rows], [py - _RADIUS_BEAMS, py + _RADIUS_BEAMS])
-        for probe in np.flatnonzero((along > _CLEAR_OF_ENDS_BEAMS) & (across > 0)):
-            near = rows[low[probe] : high[probe]]
-            near = near[np.hypot(x[near] - px[probe], y[near] - py[probe]) < _RADIUS_BEAMS]
-            found = _reading(x[near] - px[probe], y[near] - py[probe], signal[near], noise[near])
-            values[index, probe], errors[index, probe] = found
+        rows, at = rows[near[rows]], (along > _CLEAR_OF_ENDS_BEAMS) & (across > 0)
+        if len(rows) and at.any():
+            points, level = (x[rows], y[rows], samples["SCAN"][rows]), median(noise[rows])
+            value, weight = _surface(*points, signal[rows], px[at], py[at])
+            misses = signal[rows] - _surface(*points, signal[rows], x[rows], y[rows])[0]
+            misfit = np.abs(_surface(*points, np.nan_to_num(misses**2), px[at], py[at])[0]) ** 0.5
+            # Under half a sample's weight the cubic reaches out from the samples, not between.
+            usable = (misfit < 2 * level + _MISFIT_SHARE * value) & (weight > 0.5)
+            values[index, at] = np.where(usable & (value > _MIN_SNR * level), value, nan)
+            # A cubic under near-Gaussian weights has 5/4 of the variance of `weight` samples.
+            errors[index, at] = level * np.sqrt(1.25 / np.maximum(weight, 0.5))
     return values, errors
 
 
@@ -70,17 +77,10 @@ def _probes(x: Floats, y: Floats, snr: Floats, good: list[Ints]) -> tuple[Floats
     return centres.real, centres.imag
 
 
-def _reading(dx: Floats, dy: Floats, signal: Floats, noise: Floats) -> tuple[float, float]:
-    """A weighted cubic at its centre: unlike an average, it reads alike however it is sampled."""
-    if len(dx) <= len(_POWERS):
-        return nan, nan
-    root = np.exp(-(dx**2 + dy**2) / (2 * _WEIGHT_SIGMA_BEAMS) ** 2)
-    design = dx[:, None] ** _POWERS[:, 0] * dy[:, None] ** _POWERS[:, 1]
-    solver = np.linalg.pinv(design * root[:, None]) * root
-    terms = solver @ signal
-    misfit = np.sqrt(np.average((signal - design @ terms) ** 2, weights=root**2))
-    value, error, level = terms[0], np.sqrt(((solver[0] * noise) ** 2).sum()), noise.mean()
-    smooth = misfit < _MISFIT_SIGMAS * level + _MISFIT_SHARE * value
-    # An error well above one sample's means that the fit reaches out from the samples, not between.
-    surrounded = error < 1.5 * level
-    return (value, error) if smooth and surrounded and value > _MIN_SNR * level else (nan, nan)
+def _surface(x: Floats, y: Floats, scan: Ints, signal: Floats, px: Floats, py: Floats) -> Floats:
+    """Equation 11 and its weight at `px` and `py`: it reads alike however the sky is sampled."""
+    points, columns = Strips(x, y, REACH / 4), np.tile([0, 1, 1, 2 / 3, 1, 0, 0], (len(x), 1))
+    columns[:, 0], layers = signal[points.order], np.full((4, 1, len(px)), nan, dtype=np.float32)
+    inputs = points, columns, scan[points.order], points.most_within(REACH)
+    Surface(*inputs, px[None], py[None], layers, 1, False, False).model(0, len(px))
+    return layers[:2, 0].astype(np.float64)
