@@ -26,6 +26,8 @@ class Channel:
     frequency: float = nan
     """Centre of the frequencies used, MHz."""
     diode_kelvin: float = nan
+    step: Floats | None = None
+    """Each row's diode step in counts, smoothed in time, if the diode switches in every row."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,12 @@ class RawObservation:
     """The encoder's noise rivals the step between samples, so `calibrate` smooths it."""
     source: str = ""
     """What messages call the input; never written to a file."""
+    feed: int = -1
+    """As the observatory numbers it; −1 for a dish with one."""
+    left_out: str = ""
+    """The spectral channels that the reader left out for their interference."""
+    no_diode: bool = False
+    """The file itself says that it holds no calibration, so its counts are mapped as they are."""
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from skymap_cli.stages.calibrate.diode import (
     diode_steps,
     diode_table,
     step_at,
+    switched_steps,
     usable_cal,
     without_diode_rows,
 )
@@ -43,6 +44,8 @@ class Calibration:
     """Janskys per `unit`, or per the unit that it names itself."""
     beam: float | None = None
     """Degrees; by default 1.22 λ/D."""
+    invert: bool = False
+    """The detector's output falls as the power rises."""
 
 
 def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> Samples:
@@ -65,14 +68,22 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
         raise SkymapError("the beam is not known for this dish or frequency; give it with --beam")
     raw = _with_scans(raw, beam)
     mapping = raw.scan != NOT_MAPPING
+    if calibration.invert:
+        channels = [_inverted(channel) for channel in channels]
     channels = _working(raw, channels, mapping)
     time = raw.time[mapping]
 
     cal = calibration.cal
-    if raw.unit != "count" and (raw.diode == DIODE_OFF).all():
+    switching = all(channel.step is not None for channel in channels)
+    if raw.no_diode and cal != "none" and calibration.unit == "diode":
+        warn_about(raw.source, "the file holds no calibration, so the signal stays in counts")
+    if raw.no_diode or (raw.unit != "count" and (raw.diode == DIODE_OFF).all()):
         cal = "none"
     steps: dict[str, tuple[Step, Step]] = {}
-    if cal != "none":
+    if cal != "none" and switching:
+        steps = {channel.name: switched_steps(raw, channel, mapping) for channel in channels}
+        cal = usable_cal(steps, cal, raw.source)
+    elif cal != "none":
         steps = {channel.name: diode_steps(raw, channel.signal, mapping) for channel in channels}
         cal = usable_cal(steps, cal, raw.source)
     scale = calibration.jy_per_unit
@@ -81,6 +92,8 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     with np.errstate(over="ignore", invalid="ignore"):
         for channel, factor in zip(channels, units.factors, strict=True):
             step = step_at(time, *steps[channel.name], cal) if steps else 1.0
+            if cal == "interp" and channel.step is not None:
+                step = np.where(channel.step[mapping] > 0, channel.step[mapping], np.nan)
             signal += channel.signal[mapping] / step * factor / len(channels)
     signal[~(np.abs(signal) <= MAX_MAGNITUDE)] = np.nan
 
@@ -100,6 +113,9 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
         step_post=_sizes([post for _, post in steps.values()]),
         jy_per_unit=units.jy_per_unit,
         cal_err=scale.error if scale else 0.0,
+        feed=raw.feed,
+        inverted=calibration.invert,
+        left_out=raw.left_out,
     )
     columns = {
         "OBS": np.zeros(len(time), dtype=np.int64),
@@ -169,6 +185,11 @@ def _warn_of_empty_scans(raw: RawObservation, scan: Ints) -> None:
     rises = rises[rises != 0]
     if (rises > 0).all() and median(rises) == 1 and (empty := np.sum(rises - 1)):
         warn_about(raw.source, f"the scan numbers skip {counted(empty, 'empty scan')}")
+
+
+def _inverted(channel: Channel) -> Channel:
+    step = None if channel.step is None else -channel.step
+    return replace(channel, signal=-channel.signal, step=step)
 
 
 def _working(raw: RawObservation, channels: list[Channel], mapping: Mask) -> list[Channel]:

@@ -9,7 +9,7 @@ import numpy as np
 from skymap_cli.kernels.rejection import RobustLine, robust_line
 from skymap_cli.model.arrays import Floats, Ints, Mask, Table, median, run_edges
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, NOT_MAPPING, RawObservation
+from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, NOT_MAPPING, Channel, RawObservation
 from skymap_cli.model.sky import separation
 from skymap_cli.model.wording import warn_about
 from skymap_cli.stages.calibrate.running import point_to_point_noise
@@ -52,6 +52,16 @@ def diode_steps(raw: RawObservation, signal: Floats, mapping: Mask) -> tuple[Ste
         pre = Step(levels=pre.levels)
     if post.size < _DEAD_RATIO * pre.size:
         post = Step(levels=post.levels)
+    return pre, post
+
+
+def switched_steps(raw: RawObservation, channel: Channel, mapping: Mask) -> tuple[Step, Step]:
+    """The first and the last step of a diode that switches in every row."""
+    steps = np.asarray(channel.step)
+    rows = np.flatnonzero(mapping & (steps > 0))
+    if 2 * len(rows) <= np.count_nonzero(mapping & np.isfinite(channel.signal)):
+        return Step(), Step()
+    pre, post = (Step(float(steps[row]), float(raw.time[row])) for row in rows[[0, -1]])
     return pre, post
 
 

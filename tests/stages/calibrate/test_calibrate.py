@@ -149,3 +149,32 @@ def test_short_and_empty_scans():
     assert samples["FLAG"][~samples.good].tolist() == [Flag.SHORT_SCAN] * 2
     with pytest.raises(SkymapError, match="two scans"):
         calibrate(take(_RAW, _RAW.scan < 1))
+
+
+def test_a_diode_that_switches_in_every_row():
+    raw = take(_RAW, _MAPPING)
+    gain = np.linspace(1.0, 1.1, len(raw.time)) ** 2
+    channels = tuple(replace(c, signal=c.signal * gain, step=500 * gain) for c in raw.channels)
+    switched = replace(raw, channels=channels, feed=2, left_out="1420 MHz")
+    counts = signal(raw, cal="none", channel="YY1")
+    np.testing.assert_allclose(signal(switched, channel="YY1"), counts / 500)
+    np.testing.assert_allclose(signal(switched, channel="YY1", unit="K"), counts / 500 * 9.92)
+    np.testing.assert_allclose(signal(switched, channel="YY1", cal="pre"), counts * gain / 500)
+    np.testing.assert_allclose(signal(switched, channel="YY1", cal="none"), counts * gain)
+    (observation,) = calibrate(switched).observations
+    assert (observation.feed, observation.left_out) == (2, "1420 MHz")
+
+
+def test_a_file_that_says_it_has_no_diode():
+    raw = replace(take(_RAW, _MAPPING), no_diode=True)
+    samples, said = with_warnings(calibrate, raw)
+    assert samples.unit == "count" and "stays in counts" in said
+    np.testing.assert_array_equal(samples["SIGNAL"], signal(raw, cal="none"))
+    with pytest.raises(SkymapError, match="--unit K"):
+        signal(raw, unit="K")
+
+
+def test_an_inverted_detector_is_turned_over():
+    samples = calibrate(with_signal(np.negative), Calibration(invert=True))
+    np.testing.assert_array_equal(samples["SIGNAL"], signal())
+    assert samples.observations[0].inverted
