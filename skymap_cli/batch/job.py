@@ -1,9 +1,6 @@
 """One observation of a batch: its map and its source table, made only if they are out of date."""
 
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,7 +11,7 @@ from skymap_cli.formats.sources import encode_sources
 from skymap_cli.formats.streams import check_output, naming, write_output
 from skymap_cli.formats.summary import measured
 from skymap_cli.kernels.pool import using
-from skymap_cli.model.errors import SkymapError, SkymapWarning
+from skymap_cli.model.errors import SkymapError, collected_warnings
 from skymap_cli.readers.detect import read_raw
 from skymap_cli.readers.reading import Reading
 from skymap_cli.stages.phot import Photometry, measure
@@ -119,12 +116,12 @@ def _update(job: Job) -> Outcome:
         if map_stands:
             skymap = read_map(map_path)
         else:
-            with _collected() as said:
+            with collected_warnings() as said:
                 skymap = reduce(read_raw(job.sources, recipe.reading), recipe.settings)
             digest = _write(map_path, encode_map(skymap))
             entry = replace(entry, map_digest=digest, map_warnings=said, table_digest="")
             ledger.write_entry(folder, job.name, entry)
-        with _collected() as said, naming("mapped, but not measured"):
+        with collected_warnings() as said, naming("mapped, but not measured"):
             table = measure(skymap, recipe.photometry)
         data = encode_sources(table, recipe.form, skymap, recipe.photometry.history)
         digest, summary = _write(table_path, data), measured(skymap, table)
@@ -148,12 +145,3 @@ def _refuse_to_replace_another(job: Job, old: ledger.Entry, folder: str) -> None
 def _write(path: str, data: bytes) -> str:
     write_output(path, data)
     return ledger.digest(data)
-
-
-@contextmanager
-def _collected() -> Iterator[list[str]]:
-    said: list[str] = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", SkymapWarning)
-        warnings.showwarning = lambda message, *_, **__: said.append(str(message))
-        yield said

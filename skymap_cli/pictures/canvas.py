@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import isfinite
 from typing import Any
@@ -21,8 +22,10 @@ from skymap_cli.model.limits import MAX_MAGNITUDE
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
 BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS
 GREY, PALE = "#666666", "#b4b4b4"
-_HEADING_HEIGHT = 0.75
-"""Inches for a title and the line under it."""
+WIDTHS = {"column": 3.4, "page": 7.1}
+"""Inches: within 4% of one and of two columns in ApJ, MNRAS and A&A."""
+_NARROW = 4.5
+"""Inches under which a panel has no room for its key beside it."""
 
 _STYLE = {
     "text.parse_math": False,  # an object may be named $x^
@@ -39,11 +42,75 @@ _STYLE = {
     "legend.edgecolor": "none",
     "agg.path.chunksize": 20000,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.fonttype": "none",  # letters stay letters, which an editor can change
+    "svg.hashsalt": "skymap",  # or else the names of its elements are random
 }
 _NO_DATES: dict[str, dict[str, Any]] = {
     "png": {"Software": "skymap"},
     "pdf": {"Creator": "skymap", "CreationDate": None},
+    "svg": {"Creator": "skymap", "Date": None},
 }
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Our style alone while inside: the user's matplotlibrc has no say."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+class _StyledFigure(Figure):
+    """matplotlib makes tick labels and chooses fonts only as it draws, and so long after us."""
+
+    def draw(self, renderer: Any) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        """What a notebook shows."""
+        return encode_picture(self, dpi=100)
+
+
+def encode_picture(figure: Figure, file_format: str = "png", dpi: int = 150) -> bytes:
+    """A figure as `png`, `pdf` or `svg`, with no date in it."""
+    stream = io.BytesIO()
+    figure.savefig(stream, format=file_format, dpi=dpi, metadata=_NO_DATES[file_format])
+    return stream.getvalue()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The user's own title, and the width in inches of a figure for print."""
+
+    title: str | None = None
+    width: float | None = None
+
+    @classmethod
+    def of(cls, title: str | None, width: float | str | None) -> "Layout":
+        """From a width that may be one of `WIDTHS`."""
+        inches = WIDTHS.get(width, 0.0) if isinstance(width, str) else width
+        if inches is not None and not 3 <= inches <= 30:
+            raise SkymapError(f"the width must be column, page, or 3 to 30 inches, not {width}")
+        return cls(title, inches)
+
+    def heading(self, name: str, subtitle: str) -> tuple[str, str]:
+        """The title and the line under it. In print a caption does their work."""
+        if self.width:
+            return self.title or "", ""
+        return name if self.title is None else self.title, subtitle
+
+    def columns(self, wanted: int) -> int:
+        """How many of the panels wanted side by side there is room for."""
+        return max(1, min(wanted, int(self.width / WIDTHS["column"]))) if self.width else wanted
+
+    def narrow(self, columns: int) -> bool:
+        """Whether each panel must have its key above it."""
+        return self.width is not None and self.width / columns < _NARROW
 
 
 @dataclass(frozen=True)
@@ -67,11 +134,15 @@ class Page:
     matplotlib's layout engines are slow on sky axes, and their last digits vary from run to run.
     """
 
-    def __init__(self, width: float, height: float, title: str, subtitle: str) -> None:
-        self._width, self._height = width, height + _HEADING_HEIGHT
-        self.figure = Figure(figsize=(self._width, self._height))
-        self.body = Box(0, _HEADING_HEIGHT, width, height)
-        self.write(0.3, 0.16, label(title, int(width * 8)), size=13, weight="bold")
+    def __init__(
+        self, width: float, height: float, title: str, subtitle: str, narrow: bool = False
+    ) -> None:
+        top = 0.75 if subtitle else 0.45 if title else 0.0
+        self._width, self._height, self.narrow = width, height + top, narrow
+        self.figure = _StyledFigure(figsize=(self._width, self._height))
+        self.body = Box(0, top, width, height)
+        size = 10 if width < _NARROW else 13
+        self.write(0.3, 0.16, label(title, int(width * 104 / size)), size=size, weight="bold")
         self.write(0.3, 0.43, label(subtitle, int(width * 14)), color=GREY)
 
     def write(self, left: float, top: float, text: str, **style: Any) -> None:
@@ -94,13 +165,17 @@ class Page:
         ]
 
 
-def render(draw: Callable[[], Page], file_format: str = "png", dpi: int = 150) -> bytes:
-    """The page that `draw` makes, as `png` or `pdf`. The user's matplotlibrc has no say."""
-    stream = io.BytesIO()
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        draw().figure.savefig(stream, format=file_format, dpi=dpi, metadata=_NO_DATES[file_format])
-    return stream.getvalue()
+def panels(
+    count: int, size: tuple[float, float], name: str, subtitle: str, layout: Layout
+) -> tuple[Page, list[Box]]:
+    """A page of panels in two columns, each of `size` unless for print, and a box for each."""
+    columns = layout.columns(min(count, 2))
+    rows, narrow = -(-count // columns), layout.narrow(columns)
+    width = layout.width / columns if layout.width else size[0]
+    height = 3.3 if narrow else width * size[1] / size[0]
+    page = Page(columns * width, rows * height, *layout.heading(name, subtitle), narrow)
+    margins = (0.8, 0.65, 0.1, 0.5) if narrow else (0.95, 0.5, 0.25, 0.6)
+    return page, [cell.inset(*margins) for cell in page.cells(rows, columns)[:count]]
 
 
 def drawable(table: Table) -> Table:
@@ -138,14 +213,22 @@ def observation_label(number: int, count: int) -> str:
     return f"observation {number} of {count}" if count > 1 else ""
 
 
-def titled(axes: Axes, title: str, *, over_legend: bool = True) -> None:
-    """Give axes a title, by default with room under it for `legend_above`."""
-    axes.set_title(title, pad=20 if over_legend else 5, y=1)
+def titled(axes: Axes, title: str) -> None:
+    """Give axes a title, above any legend from `legend_above`."""
+    rows = getattr(axes.get_legend(), "rows_above", 0)
+    axes.set_title(title, pad=5 + 2 * bool(rows) + 12.5 * rows, y=1)
 
 
-def legend_above(axes: Axes, **options: Any) -> None:
-    """A one-line legend between the title and the data, where it hides nothing."""
-    count = len(options.get("handles") or axes.get_legend_handles_labels()[0])
-    if count:
-        spacing = {"borderaxespad": 0, "handletextpad": 0.4, "columnspacing": 1.1}
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=count, **spacing, **options)
+def legend_above(axes: Axes, **options: Any) -> Any:
+    """A legend between the title and the data, where it hides nothing."""
+    names = axes.get_legend_handles_labels()[1]
+    if not names:
+        return None
+    inches = sum(0.4 + 0.06 * len(name) for name in names)
+    rows = 1 if inches < axes.bbox.width / axes.figure.dpi + 0.3 else min(2, len(names))
+    snug = {"borderaxespad": 0, "handletextpad": 0.4, "columnspacing": 1.1, "labelspacing": 0.3}
+    options = snug | {"handlelength": 1.2, "ncols": -(-len(names) // rows)} | options
+    legend: Any = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), **options)
+    legend.rows_above = rows
+    titled(axes, axes.get_title("left"))
+    return legend

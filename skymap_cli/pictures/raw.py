@@ -13,26 +13,27 @@ from skymap_cli.pictures.canvas import (
     ORANGE,
     PALE,
     RED,
-    Box,
+    Layout,
     Page,
     label,
     legend_above,
     observation_label,
+    panels,
     provenance,
     titled,
     with_unit,
 )
-from skymap_cli.pictures.path import draw_path
+from skymap_cli.pictures.path import draw_path, points_of
 from skymap_cli.pictures.sky import grid_around
 
 
-def raw_page(raws: Sequence[RawObservation], number: int = 1, title: str | None = None) -> Page:
+def raw_page(raws: Sequence[RawObservation], number: int, layout: Layout) -> Page:
     """Every channel of one observation against time, beside its path."""
     which = observation_label(number, len(raws))
     raw = raws[number - 1]
     subtitle = provenance(raw.telescope, raw.channels[0].frequency, raw.mjd, ["raw", which])
-    page = Page(12.0, 4.8, raw.object_name if title is None else title, subtitle)
-    axes = page.axes(Box(0.95, page.body.top + 0.5, 5.0, 3.7))
+    page, (left, right) = panels(2, (6.0, 4.8), raw.object_name, subtitle, layout)
+    axes = page.axes(left)
     time, on = raw.time - raw.time[0], raw.diode == DIODE_ON
     for channel, colour in zip(raw.channels, cycle(COLOURS)):
         # A label that starts with an underscore would be left out of the legend.
@@ -51,6 +52,6 @@ def raw_page(raws: Sequence[RawObservation], number: int = 1, title: str | None 
         groups = {"mapping": (mapping, GREY)}
     groups |= {"not mapping": (~mapping & ~diode, ORANGE), "diode": (diode, RED)}
     grid = grid_around(raw.ra, raw.dec, raw.frame)
-    box = Box(7.1, page.body.top + 0.5, 3.7, 3.7)
-    titled(draw_path(page, box, grid, (raw.ra, raw.dec), groups), "Path", over_legend=False)
+    box = right if page.narrow else right.inset(0, 0, 0.9, 0)
+    titled(draw_path(page, box, grid, points_of(raw.ra, raw.dec, groups)), "Path")
     return page

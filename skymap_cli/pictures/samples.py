@@ -1,14 +1,22 @@
 """A samples file: a panel for each stage that it has been through."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.samples import Samples
 from skymap_cli.pictures import stages
-from skymap_cli.pictures.canvas import Box, Page, observation_label, provenance, titled
-from skymap_cli.pictures.path import draw_path, sample_groups
+from skymap_cli.pictures.canvas import (
+    Box,
+    Layout,
+    Page,
+    observation_label,
+    panels,
+    provenance,
+    titled,
+)
+from skymap_cli.pictures.path import draw_path, sample_points
 from skymap_cli.pictures.sky import grid_around
 
 _STAGE_OF = {
@@ -23,10 +31,10 @@ _STAGE_OF = {
 
 def samples_page(
     samples: Samples,
-    panels: Sequence[str] = (),
-    observation: int | None = None,
-    scans: range | None = None,
-    title: str | None = None,
+    names: Sequence[str],
+    observation: int | None,
+    scans: Collection[int] | None,
+    layout: Layout,
 ) -> Page:
     """The named panels, or all that there are data for.
 
@@ -35,16 +43,13 @@ def samples_page(
     """
     which = observation_label(observation or 1, len(samples.observations))
     one = samples.split()[(observation or 1) - 1]
-    panels = _checked(one, panels)
+    names = _checked(one, names)
     close_up = stages.brightest_scans(one) if scans is None else _present(one, scans)
-    columns = min(len(panels), 2)
-    rows = -(-len(panels) // columns)
-    width, height = (5.6, 3.8) if columns > 1 else (8.0, 7.0 if panels[0] == "path" else 4.6)
+    size = (5.6, 3.8) if len(names) > 1 else (8.0, 7.0 if names[0] == "path" else 4.6)
     facts = one.observations[0]
     subtitle = provenance(facts.telescope, facts.frequency, facts.mjd, [facts.channels, which])
-    page = Page(columns * width, rows * height, facts.object if title is None else title, subtitle)
-    for panel, cell in zip(panels, page.cells(rows, columns), strict=False):
-        box = cell.inset(0.95, 0.5, 0.25, 0.6)
+    page, boxes = panels(len(names), size, facts.object, subtitle, layout)
+    for panel, box in zip(names, boxes, strict=True):
         if panel == "diode":
             stages.draw_diode(page, box, one)
         elif panel == "signal":
@@ -56,25 +61,30 @@ def samples_page(
         elif panel == "rfi":
             stages.draw_rfi(page.axes(box), one, close_up)
         else:
-            _draw_path(page, box.inset(0, -0.2, 0.8, 0), samples if observation is None else one)
+            box = box if page.narrow else box.inset(0, -0.2, 0.8, 0)
+            _draw_path(page, box, samples if observation is None else one)
     return page
 
 
-def _checked(samples: Samples, panels: Sequence[str]) -> list[str]:
+def _checked(samples: Samples, names: Sequence[str]) -> list[str]:
     lacking = {
         panel: f"has not been through `skymap {stage}`"
         for panel, stage in _STAGE_OF.items()
-        if stage not in samples.stages
+        if stage not in samples.stages and not (panel == "rfi" and samples.restored)
     }
     if len(samples.diagnostics.get("DIODE", {}).get("OBS", ())) == 0:
         lacking["diode"] = "was calibrated without a diode"
-    for panel in panels:
+    if not names or "all" in names:
+        return [panel for panel in _STAGE_OF if panel not in lacking]
+    for panel in names:
+        if panel not in _STAGE_OF:
+            raise SkymapError(f"has no {panel} panel; choose from {', '.join(_STAGE_OF)}")
         if panel in lacking:
             raise SkymapError(f"{lacking[panel]}, so it has no {panel} panel")
-    return list(dict.fromkeys(panels)) or [panel for panel in _STAGE_OF if panel not in lacking]
+    return list(names)
 
 
-def _present(samples: Samples, scans: range) -> list[int]:
+def _present(samples: Samples, scans: Collection[int]) -> list[int]:
     numbers = np.unique(samples["SCAN"]).tolist()
     if chosen := [number for number in numbers if number in scans]:
         return chosen
@@ -82,12 +92,9 @@ def _present(samples: Samples, scans: range) -> list[int]:
 
 
 def _draw_path(page: Page, box: Box, samples: Samples) -> None:
-    positions = samples["RA"], samples["DEC"]
-    grid = grid_around(*positions, samples.observations[0].frame)
-    groups = sample_groups(samples)
-    axes = draw_path(page, box, grid, positions, groups)
-    count = len(samples.observations)
+    grid = grid_around(samples["RA"], samples["DEC"], samples.observations[0].frame)
+    points, count = sample_points(samples), len(samples.observations)
     heading = f"Path of {count} observations" if count > 1 else "Path"
-    if "rfisub" in samples.stages:
-        heading += f": {groups['excised'][0].mean():.1%} excised"
-    titled(axes, heading, over_legend=False)
+    if "rfisub" in samples.stages or samples.restored:
+        heading += f": {len(points['excised'][0]) / len(samples):.1%} excised"
+    titled(draw_path(page, box, grid, points), heading)

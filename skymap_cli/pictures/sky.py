@@ -1,20 +1,20 @@
 """Axes in sky coordinates, and marks on them. Their data coordinates are a grid's pixels."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from astropy.visualization.wcsaxes import WCSAxes
-from astropy.wcs import WCS
 
 from skymap_cli.model.arrays import Floats
+from skymap_cli.model.grid import Grid
 from skymap_cli.model.raw import Frame
-from skymap_cli.model.sky import Plane, separation
-from skymap_cli.model.skymap import Grid
+from skymap_cli.model.sky import Plane, separation, to_frame
 from skymap_cli.pictures.canvas import Box, Page
 
 _AXES = {
-    "equatorial": {"RA---SFL": "Right ascension (J2000)", "DEC--SFL": "Declination (J2000)"},
-    "galactic": {"GLON-SFL": "Galactic longitude", "GLAT-SFL": "Galactic latitude"},
+    "equatorial": ("Right ascension (J2000)", "Declination (J2000)"),
+    "galactic": ("Galactic longitude", "Galactic latitude"),
 }
 _MOST_OBLONG = 2.0
 """Narrower axes have no room for their labels."""
@@ -38,7 +38,7 @@ def grid_around(ra: Floats, dec: Floats, frame: Frame, margin: float = 0.0) -> G
     room = round(max(margin / tight.pixel, 15))
     crpix = (tight.crpix[0] + room, tight.crpix[1] + room)
     shape = (tight.shape[0] + 2 * room, tight.shape[1] + 2 * room)
-    return Grid(frame, tight.lon0, crpix, tight.pixel, shape)
+    return replace(tight, crpix=crpix, shape=shape)
 
 
 def sky_axes(
@@ -53,13 +53,9 @@ def sky_axes(
 
     `named` says whether longitude and latitude are labelled.
     """
-    wcs = WCS(naxis=2)
-    wcs.wcs.ctype = list(_AXES[grid.frame])
-    wcs.wcs.crval, wcs.wcs.crpix = (grid.lon0, 0.0), grid.crpix
-    wcs.wcs.cdelt = (-grid.pixel, grid.pixel)
     view = view or grid
     box = fitted(box, view)
-    axes: Any = page.axes(box, axes_class=WCSAxes, wcs=wcs)
+    axes: Any = page.axes(box, axes_class=WCSAxes, wcs=grid.wcs)
     rows, columns = view.shape
     x, y = (columns - 1) / 2, (rows - 1) / 2
     if view != grid:
@@ -68,10 +64,11 @@ def sky_axes(
     axes.set_xlim(x - half, x + half)
     axes.set_ylim(y - half * aspect(view), y + half * aspect(view))
     axes.set_autoscale_on(False)
-    names = _AXES[grid.frame].values()
+    names = _AXES[grid.frame]
     # Ticks are spread over all longitudes in view, of which a field that reaches towards a pole
     # has only a part along its lower edge.
-    lower, upper = np.cos(np.radians((np.array(axes.get_ylim()) + 1 - grid.crpix[1]) * grid.pixel))
+    _, edges = to_frame(*grid.to_sky(grid.crpix[0] - 1, axes.get_ylim()), grid.frame)
+    lower, upper = np.nan_to_num(np.cos(np.radians(edges)))
     spread = min(max(lower / max(upper, 1e-3), 1), 4)
     for coordinate, name, side, inches, shown in zip(
         axes.coords, names, "bl", (box.width * spread, box.height), named, strict=True

@@ -10,10 +10,12 @@ from skymap_cli.pictures.canvas import (
     GREY,
     ORANGE,
     Box,
+    Layout,
     Page,
     drawable,
     label,
     legend_above,
+    panels,
     provenance,
     titled,
     with_unit,
@@ -31,17 +33,18 @@ def source_names(sources: Table) -> list[str]:
     return [label(str(name), 20) or str(row + 1) for row, name in enumerate(names)]
 
 
-def sources_page(sources: Table, title: str | None = None) -> Page:
+def sources_page(sources: Table, layout: Layout) -> Page:
     """A chart of the positions, beside each estimate of each flux with its error."""
     if len(sources["RA"]) == 0:
         raise SkymapError("lists no sources, so there is nothing to draw")
     first = {name: column[0] for name, column in sources.items()}
-    heading = str(first.get("OBJECT", "")) or "Sources" if title is None else title
+    heading = str(first.get("OBJECT", "")) or "Sources"
     subtitle = provenance("", first.get("FREQUENCY", np.nan), first.get("MJD", np.nan))
-    page = Page(10.9, 4.9, heading, subtitle)
+    page, (left, right) = panels(2, (5.5, 4.9), heading, subtitle, layout)
     names = source_names(sources)
-    _draw_chart(page, Box(0.95, page.body.top + 0.5, 3.8, 3.8), sources, names)
-    axes = page.axes(Box(6.1, page.body.top + 0.5, 4.5, 3.8))
+    _draw_chart(page, left, sources, names)
+    longest = max(map(len, names)) if len(names) <= _MOST_NAMED else 0
+    axes = page.axes(right.inset(max(0.075 * longest - 0.6, 0), 0, 0, 0))
     _draw_fluxes(axes, drawable(sources), names)
     axes.set_xlabel(with_unit("Flux", str(first.get("UNIT", ""))))
     return page
@@ -60,7 +63,7 @@ def _draw_chart(page: Page, box: Box, sources: Table, names: list[str]) -> None:
             axes.annotate(
                 name, place, xytext=(0, 6), textcoords="offset points", ha="center", size=8
             )
-    titled(axes, "Positions", over_legend=False)
+    titled(axes, "Positions")
 
 
 def _draw_fluxes(axes: Axes, sources: Table, names: list[str]) -> None:

@@ -26,6 +26,7 @@ from skymap_cli.pictures.canvas import (
     titled,
     with_unit,
 )
+from skymap_cli.pictures.path import set_aside
 
 _SCANS_SHOWN = 5
 """At the usual spacing of a fifth of a beam, these cross a source from side to side."""
@@ -43,7 +44,7 @@ def draw_diode(page: Page, box: Box, samples: Samples) -> None:
     names = observation.channels.split("+")
     blocks = ((before, "before", observation.step_pre), (after, "after", observation.step_post))
     for block, (axes, when, steps) in enumerate(blocks):
-        axes.set_xlabel(f"Time in block {when} map (s)")
+        axes.set_xlabel(f"Time {when} map (s)" if page.narrow else f"Time in block {when} map (s)")
         in_block = table["BLOCK"] == block
         if not in_block.any():
             axes.text(0.5, 0.5, "no diode rows", ha="center", transform=axes.transAxes)
@@ -76,9 +77,17 @@ def draw_signal(axes: Axes, samples: Samples) -> None:
     everything = np.ones(len(samples), dtype=bool)
     titled(axes, "All scans")
     _trace(axes, samples, everything, samples["CALIBRATED"], GREY, "calibrated", lw=0.5)
-    if "bgsub" in samples.stages:
+    if samples.restored:
+        _trace(axes, samples, everything, _baseline(samples), RED, "baseline", lw=0.7)
+    elif "bgsub" in samples.stages:
         _trace(axes, samples, everything, samples["BACKGROUND"], RED, "background", lw=0.7)
-    _finish_traces(axes, samples)
+    _finish_traces(axes, samples, everything, samples["CALIBRATED"])
+
+
+def _baseline(samples: Samples) -> Floats:
+    """All that was taken from the calibrated signal of restored samples."""
+    taken = samples["CALIBRATED"] - samples["SIGNAL"] / samples.observations[0].level
+    return np.where(samples["FLAG"] & ~int(Flag.EXCISED), np.nan, taken)
 
 
 def draw_background(axes: Axes, samples: Samples, scans: Sequence[int]) -> None:
@@ -88,23 +97,29 @@ def draw_background(axes: Axes, samples: Samples, scans: Sequence[int]) -> None:
     _trace(axes, samples, rows, samples["CALIBRATED"], GREY, "calibrated")
     _trace(axes, samples, rows, samples["BACKGROUND"], RED, "background", lw=1.2)
     _number_scans(axes, samples, rows)
-    _finish_traces(axes, samples)
+    _finish_traces(axes, samples, rows, samples["CALIBRATED"])
 
 
 def draw_rfi(axes: Axes, samples: Samples, scans: Sequence[int]) -> None:
-    """A few scans before and after RFI subtraction."""
-    rows = np.isin(samples["SCAN"], scans)
-    entering = samples.before("rfisub")["SIGNAL"] * samples.observations[0].level
-    leaving = np.where(samples.good, samples["SIGNAL"], np.nan)
-    titled(axes, f"rfisub: scale {samples.observations[0].rfi_scale:g} beams")
-    _trace(axes, samples, rows, entering, PALE, "before")
-    _trace(axes, samples, rows, leaving, BLUE, "after", marker=".", ms=2)
+    """A few scans before and after RFI subtraction, or over the baselines of `restore`."""
+    rows, observation = np.isin(samples["SCAN"], scans), samples.observations[0]
+    if samples.restored:
+        entering = samples["CALIBRATED"]
+        titled(axes, f"restore: scale {observation.restore_scale:g} beams")
+        _trace(axes, samples, rows, entering, GREY, "calibrated")
+        _trace(axes, samples, rows, _baseline(samples), BLUE, "baseline", lw=1.2)
+    else:
+        entering = samples.before("rfisub")["SIGNAL"] * observation.level
+        leaving = np.where(samples.good, samples["SIGNAL"], np.nan)
+        titled(axes, f"rfisub: scale {observation.rfi_scale:g} beams")
+        _trace(axes, samples, rows, entering, PALE, "before")
+        _trace(axes, samples, rows, leaving, BLUE, "after", marker=".", ms=2)
     excised = rows & ((samples["FLAG"] & int(Flag.EXCISED)) != 0)
     if excised.any():
         time = samples["TIME"][excised] - samples["TIME"][0]
         axes.plot(time, entering[excised], "x", ms=3, mew=0.7, color=RED, label="excised")
     _number_scans(axes, samples, rows)
-    _finish_traces(axes, samples)
+    _finish_traces(axes, samples, rows, entering)
 
 
 def brightest_scans(samples: Samples) -> list[int]:
@@ -130,12 +145,16 @@ def _number_scans(axes: Axes, samples: Samples, rows: Mask) -> None:
     time, scan = samples["TIME"][rows] - samples["TIME"][0], samples["SCAN"][rows]
     scans = runs(scan)
     axes.set_ymargin(0.1)
-    for each in scans[:: -(-len(scans) // 7)]:
+    for each in scans[:: -(-len(scans) // max(round(1.6 * axes.bbox.width / axes.figure.dpi), 1))]:
         where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
         axes.text(time[each].mean(), 0.98, f"scan {scan[each.start]}", where, color=GREY, size=8)
 
 
-def _finish_traces(axes: Axes, samples: Samples) -> None:
+def _finish_traces(axes: Axes, samples: Samples, rows: Mask, values: Floats) -> None:
+    time = samples["TIME"] - samples["TIME"][0]
+    for name, (aside, colour) in set_aside(samples).items():
+        if (aside := aside & rows).any():
+            axes.plot(time[aside], values[aside], ".", ms=3, mew=0, color=colour, label=name)
     axes.set(xlabel="Time from first sample (s)", ylabel=with_unit("Signal", samples.unit))
     axes.set_xmargin(0.01)
     legend_above(axes)

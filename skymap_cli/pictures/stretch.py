@@ -6,10 +6,12 @@ from math import floor, log10
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.colors import FuncNorm, Normalize
 from numpy.typing import NDArray
 
 from skymap_cli.model.arrays import Floats
+from skymap_cli.model.errors import SkymapError
 
 _Curve = Callable[[Any], Any]
 _ASINH_RANGE = 300.0
@@ -29,6 +31,15 @@ class Look:
     limits: tuple[float, float] | None = None
     """The values at the ends of the colour bar; if None, from `auto_limits`."""
     colours: str = "inferno"
+
+    def __post_init__(self) -> None:
+        if self.stretch not in ("linear", "sqrt", "asinh", "log"):
+            raise SkymapError(f"the stretch must be linear, sqrt, asinh or log, not {self.stretch}")
+        if self.colours not in colormaps:
+            advice = "try inferno, viridis, gray or gray_r"
+            raise SkymapError(f"{self.colours} is not a matplotlib colour map; {advice}")
+        if self.limits is not None and not -np.inf < self.limits[0] < self.limits[1] < np.inf:
+            raise SkymapError(f"the limits must be finite and rise, not {self.limits}")
 
 
 def auto_limits(values: NDArray[Any]) -> tuple[float, float]:

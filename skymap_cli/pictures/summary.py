@@ -5,11 +5,10 @@ from textwrap import wrap
 
 import numpy as np
 
-from skymap_cli.model.samples import Samples
 from skymap_cli.model.skymap import SkyMap
-from skymap_cli.pictures.canvas import Box, Page, label, titled
+from skymap_cli.pictures.canvas import Box, Page, label, styled, titled
 from skymap_cli.pictures.maps import draw_layer, map_provenance
-from skymap_cli.pictures.path import draw_path, sample_groups
+from skymap_cli.pictures.path import draw_path, sample_points
 from skymap_cli.pictures.sky import aspect
 from skymap_cli.pictures.stretch import Look, auto_limits
 from skymap_cli.stages.products import AVERAGE, Product
@@ -20,6 +19,7 @@ _LABELS = 0.85, 0.5
 """Inches for the sky labels, which only the left column and the bottom row carry."""
 
 
+@styled()
 def summary_page(products: Sequence[Product], skymap: SkyMap) -> Page:
     """Raw maps above cleaned ones, a column a channel, with the paths and layers of `skymap`."""
     channels = len(products)
@@ -44,7 +44,7 @@ def summary_page(products: Sequence[Product], skymap: SkyMap) -> Page:
         # Every panel has the same field of view, so one set of labels serves a row or column.
         named = (row == 2 or (row == 1 and column > 2), column == 0)
         axes = draw_layer(page, box(row, column), shown, layer, look, named, skymap.grid)
-        titled(axes, title, over_legend=False)
+        titled(axes, title)
 
     cleaned = Look("asinh", auto_limits(np.concatenate([p.clean.image.ravel() for p in products])))
     for column, product in enumerate(products):
@@ -57,7 +57,8 @@ def summary_page(products: Sequence[Product], skymap: SkyMap) -> Page:
     for row, (title, mapped) in enumerate((("Raw path", raw), ("Cleaned path", skymap))):
         if mapped.samples is not None:
             named = (row == 1 and channels > 2, False)
-            _path(page, box(row, channels), skymap, mapped.samples, named, title)
+            points = sample_points(mapped.samples)
+            titled(draw_path(page, box(row, channels), skymap.grid, points, named), title)
     top = page.body.top + 3 * height + _LABELS[1] + 0.1
     page.write(0.3, top, "\n".join(history), family="monospace", size=8, linespacing=1.35)
     return page
@@ -68,11 +69,3 @@ def _raw_look(skymap: SkyMap) -> Look:
     finite = skymap.image[np.isfinite(skymap.image)]
     limits = auto_limits(np.minimum(finite, np.percentile(finite, 99.9)) if finite.size else finite)
     return Look("sqrt", limits)
-
-
-def _path(
-    page: Page, box: Box, skymap: SkyMap, samples: Samples, named: tuple[bool, bool], title: str
-) -> None:
-    positions = samples["RA"], samples["DEC"]
-    axes = draw_path(page, box, skymap.grid, positions, sample_groups(samples), named)
-    titled(axes, title, over_legend=False)

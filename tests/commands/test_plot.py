@@ -6,10 +6,8 @@ from skymap_cli.commands.plot import command
 from skymap_cli.formats.maps import encode_map
 from skymap_cli.formats.samples import encode_samples
 from skymap_cli.formats.sources import encode_sources
-from skymap_cli.pictures.canvas import render
-from skymap_cli.pictures.raw import raw_page
-from skymap_cli.pictures.samples import samples_page
-from skymap_cli.pictures.sources import sources_page
+from skymap_cli.pictures import plot
+from skymap_cli.pictures.canvas import encode_picture
 from skymap_cli.readers.detect import read_raw
 from tests.pictures.made import cleaned, sources
 from tests.support import SAMPLE_DATA, skymap
@@ -25,38 +23,42 @@ def files(tmp_path_factory):
     return folder
 
 
-def test_the_bytes_depend_on_the_input_and_options_alone(files, tmp_path):
-    options = ["--stretch", "asinh", "--sources", files / "sources.csv"]
-    arguments = [files / "map[1].fits", *options, "-o", tmp_path / "map.pdf"]
+@pytest.mark.parametrize(("form", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml")])
+def test_the_bytes_depend_on_the_input_and_options_alone(files, tmp_path, form, start):
+    options = ["--stretch", "asinh", "--sources", files / "sources.csv", "--contours", "0.1,1/4"]
+    options += ["--centre", "00:05:00,+54:30:00", "--size", "4,3", "--label", "0.3,55,Here"]
+    arguments = [files / "map[1].fits", *options, "-o", tmp_path / f"map.{form}"]
     command.main(list(map(str, arguments)), standalone_mode=False)
     (tmp_path / "matplotlibrc").write_text("font.size: 30\ntext.usetex: True\nno such key: 1\n")
     unhomely = {"HOME": "/dev/null", "MPLBACKEND": "no such", "SOURCE_DATE_EPOCH": "86400"}
     piped = (files / "map[1].fits").read_bytes()
-    done = skymap("plot", *options, "--format", "pdf", stdin=piped, env=unhomely, cwd=tmp_path)
+    done = skymap("plot", *options, "--format", form, stdin=piped, env=unhomely, cwd=tmp_path)
     assert done.stderr == ""
-    assert done.stdout.startswith(b"%PDF")
+    assert done.stdout.startswith(start)
     assert b"CreationDate" not in done.stdout
-    assert done.stdout == (tmp_path / "map.pdf").read_bytes()
+    assert done.stdout == (tmp_path / f"map.{form}").read_bytes()
 
 
 @pytest.mark.parametrize("name", ["map[1].fits", "samples.fits"])
 def test_a_panel_is_drawn_whatever_is_set_for_maps(files, tmp_path, name):
     arguments = [str(files / name), "--panel", "delay", "--dpi", "50", "-o", str(tmp_path / "x")]
     command.main(arguments, standalone_mode=False, default_map={"stretch": "log"})
-    wanted = render(lambda: samples_page(cleaned().samples, ["delay"]), "png", 50)
+    wanted = encode_picture(plot(cleaned().samples, panel="delay"), "png", 50)
     assert (tmp_path / "x").read_bytes() == wanted
 
 
 def test_a_source_table_and_raw_data_get_their_own_pictures(files, tmp_path):
     daisy = str(SAMPLE_DATA / "daisy.raw.txt")
-    pages = {
-        str(files / "sources.csv"): lambda: sources_page(sources(), "T"),
-        daisy: lambda: raw_page(read_raw([daisy]), title="T"),
+    contents = {
+        str(files / "sources.csv"): sources(),
+        daisy: read_raw([daisy]),
     }
-    for path, page in pages.items():
+    for path, content in contents.items():
         arguments = [path, "--title", "T", "--dpi", "40", "-o", str(tmp_path / "x.png")]
         command.main(arguments, standalone_mode=False)
-        assert (tmp_path / "x.png").read_bytes() == render(page, "png", 40)
+        assert (tmp_path / "x.png").read_bytes() == encode_picture(
+            plot(content, title="T"), "png", 40
+        )
 
 
 @pytest.mark.parametrize(
@@ -66,6 +68,11 @@ def test_a_source_table_and_raw_data_get_their_own_pictures(files, tmp_path):
         (["-o", "x.png", "--format", "pdf"], "does not suit"),
         (["--limits", "2,1"], "LOW below HIGH"),
         (["--limits", "0,nan"], "finite"),
+        (["--contours", "1,x"], "numbers joined by commas"),
+        (["--size", "0"], "above 0"),
+        (["--centre", "1,2"], "needs --size"),
+        (["--width", "2"], "at least 3"),
+        (["--contours", "1"], "--contours does not apply"),
         (["--scans", "9-3"], "FIRST-LAST"),
         (["--cmap", "nonesuch"], "not a matplotlib colour map"),
         (["--layer", "weight", "-o", "x.png"], "--layer does not apply"),

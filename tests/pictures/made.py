@@ -7,7 +7,8 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 from skymap_cli.model.scene import Scene
-from skymap_cli.pictures.canvas import render
+from skymap_cli.pictures import plot
+from skymap_cli.pictures.canvas import encode_picture
 from skymap_cli.stages.phot import measure
 from skymap_cli.stages.pipeline import Settings, reduce
 from skymap_cli.stages.simulate import simulate
@@ -31,16 +32,15 @@ def sources():
     return measure(cleaned())
 
 
-def drawn(draw, *arguments, **options):
-    """The figure of a page, and its pixels as they were written."""
-    pages = []
+def drawn(content, **options):
+    """A figure, once it has been drawn."""
+    figure = plot(content, **options)
+    figure.draw_without_rendering()
+    return figure
 
-    def keep():
-        pages.append(draw(*arguments, **options))
-        return pages[0]
 
-    pixels = imread(io.BytesIO(render(keep, "png", 100)))
-    return pages[0].figure, pixels[..., :3]
+def pixels_of(figure):
+    return imread(io.BytesIO(encode_picture(figure, "png", 100)))[..., :3]
 
 
 def texts(figure):

@@ -10,17 +10,17 @@ from hypothesis import strategies as st
 
 from skymap_cli.model.errors import SkymapWarning
 from skymap_cli.model.sky import separation
-from skymap_cli.pictures.maps import map_page
-from skymap_cli.pictures.sources import sources_page
-from skymap_cli.pictures.stretch import Look, auto_limits, colour_norm, round_ticks
-from tests.pictures.made import SOURCE, cleaned, drawn, lines, sources, texts
+from skymap_cli.pictures import plot
+from skymap_cli.pictures.stretch import auto_limits, colour_norm, round_ticks
+from tests.pictures.made import SOURCE, cleaned, drawn, lines, pixels_of, sources, texts
 
 STRETCHES = ["linear", "sqrt", "asinh", "log"]
 
 
 @pytest.mark.parametrize("frame", ["equatorial", "galactic"])
 def test_the_brightest_spot_is_where_the_axes_put_the_source(frame):
-    figure, pixels = drawn(map_page, cleaned(frame), look=Look(colours="Reds"))
+    figure = plot(cleaned(frame), cmap="Reds")
+    pixels = pixels_of(figure)
     axes = figure.axes[0]
     place = SkyCoord(SOURCE.ra, SOURCE.dec, unit="deg", frame="fk5")
     place = (place.galactic if frame == "galactic" else place).spherical
@@ -36,7 +36,7 @@ def test_the_brightest_spot_is_where_the_axes_put_the_source(frame):
 
 def test_the_beam_and_the_apertures_have_their_sizes():
     skymap, table = cleaned(), sources()
-    figure, _ = drawn(map_page, skymap, sources=table)
+    figure = drawn(skymap, sources=table)
     axes = figure.axes[0]
     (beam,) = (patch for patch in axes.patches if patch.get_gid() == "beam")
     assert 2 * beam.radius * skymap.grid.pixel == pytest.approx(skymap.beam)
@@ -51,13 +51,13 @@ def test_the_beam_and_the_apertures_have_their_sizes():
 def test_sources_of_another_field_are_counted():
     elsewhere = sources() | {"DEC": -sources()["DEC"]}
     with pytest.warns(SkymapWarning, match="1 of the 1 sources lie off the map"):
-        figure, _ = drawn(map_page, cleaned(), sources=elsewhere)
+        figure = drawn(cleaned(), sources=elsewhere)
     assert len(figure.axes[0].lines) == 0
 
 
 def test_each_layer_shows_its_own_pixels():
     skymap = cleaned()
-    figure, _ = drawn(map_page, skymap, ["weight", "scale", "correlation", "path"])
+    figure = drawn(skymap, layer=["weight", "scale", "correlation", "path"])
     shown = [axes.images[0].get_array().filled(np.nan) for axes in figure.axes if axes.images]
     np.testing.assert_array_equal(shown, [skymap.weight, skymap.scale, skymap.correlation])
     excised = lines(figure.axes[-1])["excised"]
@@ -68,7 +68,7 @@ def test_each_layer_shows_its_own_pixels():
 def test_a_featureless_map_is_drawn(value):
     flat = np.full(cleaned().grid.shape, value, dtype=np.float32)
     skymap = replace(cleaned(), image=flat, path=flat)
-    figure, _ = drawn(map_page, skymap, ["image", "path"], Look("log"))
+    figure = drawn(skymap, layer=["image", "path"], stretch="log")
     assert ("no image data" in texts(figure)) == np.isnan(value)
 
 
@@ -76,14 +76,14 @@ def test_text_from_a_file_stays_text():
     awkward = r"$x^$ \bad{ [red]"
     table = sources() | {name: np.array([awkward]) for name in ("NAME", "OBJECT", "UNIT")}
     skymap = replace(cleaned(), object=awkward, telescope="蟹\x1b", unit=awkward)
-    for figure, _ in (drawn(map_page, skymap, sources=table), drawn(sources_page, table)):
+    for figure in (drawn(skymap, sources=table), drawn(table)):
         assert sum(awkward in text for text in texts(figure)) >= 3
         assert not any("\x1b" in text for text in texts(figure))
 
 
 def test_a_source_table_shows_each_flux_with_its_error():
     table = sources()
-    figure, _ = drawn(sources_page, table)
+    figure = drawn(table)
     bars = {bar.get_label(): bar for bar in figure.axes[1].containers}
     assert set(bars) == {"FLUX", "CORR_FLUX", "AP_FLUX"}
     for name, bar in bars.items():

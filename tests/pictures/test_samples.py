@@ -7,8 +7,7 @@ import pytest
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.samples import Flag, concatenate
-from skymap_cli.pictures.raw import raw_page
-from skymap_cli.pictures.samples import samples_page
+from skymap_cli.pictures import plot
 from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.delay import correct_delay
 from tests.pictures.made import cleaned, drawn, lines, raw, texts
@@ -21,7 +20,7 @@ def titles(figure):
 def test_every_stage_has_its_panel():
     samples = cleaned().samples
     facts = samples.observations[0]
-    figure, _ = drawn(samples_page, samples)
+    figure = drawn(samples)
     before, after, _, background, delay, rfi, path = figure.axes
 
     for axes, steps in ((before, facts.step_pre), (after, facts.step_post)):
@@ -43,7 +42,7 @@ def test_every_stage_has_its_panel():
 
 def test_only_the_stages_done_are_drawn():
     samples = correct_delay(calibrate(raw(), Calibration(cal="none")), -0.1)
-    figure, _ = drawn(samples_page, samples)
+    figure = drawn(samples)
     assert titles(figure) == ["All scans", "delay: −0.100 s, imposed", "Path"]
     assert "no shifts were measured" in texts(figure)
 
@@ -52,7 +51,7 @@ def test_an_observation_and_its_scans_can_be_chosen():
     first = cleaned().samples
     second = first.updated({"BACKGROUND": first["BACKGROUND"] + 100})
     both = concatenate([first, second])
-    figure, _ = drawn(samples_page, both, ["background"], 2, range(3, 4))
+    figure = drawn(both, panel="background", observation=2, scans=[3])
     wanted = second["BACKGROUND"][second["SCAN"] == 3]
     np.testing.assert_array_equal(lines(figure.axes[0])["background"][:, 1], wanted)
     assert any("observation 2 of 2" in text for text in texts(figure))
@@ -61,26 +60,26 @@ def test_an_observation_and_its_scans_can_be_chosen():
 @pytest.mark.parametrize(
     ("choice", "message"),
     [
-        ({"panels": ["rfi"]}, "has not been through `skymap rfisub`"),
+        ({"panel": "rfi"}, "has not been through `skymap rfisub`"),
         ({"observation": 2}, "no observation 2"),
         ({"scans": range(900, 901)}, "they run from 0 to"),
     ],
 )
 def test_what_is_not_there_is_refused(choice, message):
     with pytest.raises(SkymapError, match=message):
-        samples_page(calibrate(raw()), **choice)
+        plot(calibrate(raw()), **choice)
 
 
 def test_absurd_numbers_in_a_damaged_file_are_left_out():
     samples = cleaned().samples
     shifts = samples.diagnostics["SHIFTS"]
     damaged = shifts | {"SHIFT": np.where(shifts["KEPT"], 1.7e308, np.inf)}
-    figure, _ = drawn(samples_page, replace(samples, diagnostics={"SHIFTS": damaged}), ["delay"])
+    figure = drawn(replace(samples, diagnostics={"SHIFTS": damaged}), panel="delay")
     assert "no shifts were measured" in texts(figure)
 
 
 def test_raw_data_show_every_row():
-    figure, _ = drawn(raw_page, [raw()])
+    figure = drawn(raw())
     signal, path = figure.axes
     for channel in raw().channels:
         np.testing.assert_array_equal(lines(signal)[channel.name][:, 1], channel.signal)

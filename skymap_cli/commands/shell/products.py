@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING
 
 from skymap_cli.commands.shell.display import summarise
@@ -42,12 +41,12 @@ def write_products(
     load_matplotlib()
 
     from skymap_cli.formats.maps import encode_map
-    from skymap_cli.pictures.canvas import render
+    from skymap_cli.pictures.canvas import encode_picture
     from skymap_cli.pictures.summary import summary_page
     from skymap_cli.stages.products import default_products
 
     products = list(default_products(raws, settings, skymap))
-    picture = render(partial(summary_page, products, skymap))
+    picture = encode_picture(summary_page(products, skymap).figure)
     with naming(folder):
         os.makedirs(folder, exist_ok=True)
     for product, name in zip(products, _file_names([p.channel for p in products]), strict=True):
