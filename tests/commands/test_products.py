@@ -12,7 +12,7 @@ from skymap_cli.pictures.summary import summary_page
 from skymap_cli.stages import products
 from skymap_cli.stages.calibrate import Calibration
 from skymap_cli.stages.pipeline import Settings, reduce
-from tests.pictures.made import cleaned, drawn, raw
+from tests.pictures.made import cleaned, raw
 from tests.support import SAMPLE_DATA, assert_valid_fits, skymap
 from tests.unattended.in_process import invoke
 
@@ -48,7 +48,7 @@ def test_the_map_in_hand_is_not_made_again(monkeypatch):
     assert reduced == [channel.name for channel in raw().channels]
     assert made[-1].clean is cleaned()
 
-    figure, _ = drawn(summary_page, made, cleaned())
+    figure = summary_page(made, cleaned()).figure
     shown = {a.get_title("left"): a.images[0].get_array() for a in figure.axes if a.images}
     np.testing.assert_array_equal(shown["Raw, average"].filled(np.nan), made[-1].raw.image)
     np.testing.assert_array_equal(
