@@ -66,3 +66,27 @@ def sexagesimal(word: str) -> tuple[float, str] | None:
         return None
     unit = {"": "hour", "h": "hour", "d": "deg", "°": "deg"}.get(mark.lower(), "")
     return (units + minutes / 60 + seconds / 3600) * (-1 if sign == "-" else 1), unit
+
+
+def whole_ranges(text: str) -> tuple[tuple[int, int], ...]:
+    """The first and last of each range in `3,7-9`. Anything else raises ValueError."""
+    ranges = []
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*([0-9]{1,15})\s*(?:[-:]\s*([0-9]{1,15})\s*)?", part)
+        if not found or int(found[1]) > int(found[2] or found[1]):
+            raise ValueError(f"must be numbers and rising ranges, such as 3,7-9; not {text!r}")
+        ranges.append((int(found[1]), int(found[2] or found[1])))
+    return tuple(ranges)
+
+
+def site_angle(word: str, sides: str) -> float:
+    """Degrees of `-71.09`, `71.09 W` or `71:05:24W`, with `sides` NS or EW. Else ValueError."""
+    word = word.replace("−", "-").strip()
+    # After minutes, a small s stands for seconds.
+    side = "" if re.search(r"m[\d. ]+s$", word) else word[-1:].upper()
+    if side and side in sides and word[0] not in "+-":
+        return site_angle(f"{'+-'[sides.index(side)]}{word[:-1]}", sides)
+    found = sexagesimal(word)
+    return (
+        found[0] if found and found[1] != "hour" else float(word.removesuffix("deg").rstrip(" °"))
+    )

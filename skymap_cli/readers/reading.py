@@ -1,18 +1,24 @@
 """What a user can tell the readers that a file does not say."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
+
+from skymap_cli.model.wording import warn_about
 
 FrequencyRange = tuple[float, float]
 """Low and high end, MHz."""
+Site = tuple[float, float, float]
+"""Latitude and longitude in degrees, north and east positive, and height in metres."""
 
 ROLES = ("time", "date", "ra", "dec", "glon", "glat", "signal", "scan", "valid", "diode", "dumps")
 """What a column of a plain table can hold."""
+_OPTIONS = {"columns": "column", "flag_channels": "no-flag-channels"}
+"""The fields of `Reading` whose option has another name."""
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Options of the readers. A format that has no use for one ignores it."""
+    """Options of the readers. A reader that has no use for one warns of it."""
 
     include: tuple[FrequencyRange, ...] = ()
     """The frequencies of a spectrum to average; if empty, the file's own continuum range."""
@@ -29,3 +35,40 @@ class Reading:
     """The date of a `.md2` file or a plain table, as YYYY-MM-DD."""
     telescope: str | None = None
     """The name of the dish that a plain table is from."""
+    site: Site | None = None
+    """Where the dish stands, for azimuths and hour angles; it overrules the file."""
+    feed: int | Literal["all"] | None = None
+    """The feed of a receiver that has several, as the observatory numbers them."""
+    scan_numbers: tuple[tuple[int, int], ...] = ()
+    """First and last of each range of scans to read, as the observatory numbers them."""
+    object: str | None = None
+    """The object whose scans to read."""
+    flag_channels: bool = True
+    """Whether to leave out spectral channels that carry interference."""
+    band: int | None = None
+    """The one band that is wanted, from 1, so that a spectral reader may skip the others."""
+
+    def wants_scan(self, number: float) -> bool:
+        """Whether a scan is among `scan_numbers`, or none were given."""
+        return not self.scan_numbers or any(a <= number <= b for a, b in self.scan_numbers)
+
+    def wants_object(self, name: str) -> bool:
+        """Whether `name` is `object` but for case, blanks and underscores, or none was given."""
+        wanted, found = (
+            "".join(n.replace("_", "").casefold().split()) for n in (self.object or name, name)
+        )
+        return wanted == found
+
+    def warn_unused(self, source: str, kind: str, *used: str) -> None:
+        """Warn of each option that was given and is not among the fields `used` for this input.
+
+        Every reader calls this once for an observation, with `kind` such as `a 20 m text export`.
+        """
+        unused = [
+            "--" + _OPTIONS.get(field.name, field.name.replace("_", "-"))
+            for field in fields(self)
+            if field.name not in (*used, "band") and getattr(self, field.name) != field.default
+        ]
+        if unused:
+            verb = "is" if len(unused) == 1 else "are"
+            warn_about(source, f"{', '.join(unused)} {verb} ignored: of no use for {kind}")

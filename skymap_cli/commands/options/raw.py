@@ -1,6 +1,7 @@
 """The options of every command that reads raw data."""
 
 from collections.abc import Callable
+from dataclasses import fields, replace
 from functools import wraps
 from math import isfinite
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,8 @@ import click
 
 from skymap_cli.commands.options.grouping import together
 from skymap_cli.commands.options.values import Number, Parsed, parse_number, positive
-from skymap_cli.readers.reading import ROLES, FrequencyRange, Reading
+from skymap_cli.formats.text import site_angle, whole_ranges
+from skymap_cli.readers.reading import ROLES, FrequencyRange, Reading, Site
 
 if TYPE_CHECKING:
     from skymap_cli.model.raw import FluxScale
@@ -46,6 +48,32 @@ def _factors(text: str) -> tuple[float, ...] | str:
         return text
     return tuple(positive(1e15).convert(number, None, None) for number in numbers)
 
+
+def _site(text: str) -> Site:
+    try:
+        north, east, *above = text.split(",")
+        (height,) = [float(word.strip().removesuffix("m")) for word in above] or [0.0]
+        latitude, longitude = site_angle(north, "NS"), site_angle(east, "EW")
+    except ValueError:
+        raise ValueError(
+            f"must be LAT,LON[,HEIGHT] in degrees and metres, such as 42.36,-71.09; not {text!r}"
+        ) from None
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360 and abs(height) <= 10_000):
+        raise ValueError(f"must be a place on Earth, with the latitude first; not {text}")
+    return latitude, longitude, height
+
+
+def _feed(text: str) -> int | str:
+    if not (text.lower() == "all" or text.isdecimal()):
+        raise ValueError(f"must be a feed's number, or all; not {text!r}")
+    return int(text) if text.isdecimal() else "all"
+
+
+invert = click.option(
+    "--invert/--no-invert",
+    default=False,
+    help="Turn the signal of raw data over, for a detector whose output falls as the power rises.",
+)
 
 _CALIBRATION = together(
     click.option(
@@ -97,7 +125,7 @@ _READING = together(
         type=Parsed(_ranges),
         multiple=True,
         metavar="LOW:HIGH",
-        help="Use these frequencies of an SDFITS spectrum, in MHz; repeatable.  "
+        help="Use these frequencies of a spectrum, in MHz; repeatable.  "
         "[default: the file's continuum range]",
     ),
     click.option(
@@ -105,7 +133,7 @@ _READING = together(
         type=Parsed(_ranges),
         multiple=True,
         metavar="LOW:HIGH",
-        help="Leave these frequencies of an SDFITS spectrum out, in MHz; repeatable.",
+        help="Leave these frequencies of a spectrum out, in MHz; repeatable.",
     ),
     click.option(
         "--column",
@@ -139,6 +167,34 @@ _READING = together(
         help="The date of a plain table, or of a .md2 file that has lost it.",
     ),
     click.option("--telescope", metavar="NAME", help="The dish that a plain table is from."),
+    click.option(
+        "--site",
+        type=Parsed(_site),
+        metavar="LAT,LON[,HEIGHT]",
+        help="Where the dish stands, for positions in azimuth or hour angle: degrees, north and "
+        "east positive, and metres.  [default: from the file or the telescope]",
+    ),
+    click.option(
+        "--feed",
+        type=Parsed(_feed),
+        metavar="N|all",
+        help="One feed of a receiver, as the observatory numbers them, or each as an observation "
+        "of its own.  [default: the central or first one]",
+    ),
+    click.option(
+        "--scan-numbers",
+        type=Parsed(whole_ranges),
+        multiple=True,
+        metavar="N-M",
+        help="Read only these scans, as the observatory numbers them: 20-60, or 3,7-9; repeatable.",
+    ),
+    click.option("--object", metavar="NAME", help="Read only the scans of this object."),
+    click.option(
+        "--flag-channels/--no-flag-channels",
+        default=True,
+        help="Leave out spectral channels that stand out in frequency or vary too much in time.  "
+        "[default: leave them out]",
+    ),
 )
 
 
@@ -147,13 +203,12 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(function)
     def gathered(*args: Any, **options: Any) -> None:
-        include, exclude, columns = (
-            tuple(item for given in options.pop(name) for item in given)
-            for name in ("include", "exclude", "column")
-        )
-        rest = {k: options.pop(k) for k in ("ra_unit", "date_order", "frequency", "telescope")}
-        date = options.pop("date")
-        reading = Reading(include, exclude, columns, date=date and date.date().isoformat(), **rest)
+        for name in ("include", "exclude", "column", "scan_numbers"):
+            options[name] = tuple(item for given in options[name] for item in given)
+        options["columns"] = options.pop("column")
+        options["date"] = options["date"] and options["date"].date().isoformat()
+        names = [field.name for field in fields(Reading) if field.name != "band"]
+        reading = Reading(**{name: options.pop(name) for name in names})
         function(*args, reading=reading, **options)
 
     return _READING(gathered)
@@ -161,17 +216,19 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
 
 def calibration_options(function: Callable[..., None]) -> Callable[..., None]:
     """Add those and `calibrate`'s own, and hand the function `reading` and `calibration`."""
-    with_reading = reading_options(function)
 
-    @wraps(with_reading)
-    def gathered(*args: Any, **options: Any) -> None:
+    @wraps(function)
+    def gathered(*args: Any, reading: Reading, **options: Any) -> None:
         from skymap_cli.stages.calibrate import Calibration
 
-        chosen = {name: options.pop(name) for name in ("channel", "band", "cal", "unit", "beam")}
-        scale = _flux_scale(options.pop("jy_per_unit"))
-        with_reading(*args, calibration=Calibration(jy_per_unit=scale, **chosen), **options)
+        options["jy_per_unit"] = _flux_scale(options["jy_per_unit"])
+        names = [field.name for field in fields(Calibration) if field.name in options]
+        calibration = Calibration(**{name: options.pop(name) for name in names})
+        # A channel such as XX2 finds its own band.
+        band = None if calibration.channel[-1:].isdigit() else calibration.band
+        function(*args, reading=replace(reading, band=band), calibration=calibration, **options)
 
-    return _CALIBRATION(gathered)
+    return _CALIBRATION(reading_options(gathered))
 
 
 def _flux_scale(given: tuple[float, ...] | str | None) -> "FluxScale | None":
