@@ -2,6 +2,8 @@
 
 from datetime import datetime, timedelta
 
+FIRST_MJD, LAST_MJD = 15020.0, 124958.0
+"""The years 1900 to 2200. A date outside them is damage, or no date."""
 _MJD_ZERO = datetime(1858, 11, 17)
 _DAY = timedelta(days=1)
 
