@@ -61,7 +61,7 @@ cdef inline Slopes fit_slopes(
     total = SCORE_STEPS / (ONE_SIGMA * total)
     for i in range(count):
         position = (running + ONE_SIGMA * w[i]) * total
-        if position >= SCORE_STEPS:
+        if not 0 <= position < SCORE_STEPS:
             break
         cell = <int>position
         x[i] = scores[cell] + (position - cell) * (scores[cell + 1] - scores[cell])

@@ -5,6 +5,10 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
+import numpy as np
+
+from skymap_cli.kernels.checks import TINY, check_number, checked
+
 from skymap_cli.kernels.rcr cimport MEAN, ROBUST, SS_MEDIAN_DL, Rejector
 from skymap_cli.kernels.scratch cimport ints
 
@@ -27,12 +31,14 @@ cdef void list_deviations(
         rejector.weights[i] = 1 / (1 / dumps[point] + a * a / dumps[before] + b * b / dumps[after])
 
 
-def point_to_point(const double[::1] x, const double[::1] z, const double[::1] dumps):
+def point_to_point(along, signal, weights):
     """The uncorrected noise of one scan of at least four points, and the dumps not rejected."""
+    cdef const double[::1] x = checked("the distances along a scan", along)
     cdef int count = x.shape[0], step, worst, i
+    cdef const double[::1] z = checked("the signal", signal, (count,))
+    cdef const double[::1] dumps = checked("the dumps", weights, (count,), low=TINY)
     cdef double total = 0
-    if not 4 <= count == z.shape[0] == dumps.shape[0]:
-        raise ValueError("need at least four points")
+    check_number("the number of points in a scan", count, 4)
     cdef Rejector rejector = Rejector(count, SS_MEDIAN_DL)
     memory = []
     cdef int* kept = ints(memory, count)
@@ -55,32 +61,35 @@ def point_to_point(const double[::1] x, const double[::1] z, const double[::1] d
 
 
 cdef inline Py_ssize_t closest(
-    const double* x, const double* y, double to_x, double to_y,
-    Py_ssize_t start, Py_ssize_t stop, Py_ssize_t stride,
+    const double[:, ::1] at, Py_ssize_t to, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t stride
 ) noexcept nogil:
     cdef Py_ssize_t best = start
-    cdef double distance, least = INFINITY
+    cdef double dx, dy, dz, distance, least = INFINITY
     while start < stop:
-        distance = (x[start] - to_x) * (x[start] - to_x) + (y[start] - to_y) * (y[start] - to_y)
+        dx, dy, dz = at[start, 0] - at[to, 0], at[start, 1] - at[to, 1], at[start, 2] - at[to, 2]
+        distance = dx * dx + dy * dy + dz * dz
         if distance < least:
             best, least = start, distance
         start += stride
     return best
 
 
-def nearest_in_scan(
-    const double[::1] x, const double[::1] y, const int64_t[::1] edges, int offset, int64_t[::1] out
-):
+def nearest_in_scan(vectors, scan_edges, int offset):
     """For each point, the nearest in the scan `offset` after its own; itself if there is none."""
+    cdef const double[:, ::1] at = checked("the positions", vectors, (None, 3))
+    scan_edges = checked("the scans' edges", scan_edges, low=0, high=len(at), dtype=np.int64)
+    checked("the scans' lengths", np.diff(scan_edges), low=1)
+    nearest = np.arange(len(at), dtype=np.int64)
+    cdef const int64_t[::1] edges = scan_edges
+    cdef int64_t[::1] out = nearest
     cdef Py_ssize_t scan, i, start, stop, stride, rough, scans = edges.shape[0] - 1
     with nogil:
-        for scan in range(scans):
+        for scan in range(max(0, -<Py_ssize_t>offset), min(scans, scans - offset)):
             for i in range(edges[scan], edges[scan + 1]):
-                out[i] = i
-                if 0 <= scan + offset < scans:
-                    # A scan is a smooth path, so a coarse search finds the right stretch of it.
-                    start, stop = edges[scan + offset], edges[scan + offset + 1]
-                    stride = <Py_ssize_t>sqrt((stop - start) / 2.0) + 1
-                    rough = closest(&x[0], &y[0], x[i], y[i], start, stop, stride)
-                    start, stop = max(start, rough - stride + 1), min(stop, rough + stride)
-                    out[i] = closest(&x[0], &y[0], x[i], y[i], start, stop, 1)
+                # A scan is a smooth path, so a coarse search finds the right stretch of it.
+                start, stop = edges[scan + offset], edges[scan + offset + 1]
+                stride = <Py_ssize_t>sqrt((stop - start) / 2.0) + 1
+                rough = closest(at, i, start, stop, stride)
+                start, stop = max(start, rough - stride + 1), min(stop, rough + stride)
+                out[i] = closest(at, i, start, stop, 1)
+    return nearest

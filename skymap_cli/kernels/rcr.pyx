@@ -10,6 +10,7 @@ from libc.math cimport M_PI, M_SQRT1_2, erf, erfc, exp, log2, pow, sqrt
 import numpy as np
 
 from skymap_cli.kernels import rcr_tables
+from skymap_cli.kernels.checks import TINY, check_number, checked
 
 from skymap_cli.kernels.centres cimport half_sample_mode, quantile
 from skymap_cli.kernels.deviations cimport (
@@ -77,8 +78,8 @@ cdef class Rejector:
     """Room to reject among up to `capacity` finite values of positive weight, again and again."""
 
     def __cinit__(self, Py_ssize_t capacity, int technique):
-        if not SS_MEDIAN_DL <= technique <= ES_MODE_DL:
-            raise ValueError(f"no technique {technique}")
+        check_number("the technique of rejection", technique, SS_MEDIAN_DL, ES_MODE_DL)
+        check_number("the number of values", capacity, 0)
         self.technique = technique
         self.memory = memory = []
         self.values, self.weights = doubles(memory, capacity), doubles(memory, capacity)
@@ -244,11 +245,12 @@ cdef void load(Rejector rejector, const double[:] values, const double[:] weight
         rejector.values[i], rejector.weights[i] = values[i], weights[i]
 
 
-def reject_values(const double[:] values, const double[:] weights, int technique):
+def reject_values(measured, weighted, int technique):
     """The mean of the kept values, the deviation below and above it, and which were kept."""
+    cdef const double[:] values = checked("the values", measured)
     cdef int count = values.shape[0], i
-    if count == 0 or weights.shape[0] != count:
-        raise ValueError("need at least one value, and a weight for each")
+    cdef const double[:] weights = checked("the weights", weighted, (count,), low=TINY)
+    check_number("the number of values", count, 1)
     cdef Rejector rejector = Rejector(count, technique)
     kept = np.zeros(count, dtype=bool)
     cdef unsigned char[::1] mark = kept
@@ -260,9 +262,12 @@ def reject_values(const double[:] values, const double[:] weights, int technique
     return rejector.centre, rejector.below, rejector.above, kept
 
 
-def trial_statistics(const double[:, :] values, const double[:, :] weights, int technique):
+def trial_statistics(trials, weighted, int technique):
     """For calibration: each row's first broken-line gain, and its final deviation."""
+    cdef const double[:, :] values = checked("the values", trials, (None, None))
+    cdef const double[:, :] weights = checked("the weights", weighted, np.shape(trials), low=TINY)
     cdef int count = values.shape[1], row
+    check_number("the number of values", count, 1)
     cdef Rejector rejector = Rejector(count, technique)
     results = np.empty((2, values.shape[0]))
     cdef double[:, ::1] out = results

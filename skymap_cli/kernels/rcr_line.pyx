@@ -7,6 +7,8 @@ from libc.stdint cimport uint64_t
 
 import numpy as np
 
+from skymap_cli.kernels.checks import TINY, check_number, checked
+
 from skymap_cli.kernels.centres cimport narrow_to_half, quantile
 from skymap_cli.kernels.rcr cimport BULK, MEAN, MEDIAN, SS_MEDIAN_DL, Rejector
 from skymap_cli.kernels.scratch cimport doubles, ints, take
@@ -39,8 +41,12 @@ cdef class LineFit:
     cdef int* alive
     cdef uint64_t* keys
 
-    def __cinit__(self, const double[:] x, const double[:] y, const double[:] weights):
+    def __cinit__(self, abscissae, ordinates, weighted):
+        cdef const double[:] x = checked("the positions", abscissae)
         cdef int count = x.shape[0], room = min(<long>count * count, MOST_PAIRS), i
+        cdef const double[:] y = checked("the values", ordinates, (count,))
+        cdef const double[:] weights = checked("the weights", weighted, (count,), low=TINY)
+        check_number("the number of points", count, 1)
         self.memory = memory = []
         self.count = count
         self.x, self.y = doubles(memory, count), doubles(memory, count)
@@ -152,12 +158,8 @@ cdef class LineFit:
         return True
 
 
-def reject_about_line(
-    const double[:] x, const double[:] y, const double[:] weights, int technique, double tolerance=0
-):
+def reject_about_line(x, y, weights, int technique, double tolerance=0):
     """The level at the pivot, slope, pivot, deviation, and which points were kept."""
-    if not 0 < x.shape[0] == y.shape[0] == weights.shape[0]:
-        raise ValueError("need at least one point, and a weight for each")
     cdef LineFit fit = LineFit(x, y, weights)
     cdef Rejector rejector = Rejector(fit.count, technique)
     rejector.tolerance = tolerance

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skymap_cli.kernels import rcr, rcr_line
+from skymap_cli.kernels.checks import LARGEST, TINY
 from skymap_cli.model.arrays import Floats, Mask
+from skymap_cli.model.errors import SkymapError
 
 
 class Technique(IntEnum):
@@ -87,7 +89,9 @@ def _usable(
 ) -> tuple[list[Floats], Floats, Mask]:
     columns = [np.asarray(array, dtype=np.float64) for array in arrays]
     weight = np.ones_like(columns[0]) if weights is None else np.asarray(weights, dtype=np.float64)
-    usable = np.isfinite([*columns, weight]).all(axis=0) & (weight > 0)
+    if any(column.shape != weight.shape for column in columns):
+        raise SkymapError("the values and their weights must have the same shape")
+    usable = (np.abs([*columns, weight]) <= LARGEST).all(axis=0) & (weight > 0)
     # Equal weights become exactly 1, so that ties fall alike whatever their size.
-    weight = weight[usable] / weight[usable].max(initial=0.0)
+    weight = np.maximum(weight[usable] / weight[usable].max(initial=0.0), TINY)
     return [column[usable] for column in columns], weight, usable

@@ -6,6 +6,8 @@ from libc.math cimport fabs, sqrt
 
 import numpy as np
 
+from skymap_cli.kernels.checks import TINY, check_number, checked
+
 cdef enum:
     MOST_STRIPS = 100000  # Bounds the memory when a stray point lies far from the rest.
 
@@ -15,6 +17,10 @@ cdef class Strips:
     """One or more finite points. Kernels number them as they stand here; `order` has their rows."""
 
     def __cinit__(self, x, y, double height):
+        x = checked("the positions", x)
+        y = checked("the positions", y, x.shape)
+        check_number("the number of points", len(x), 1)
+        check_number("the height of a strip", height, TINY)
         self.count = len(x)
         self.bottom = y.min()
         self.height = max(height, (y.max() - self.bottom) / MOST_STRIPS)
@@ -25,7 +31,8 @@ cdef class Strips:
         self.starts = np.searchsorted(strip[self.order], np.arange(self.strips + 1))
 
     cdef int strip_at(self, double y) noexcept nogil:
-        return <int>min(max((y - self.bottom) / self.height, 0.0), self.strips - 1.0)
+        cdef double strip = (y - self.bottom) / self.height
+        return <int>min(strip, self.strips - 1.0) if strip > 0 else 0
 
     cdef void span(
         self, int strip, double x, double y, double radius, int* start, int* stop
@@ -52,6 +59,7 @@ cdef class Strips:
 
     def most_within(self, double radius):
         """A bound on the number of points in any circle of this radius."""
+        check_number("the radius", radius, 0)
         cdef int rows = <int>min(2 * radius / self.height + 2, self.strips)
         cdef int strip, i, ahead
         cdef double diameter = 2.001 * radius

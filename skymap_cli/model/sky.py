@@ -12,9 +12,11 @@ from skymap_cli.model.raw import Frame
 
 def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> Floats:
     """Direction cosines, along a new first axis, of positions in degrees."""
-    lon, lat = np.broadcast_arrays(np.radians(lon), np.radians(lat))
+    lon, lat = np.radians(lon), np.radians(lat)
     cos_lat = np.cos(lat)
-    return np.array([cos_lat * np.cos(lon), cos_lat * np.sin(lon), np.sin(lat)], dtype=np.float64)
+    vectors = np.empty((3, *np.broadcast_shapes(np.shape(lon), np.shape(lat))))
+    vectors[0], vectors[1], vectors[2] = cos_lat * np.cos(lon), cos_lat * np.sin(lon), np.sin(lat)
+    return vectors
 
 
 def angles(vectors: Floats) -> tuple[Floats, Floats]:
@@ -35,8 +37,8 @@ def separation(lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLik
     return np.asarray(np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1.0))))
 
 
-def _rotate(matrix: Floats, vectors: Floats) -> Floats:
-    # Not `@`: BLAS rounds differently with the array's size and its thread count.
+def rotate(matrix: Floats, vectors: Floats) -> Floats:
+    """`matrix @ vectors`, but not by BLAS, which rounds differently with its thread count."""
     return np.array([r[0] * vectors[0] + r[1] * vectors[1] + r[2] * vectors[2] for r in matrix])
 
 
@@ -54,14 +56,14 @@ def to_frame(ra: ArrayLike, dec: ArrayLike, frame: Frame) -> tuple[Floats, Float
     """J2000 positions as longitude and latitude in `frame`."""
     if frame == "equatorial":
         return np.asarray(ra, dtype=np.float64), np.asarray(dec, dtype=np.float64)
-    return angles(_rotate(_from_equatorial(frame), unit_vectors(ra, dec)))
+    return angles(rotate(_from_equatorial(frame), unit_vectors(ra, dec)))
 
 
 def from_frame(lon: ArrayLike, lat: ArrayLike, frame: Frame) -> tuple[Floats, Floats]:
     """Positions in `frame` as J2000 right ascension and declination."""
     if frame == "equatorial":
         return np.asarray(lon, dtype=np.float64), np.asarray(lat, dtype=np.float64)
-    return angles(_rotate(_from_equatorial(frame).T, unit_vectors(lon, lat)))
+    return angles(rotate(_from_equatorial(frame).T, unit_vectors(lon, lat)))
 
 
 def middle(lon: Floats, lat: Floats) -> tuple[float, float]:
@@ -88,7 +90,7 @@ class Plane:
         """The plane centred on one J2000 position."""
         lon, lat = to_frame(ra, dec, frame)
         axes = [unit_vectors(lon, lat), unit_vectors(lon + 90, 0.0), unit_vectors(lon, lat + 90)]
-        return cls(_rotate(_from_equatorial(frame).T, np.array(axes).T).T, unit)
+        return cls(rotate(_from_equatorial(frame).T, np.array(axes).T).T, unit)
 
     @classmethod
     def around(
@@ -100,7 +102,11 @@ class Plane:
 
     def project(self, ra: ArrayLike, dec: ArrayLike) -> tuple[Floats, Floats]:
         """x and y of J2000 positions."""
-        ahead, east, north = _rotate(self.axes, unit_vectors(ra, dec))
+        return self.flatten(unit_vectors(ra, dec))
+
+    def flatten(self, vectors: Floats) -> tuple[Floats, Floats]:
+        """x and y of J2000 unit vectors."""
+        ahead, east, north = rotate(self.axes, vectors)
         cos_lat = np.sqrt(ahead * ahead + east * east)
         per_radian = np.degrees(1.0) / self.unit
         x = np.arctan2(east, ahead) * cos_lat
@@ -110,4 +116,4 @@ class Plane:
         """J2000 positions of x and y."""
         lat = np.asarray(y) * self.unit
         lon = np.asarray(x) * self.unit / np.cos(np.radians(lat))
-        return angles(_rotate(self.axes.T, unit_vectors(lon, lat)))
+        return angles(rotate(self.axes.T, unit_vectors(lon, lat)))
