@@ -9,7 +9,7 @@ BIN := $(VENV)/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 KERNELS := $(wildcard $(addprefix skymap_cli/kernels/*.,pyx pxd h))
 
-.PHONY: help install demo test lint validate bench man clean distclean
+.PHONY: help install demo test lint validate bench man pictures clean distclean
 .DELETE_ON_ERROR:
 # Two runs of pip must not share one environment.
 .NOTPARALLEL:
@@ -41,6 +41,9 @@ bench: $(VENV)/.built $(VENV)/.extra-test $(CYGRID_VENV)/.built ## measure speed
 
 man: $(VENV)/.built ## regenerate man/ from the help
 	$(BIN)/python -m tools.manual
+
+pictures: $(VENV)/.built ## redraw the pictures of the docs
+	$(BIN)/python -m tools.pictures
 
 clean: ## remove what was built, but keep the environments
 	rm -rf build dist demo *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -35,7 +35,7 @@ def checked(
     if array.size:
         check_number(name, float(array.min()), low, high)
         check_number(name, float(array.max()), low, high)
-    return np.require(array, dtype, "CA")
+    return np.require(array, dtype, ["C", "A"])
 
 
 def check_number(name: str, value: float, low: float = -LARGEST, high: float = LARGEST) -> None:

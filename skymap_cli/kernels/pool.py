@@ -23,6 +23,11 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def thread_count() -> int:
+    """How many threads the work inside `using` may run on."""
+    return _setup.get()[0] or available_cores()
+
+
 @contextmanager
 def using(threads: int | None = None, progress: Progress | None = None) -> Iterator[None]:
     """Set the thread count (every core if None) and the progress callback for the work inside."""
@@ -41,7 +46,7 @@ def report(label: str, done: int, total: int) -> None:
 
 def run_chunks(label: str, work: Callable[[int, int], object], count: int, most: int) -> None:
     """Call `work(start, stop)` over `count` items, at `most` a few milliseconds' worth a call."""
-    threads, progress = _setup.get()
+    progress = _setup.get()[1]
     size = max(1, min(most, -(-count // _CHUNKS)))
     starts = iter(range(0, count, size))
     failures: list[BaseException] = []
@@ -58,7 +63,7 @@ def run_chunks(label: str, work: Callable[[int, int], object], count: int, most:
             failures.append(failure)
 
     # The calling thread works too, and between chunks it is the one that sees Ctrl-C.
-    others = min(threads or available_cores(), -(-count // size)) - 1
+    others = min(thread_count(), -(-count // size)) - 1
     workers = [threading.Thread(target=drain, args=(None,), daemon=True) for _ in range(others)]
     for worker in workers:
         worker.start()
