@@ -171,6 +171,11 @@ class Samples:
         return np.asarray(self["FLAG"] == 0)
 
     @property
+    def on_pattern(self) -> Mask:
+        """The rows that outline the field: all but those of slews and waits."""
+        return np.asarray(self["FLAG"] & int(Flag.SLEW) == 0)
+
+    @property
     def beam(self) -> float:
         """The beam of a map of these samples, degrees."""
         return float(np.mean([observation.beam for observation in self.observations]))
@@ -183,7 +188,10 @@ class Samples:
 
     def plane(self) -> Plane:
         """The plane, in beams, that holds all observations."""
-        return Plane.around(self["RA"], self["DEC"], self.beam, self.observations[0].frame)
+        rows = self.on_pattern
+        return Plane.around(
+            self["RA"][rows], self["DEC"][rows], self.beam, self.observations[0].frame
+        )
 
     def xy(self) -> tuple[Floats, Floats]:
         """Every row's position on `plane`."""
@@ -265,6 +273,7 @@ def _conditions(samples: Samples) -> Iterator[tuple[object, str]]:
         yield (np.abs(column) <= limit).all(), f"{name} holds NaN or an impossible value"
         if name in ("DUMPS", "NOISE1D", "NOISE2D", "RFI_WEIGHT", "SAMPLE_ERR"):
             yield (column >= 1 / MAX_MAGNITUDE).all(), f"{name} is not positive"
+    yield samples.on_pattern.any(), "FLAG marks every row as a slew"
     for name in ("SCAN", "TIME"):
         yield (np.diff(samples[name])[steps[1:] == 0] >= 0).all(), f"{name} is out of order"
     for each in samples.observations:

@@ -1,0 +1,143 @@
+"""What the cleaning took from the sky: the map against the calibrated samples. Not in the paper."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats, median
+from skymap_cli.model.errors import warn
+from skymap_cli.model.samples import Flag, Samples
+from skymap_cli.model.sky import separation
+from skymap_cli.model.skymap import Loss, SkyMap
+from skymap_cli.stages.geometry.track import Track
+from skymap_cli.stages.losses.rise import POINT_REACH, Chords, agreed_places, levelled
+from skymap_cli.stages.losses.width import check_beam
+
+_LEAST_KEPT = 0.75
+_REACHES = (6.0, 3.0, POINT_REACH, 0.5)
+"""Beams to the anchors. A source is measured whole by those that lie beyond its own width."""
+_COMPACT = 0.45
+"""The least rise over 3 beams, as a share of that over 6: a source under 7 beams wide. Broader sky
+is what the background stage is meant to remove."""
+_NARROW = 0.85
+"""The least rise over half a beam, as a share of the height: a source under 0.6 beam wide."""
+_SIDELOBES = 0.1
+"""Of a source's height: the most that its rings, and the errors of its baselines, reach."""
+_FINE_PIXEL = 0.25
+"""Beams. Reading between coarser pixels would itself lose a tenth of a peak."""
+
+WIDE, SMALL, END = "wider than the background scale", "the field is too small", "at a scan's end"
+ROUGH, NARROW, ONE_PASS = "rough pointing", "narrower than the beam given", "one pass only"
+_REMEDIES = {
+    WIDE: "a background scale of four times its width",
+    SMALL: "a field of six beams or more",
+    END: "a field centred on it",
+    ROUGH: "a smaller RFI scale",
+    NARROW: "the right --beam",
+    ONE_PASS: "closer scans",
+}
+
+
+def with_losses(skymap: SkyMap) -> SkyMap:
+    """The map with its `losses`, and one warning if there are any. Only cleaned maps are judged."""
+    samples = skymap.samples
+    if samples is None or not {"rfisub", "restore"} & set(samples.stages):
+        return skymap
+    losses = _find(skymap, samples)
+    if losses:
+        worst = losses[0]
+        more = f" (and at {len(losses) - 1} more places)" if losses[1:] else ""
+        advice = f"even with --restore; try {_REMEDIES[worst.cause]}"
+        if not samples.restored:
+            advice = f"try --restore, or {_REMEDIES[worst.cause]}"
+        warn(
+            f"the map has lost {1 - worst.kept:.0%} of a source at {worst.ra:.3f},{worst.dec:+.3f}"
+            f"{more}, likely cause: {worst.cause}; {advice}"
+        )
+    return replace(skymap, losses=losses)
+
+
+def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
+    """The losses, the greatest first."""
+    track = Track.of(samples.updated({"FLAG": samples["FLAG"] & ~int(Flag.EXCISED)}))
+    rows, columns = track.rows, samples.columns
+    level = np.array([each.level for each in samples.observations])[samples["OBS"][rows]]
+    noise = next(columns[k][rows] for k in ("NOISE1D", "SAMPLE_ERR", "NOISE2D") if k in columns)
+    calibrated = columns["CALIBRATED"][rows]
+    base = columns["BACKGROUND"][rows] if "BACKGROUND" in columns else 0.0
+    flat = track.signal if samples.restored else (calibrated - base) * level
+    calibrated, mapped = levelled(track, calibrated * level), _along_track(skymap, samples, track)
+
+    chords = [Chords(track, reach) for reach in _REACHES]
+    rises = _sky_rises(chords, calibrated, noise)
+    found = [agreed_places(track, *each) for each in zip(rises, _REACHES, strict=True)]
+    narrow = check_beam(samples, track, flat, found[2] or found[3] or found[1])
+
+    seen: list[tuple[float, Loss]] = []
+    for chord, rise, places in zip(chords, rises, found, strict=True):
+        if not places:
+            continue
+        of_map, of_flat = (chord.rise(values) / noise for values in (mapped, flat))
+        for place in places:
+            at = place.rows
+            kept, flattened = (median(each[at] / rise[at]) for each in (of_map, of_flat))
+            if narrow:
+                cause = NARROW
+            elif median((chord.behind + chord.ahead)[at]) < 3 * POINT_REACH:
+                cause = SMALL
+            elif 1 - flattened > flattened - kept:
+                near_end = median(np.minimum(chord.behind, chord.ahead)[at]) < POINT_REACH
+                cause = END if near_end else WIDE
+            else:
+                passes = len(set(samples["OBS"][rows[at]].tolist()))
+                cause = ONE_PASS if passes == 1 < len(samples.observations) else ROUGH
+            ra, dec = samples.plane().deproject(place.x, place.y)
+            radius = chord.reach * samples.beam
+            seen.append((place.snr, Loss(float(ra), float(dec), radius, max(kept, 0.0), cause)))
+    return _distinct(seen)
+
+
+def _sky_rises(chords: list[Chords], signal: Floats, noise: Floats) -> list[Floats]:
+    """The rise at each reach; at the longest and the shortest, only where the sky suits it."""
+    wide, middle, point, narrow = (each.rise(signal) / noise for each in chords)
+    whole = np.minimum(chords[0].behind, chords[0].ahead) >= chords[0].reach
+    wide *= whole & (middle > _COMPACT * wide)
+    return [wide, middle, point, narrow * (narrow > _NARROW * point)]
+
+
+def _distinct(seen: list[tuple[float, Loss]]) -> tuple[Loss, ...]:
+    """One loss for each source, and none for the surroundings of a far brighter one."""
+    snr, ra, dec, radius = (
+        np.array([(s, each.ra, each.dec, each.radius) for s, each in seen]).reshape(-1, 4).T
+    )
+    losses: list[Loss] = []
+    # A source shows at several reaches; a wider one speaks for it only if it sees clearly more.
+    seen = sorted(seen, key=lambda each: each[0] * (each[1].kept - 1) / each[1].radius ** 0.25)
+    for height, loss in seen:
+        if loss.kept < _LEAST_KEPT:
+            near = separation(ra, dec, loss.ra, loss.dec) < radius + loss.radius
+            said = (
+                separation(o.ra, o.dec, loss.ra, loss.dec) < max(o.radius, loss.radius)
+                for o in losses
+            )
+            if height > _SIDELOBES * snr[near].max() and not any(said):
+                losses.append(loss)
+    return tuple(losses)
+
+
+def _along_track(skymap: SkyMap, samples: Samples, track: Track) -> Floats:
+    """The image at each sample; where it has no pixel to read, the cleaned sample itself."""
+    rows = track.rows
+    cleaned = np.where(samples.good[rows], track.signal, 0.0)
+    if skymap.grid.pixel > _FINE_PIXEL * skymap.beam * (1 + 1e-9):
+        return cleaned
+    column, row = skymap.grid.to_pixel(samples["RA"][rows], samples["DEC"][rows])
+    left, low = np.floor(column).astype(int), np.floor(row).astype(int)
+    height, width = skymap.image.shape
+    read = sum(
+        skymap.image[np.clip(j, 0, height - 1), np.clip(i, 0, width - 1)]
+        * ((1 - np.abs(row - j)) * (1 - np.abs(column - i)))
+        for j in (low, low + 1)
+        for i in (left, left + 1)
+    )
+    return np.where(np.isnan(read), cleaned, read)
