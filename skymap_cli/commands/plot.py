@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 from skymap_cli.commands import options
-from skymap_cli.commands.options.raw import reading_options
+from skymap_cli.commands.options.raw import invert, reading_options
 from skymap_cli.commands.options.values import Number, Parsed, parse_number
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.drawing import load_matplotlib
@@ -195,6 +195,7 @@ def _position(text: str) -> "Position":
     help="Dots per inch.",
 )
 @reading_options
+@invert
 @options.output
 def command(
     sources: tuple[str, ...],

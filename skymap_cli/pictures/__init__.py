@@ -27,7 +27,7 @@ OPTIONS = {
         *("sources", "label", "centre", "size"),
     ),
     "samples": ("panel", "scans", "observation"),
-    "raw data": ("observation",),
+    "raw data": ("observation", "invert"),
     "a source table": (),
 }
 """What each kind of picture takes, besides `title` and `width`."""
@@ -63,6 +63,7 @@ def plot(
     panel: str | Sequence[str] = (),
     scans: Collection[int] | None = None,
     observation: int | None = None,
+    invert: bool = False,
     title: str | None = None,
     width: float | str | None = None,
 ) -> Figure:
@@ -78,6 +79,7 @@ def plot(
         OPTIONS["a map"] + OPTIONS["samples"], (*of_map, panel, scans, observation), strict=True
     )
     asked = [name for name, v in values if not (v is None or (isinstance(v, tuple) and not v))]
+    asked += ["invert"] * invert
     kind, layout = subject(content, asked), Layout.of(title, width)
     if idle := [name for name in asked if name not in OPTIONS[kind]]:
         raise SkymapError(f"{idle[0]} does not apply to a picture of {kind}")
@@ -93,7 +95,7 @@ def plot(
         page = samples_page(samples, _names(panel), observation, scans, layout)
     elif kind == "raw data":
         raws = [content] if isinstance(content, RawObservation) else content
-        page = raw_page(raws, observation or 1, layout)
+        page = raw_page(raws, observation or 1, invert, layout)
     else:
         table = _columns(content)
         curves = light_curves(table)

@@ -27,19 +27,27 @@ from skymap_cli.pictures.path import draw_path, points_of
 from skymap_cli.pictures.sky import grid_around
 
 
-def raw_page(raws: Sequence[RawObservation], number: int, layout: Layout) -> Page:
+def raw_page(raws: Sequence[RawObservation], number: int, invert: bool, layout: Layout) -> Page:
     """Every channel of one observation against time, beside its path."""
     which = observation_label(number, len(raws))
     raw = raws[number - 1]
-    subtitle = provenance(raw.telescope, raw.channels[0].frequency, raw.mjd, ["raw", which])
+    subtitle = provenance(
+        raw.telescope,
+        raw.channels[0].frequency,
+        raw.mjd,
+        ["raw, inverted" if invert else "raw", which],
+    )
     page, (left, right) = panels(2, (6.0, 4.8), raw.object_name, subtitle, layout)
     axes = page.axes(left)
     time, on = raw.time - raw.time[0], raw.diode == DIODE_ON
+    sign = -1 if invert else 1
     for channel, colour in zip(raw.channels, cycle(COLOURS)):
         # A label that starts with an underscore would be left out of the legend.
-        axes.plot(time, channel.signal, lw=0.5, color=colour, label=f" {label(channel.name, 8)}")
+        axes.plot(
+            time, sign * channel.signal, lw=0.5, color=colour, label=f" {label(channel.name, 8)}"
+        )
     if on.any():
-        levels = np.concatenate([channel.signal[on] for channel in raw.channels])
+        levels = sign * np.concatenate([channel.signal[on] for channel in raw.channels])
         axes.plot(np.tile(time[on], len(raw.channels)), levels, "k.", ms=2, label="diode on")
     axes.set(xlabel="Time from first row (s)", ylabel=with_unit("Signal", raw.unit))
     titled(axes, "All rows")

@@ -84,3 +84,5 @@ def test_raw_data_show_every_row():
     for channel in raw().channels:
         np.testing.assert_array_equal(lines(signal)[channel.name][:, 1], channel.signal)
     assert sum(map(len, lines(path).values())) == len(raw().time)
+    turned = lines(plot(raw(), invert=True).axes[0])[channel.name]
+    np.testing.assert_array_equal(turned[:, 1], -channel.signal)
