@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from skymap_cli.formats import maps, samples, sources
-from skymap_cli.formats.streams import check_output, write_output
+from skymap_cli.formats.protect import check_product
+from skymap_cli.formats.streams import write_output
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import FluxScale, RawObservation
 from skymap_cli.model.samples import SIGNAL_UNIT, Samples
@@ -90,13 +91,21 @@ def measure(skymap: SkyMap, photometry: Photometry | None = None, **options: Any
     return table
 
 
+def enable_units() -> None:
+    """Teach astropy the unit `diode`, which FITS lacks, so that `CCDData.read` takes a map."""
+    from astropy import units
+
+    if "diode" not in units.get_current_unit_registry().registry:
+        units.add_enabled_units(units.def_unit("diode", doc="The step of a noise diode"))
+
+
 def write(content: "SkyMap | Samples | Table", path: Path) -> None:
     """Write what a command would, byte for byte, and never half a file.
 
     A table from `measure` is FITS unless the name ends in `.csv`, `.json`, `.txt` or `.reg`.
     """
     path = os.fspath(path)
-    check_output(path)
+    check_product(path)
     if isinstance(content, SkyMap):
         data = maps.encode_map(content)
     elif isinstance(content, Samples):

@@ -131,7 +131,7 @@ def test_commands_holds_a_module_a_command_and_nothing_else():
 
 def test_stages_and_readers_are_packages():
     assert modules_in("stages") == {"pipeline"}
-    assert modules_in("readers") <= {"detect", "reading", "protect"}
+    assert modules_in("readers") <= {"detect", "reading"}
 
 
 def test_a_stage_is_entered_through_its_init():

@@ -52,6 +52,7 @@ def command(
     seed, adding or removing a contaminant changes nothing else.
     """
     from skymap_cli.formats.gb20m_export import export_text
+    from skymap_cli.formats.protect import check_product
     from skymap_cli.formats.streams import check_output, is_file_output, write_output
     from skymap_cli.formats.truth import truth_json, truth_path
     from skymap_cli.stages.simulate import Scene, Source, simulate
@@ -66,7 +67,7 @@ def command(
     if truth_output is not None:
         if os.path.realpath(truth_output) == os.path.realpath(output):
             raise click.UsageError("--truth and -o name the same place; give each its own")
-        check_output(truth_output)
+        check_product(truth_output)
     check_name(output, "text")
 
     sources = tuple(Source(*each) for each in source) if source or no_sources else None

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 import click
 
-from skymap_cli.formats.streams import STANDARD, check_output, input_name, is_terminal
+from skymap_cli.formats.protect import check_product
+from skymap_cli.formats.streams import STANDARD, input_name, is_terminal
 from skymap_cli.model.errors import SkymapError
 
 _BINARY = ("fits", "png", "pdf")
@@ -46,7 +47,7 @@ def check_paths(inputs: Sequence[str], output: str, *, form: str = "fits") -> li
         raise click.UsageError("no input: name a file, or pipe one in")
     if form in _BINARY and is_terminal(output):
         raise click.UsageError("will not write a binary file to a terminal: add -o FILE, or a pipe")
-    check_output(output, paths)
+    check_product(output, paths)
     check_name(output, form)
     return paths
 
