@@ -1,7 +1,7 @@
 """Gain calibration (section 3.1): from a raw observation to the samples of one channel."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import DIODE_OFF, NOT_MAPPING, Channel, FluxScale, RawObservation
 from skymap_cli.model.samples import Flag, Observation, Samples
-from skymap_cli.model.sky import separation
 from skymap_cli.model.telescopes import beam_width
 from skymap_cli.model.wording import about, counted, warn_about
 from skymap_cli.stages.calibrate.detector import dropped_out, saturated
@@ -22,14 +21,11 @@ from skymap_cli.stages.calibrate.diode import (
     step_at,
     switched_steps,
     usable_cal,
-    without_diode_rows,
 )
-from skymap_cli.stages.calibrate.positions import mended_positions
+from skymap_cli.stages.calibrate.positions import with_scans
+from skymap_cli.stages.calibrate.soundness import checked
 from skymap_cli.stages.calibrate.units import conversion
-from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES, find_frame, find_pattern, find_scans
-
-_MIN_EXTENT_BEAMS = 0.5
-"""A path that never leaves the half-power circle about its start sees one patch of sky."""
+from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES
 
 
 @dataclass(frozen=True)
@@ -51,22 +47,25 @@ class Calibration:
 def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> Samples:
     """The mapping rows, each channel divided by its diode step and then averaged.
 
-    Data that arrive calibrated and have no diode rows pass as they are. A row without a signal in
-    every channel used, and a scan too short to model, stay in the table with a flag.
+    The signal is in diode steps, K or Jy/beam; data that arrive calibrated and have no diode rows
+    pass as they are. Slews, rows without a signal in every channel used, and scans too short to
+    model stay in the table with a flag.
     """
     try:
-        return _calibrated(raw, calibration)
+        return _calibrated(checked(raw), calibration)
     except SkymapError as error:
         raise SkymapError(about(raw.source, str(error))) from error
 
 
 def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
+    if calibration.cal not in get_args(Cal) or calibration.unit not in ("diode", "K"):
+        raise SkymapError("cal must be interp, pre, post or none, and unit diode or K")
     channels = _chosen_channels(raw, calibration)
     frequency = float(np.mean([channel.frequency for channel in channels]))
     beam = calibration.beam or beam_width(raw.telescope, frequency)
     if not 1e-7 < beam <= 90:
         raise SkymapError("the beam is not known for this dish or frequency; give it with --beam")
-    raw = _with_scans(raw, beam)
+    raw, slew = with_scans(raw, beam)
     mapping = raw.scan != NOT_MAPPING
     if calibration.invert:
         channels = [_inverted(channel) for channel in channels]
@@ -97,7 +96,7 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
             signal += channel.signal[mapping] / step * factor / len(channels)
     signal[~(np.abs(signal) <= MAX_MAGNITUDE)] = np.nan
 
-    scan = _renumbered(raw.scan[mapping])
+    scan = raw.scan[mapping]
     observation = Observation(
         telescope=raw.telescope,
         object=raw.object_name,
@@ -125,7 +124,7 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
         "DEC": raw.dec[mapping],
         "DUMPS": raw.dumps[mapping],
         "SIGNAL": signal,
-        "FLAG": _flags(raw, signal, scan),
+        "FLAG": _flags(raw, signal, scan, slew[mapping]),
         "CALIBRATED": signal,
         "RA_RAW": raw.ra[mapping],
         "DEC_RAW": raw.dec[mapping],
@@ -151,40 +150,6 @@ def _chosen_channels(raw: RawObservation, calibration: Calibration) -> list[Chan
         names = ", ".join(channel.name for channel in in_band)
         raise SkymapError(f"there is no --channel {calibration.channel}; choose avg or {names}")
     return named[:1]
-
-
-def _with_scans(raw: RawObservation, beam: float) -> RawObservation:
-    """The observation with its positions mended, and its pattern and scans known."""
-    mapping = without_diode_rows(raw, beam)
-    if mapping.sum() < MIN_SCAN_SAMPLES:
-        raise SkymapError("the observation has no scans: it was cut off early, or is not a map")
-    first = np.argmax(mapping)
-    extent = separation(raw.ra[mapping], raw.dec[mapping], raw.ra[first], raw.dec[first]).max()
-    if extent < _MIN_EXTENT_BEAMS * beam:
-        raise SkymapError(
-            f"the dish stays within {extent:.2g}° with a beam of {beam:.3g}°: this is a track, "
-            "not a map, unless the beam or the unit of the positions is wrong"
-        )
-    ra, dec = mended_positions(raw, mapping, beam)
-    path = ra[mapping], dec[mapping], beam
-    pattern, frame = raw.pattern, raw.frame
-    if pattern == "unknown":
-        pattern = find_pattern(*path)
-        if pattern in ("raster", "nodding") and frame == "equatorial":
-            frame = find_frame(*path)
-    scan = np.where(mapping, raw.scan, NOT_MAPPING)
-    if np.ptp(scan[mapping]) == 0:
-        scan[mapping] = find_scans(*path, pattern)
-    else:
-        _warn_of_empty_scans(raw, scan[mapping])
-    return replace(raw, ra=ra, dec=dec, scan=scan, pattern=pattern, frame=frame)
-
-
-def _warn_of_empty_scans(raw: RawObservation, scan: Ints) -> None:
-    rises = np.diff(scan)
-    rises = rises[rises != 0]
-    if (rises > 0).all() and median(rises) == 1 and (empty := np.sum(rises - 1)):
-        warn_about(raw.source, f"the scan numbers skip {counted(empty, 'empty scan')}")
 
 
 def _inverted(channel: Channel) -> Channel:
@@ -218,24 +183,31 @@ def _sizes(steps: list[Step]) -> tuple[float, ...]:
     return () if np.isnan(sizes).all() else sizes
 
 
-def _renumbered(scan: Ints) -> Ints:
-    return np.concatenate([[0], np.cumsum(np.diff(scan) != 0)]).astype(np.int64)
-
-
-def _flags(raw: RawObservation, signal: Floats, scan: Ints) -> Ints:
+def _flags(raw: RawObservation, signal: Floats, scan: Ints, slew: Mask) -> Ints:
     bad = np.isnan(signal)
-    short = np.bincount(scan, ~bad) < MIN_SCAN_SAMPLES
+    usable = ~bad & ~slew
+    short = np.bincount(scan, usable) < MIN_SCAN_SAMPLES
     if np.count_nonzero(~short) < 2:
         raise SkymapError(
             f"a map needs two scans of {MIN_SCAN_SAMPLES} good samples or more, and this has "
-            f"{np.count_nonzero(~short)}; was it cut off, or is it a single sweep?"
+            f"{np.count_nonzero(~short)}; {_why_so_few(scan, bad, slew)}"
         )
-    if bad.any():
-        warn_about(raw.source, f"left out {counted(bad.sum(), 'sample')} with no usable signal")
+    if lost := np.count_nonzero(bad & ~slew):
+        warn_about(raw.source, f"left out {counted(lost, 'sample')} with no usable signal")
     if short.any():
         warn_about(
             raw.source,
             f"left out {counted(short.sum(), 'scan')} of under {MIN_SCAN_SAMPLES} good samples "
-            f"({counted(np.sum(short[scan] & ~bad), 'sample')})",
+            f"({counted(np.sum(short[scan] & usable), 'sample')})",
         )
-    return np.asarray(bad * int(Flag.BAD_SIGNAL) | short[scan] * int(Flag.SHORT_SCAN))
+    flags = {Flag.BAD_SIGNAL: bad, Flag.SHORT_SCAN: short[scan] & ~slew, Flag.SLEW: slew}
+    return np.asarray(sum(rows * int(flag) for flag, rows in flags.items()))
+
+
+def _why_so_few(scan: Ints, bad: Mask, slew: Mask) -> str:
+    sizes = np.bincount(scan, ~slew)
+    if np.count_nonzero(sizes >= MIN_SCAN_SAMPLES) > 1:
+        return f"{bad.sum():,} of its {counted(len(bad), 'sample')} have no usable signal"
+    if len(sizes) > 2:
+        return f"its {len(sizes):,} scans have about {median(sizes):.0f} each, too few to model"
+    return "it is a single sweep, or was cut off; list the files of all its sweeps together"

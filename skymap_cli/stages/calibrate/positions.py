@@ -1,13 +1,20 @@
-"""Mending the recorded positions: stale readings, wild ones, and a noisy declination."""
+"""The path of the dish, mended of stale, wild and noisy readings, and cut into scans."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import NOT_MAPPING, RawObservation
-from skymap_cli.model.sky import angles, unit_vectors
+from skymap_cli.model.sky import angles, separation, unit_vectors
 from skymap_cli.model.wording import counted, warn_about
+from skymap_cli.stages.calibrate.diode import without_diode_rows
 from skymap_cli.stages.calibrate.running import running_line
+from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES, find_frame, find_scans
 
+_MIN_EXTENT_BEAMS = 0.5
+"""A path that never leaves the half-power circle about its start sees one patch of sky."""
 _SMOOTHING_ROWS = 21
 """Cuts an encoder's noise to a fifth, over a stretch in which the dish's speed is steady."""
 _PARKED_ROWS = 20
@@ -18,27 +25,69 @@ _WILD_STEPS = 20.0
 """No dish slews this many times faster than it scans, there and back within two samples."""
 
 
-def mended_positions(raw: RawObservation, mapping: Mask, beam: float) -> tuple[Floats, Floats]:
-    """RA and Dec of every row. Those of `mapping` rows are mended, with a warning."""
+def with_scans(raw: RawObservation, beam: float) -> tuple[RawObservation, Mask]:
+    """The observation with positions mended, pattern known and scans numbered; and its slews."""
+    mapping = without_diode_rows(raw, beam)
+    _require_a_map(raw, mapping, beam)
     vectors = unit_vectors(raw.ra, raw.dec)
-    wild = _wild(vectors, mapping, beam)
-    stale = _stale(raw, mapping)
-    if count := np.count_nonzero(stale & mapping):
+    wild, stale = _wild(vectors, mapping, beam), _stale(raw, mapping)
+    ra, dec = _mended(raw, vectors, wild | stale, mapping)
+    found = find_scans(
+        ra[mapping], dec[mapping], raw.time[mapping], beam, raw.scan[mapping], raw.pattern
+    )
+    scan, slew = np.full(len(ra), NOT_MAPPING), np.zeros(len(ra), dtype=bool)
+    scan[mapping], slew[mapping] = found.number, found.slew
+    scanning, frame = mapping & ~slew, raw.frame
+    if _few_spots(vectors[:, scanning], beam):
+        raise SkymapError(
+            "the dish only moves between a few points, as in an on-off or a nod: this is not a map"
+        )
+    if raw.pattern == "unknown" and found.pattern in ("raster", "nodding"):
+        frame = find_frame(ra[scanning], dec[scanning], beam) if frame == "equatorial" else frame
+    if count := np.count_nonzero(stale & scanning):
         warn_about(
             raw.source,
             f"{count:,} of {counted(mapping.sum(), 'sample')} repeat the position before; "
             "interpolated their positions in time",
         )
-    if wild.any():
+    if count := np.count_nonzero(wild):
         warn_about(
-            raw.source,
-            f"interpolated {counted(wild.sum(), 'position')} far off the path of the dish",
+            raw.source, f"interpolated {counted(count, 'position')} far off the path of the dish"
         )
+    rises = np.diff(raw.scan[mapping])
+    rises = rises[rises != 0]
+    if (rises > 0).all() and median(rises) == 1 and (empty := np.sum(rises - 1)):
+        warn_about(raw.source, f"the scan numbers skip {counted(empty, 'empty scan')}")
+    return replace(raw, ra=ra, dec=dec, scan=scan, pattern=found.pattern, frame=frame), slew
+
+
+def _require_a_map(raw: RawObservation, mapping: Mask, beam: float) -> None:
+    if mapping.sum() < MIN_SCAN_SAMPLES:
+        raise SkymapError("the observation has no scans: it was cut off early, or is not a map")
+    first = np.argmax(mapping)
+    extent = separation(raw.ra[mapping], raw.dec[mapping], raw.ra[first], raw.dec[first]).max()
+    if extent < _MIN_EXTENT_BEAMS * beam:
+        raise SkymapError(
+            f"the dish stays within {extent:.2g}° with a beam of {beam:.3g}°: this is a track, "
+            "not a map, unless the beam or the unit of the positions is wrong"
+        )
+
+
+def _few_spots(vectors: Floats, beam: float) -> bool:
+    """Whether five spots a tenth of a beam in radius hold all the rows."""
+    for _ in range(5):
+        vectors = vectors[:, _distances(vectors, vectors[:, :1]) > beam / 10]
+    return not vectors.size
+
+
+def _mended(
+    raw: RawObservation, vectors: Floats, bad: Mask, mapping: Mask
+) -> tuple[Floats, Floats]:
     ra, dec = raw.ra.copy(), raw.dec.copy()
-    rows = np.flatnonzero((stale | wild) & mapping)
-    if len(rows):
-        known = np.flatnonzero(~(stale | wild))
-        ra[rows], dec[rows] = angles(_interpolated(raw, vectors, rows, known, mapping))
+    if len(rows := np.flatnonzero(bad & mapping)):
+        ra[rows], dec[rows] = angles(
+            _interpolated(raw, vectors, rows, np.flatnonzero(~bad), mapping)
+        )
     if raw.noisy_declination:
         for scan in runs(np.where(mapping, raw.scan, NOT_MAPPING)):
             if mapping[scan.start]:
@@ -66,11 +115,28 @@ def _stale(raw: RawObservation, mapping: Mask) -> Mask:
     """Rows that repeat the position before because the pointing had not been read again."""
     repeats = np.concatenate([[False], (np.diff(raw.ra) == 0) & (np.diff(raw.dec) == 0)])
     within_scan = mapping[1:] & mapping[:-1] & (np.diff(raw.scan) == 0)
-    if not (repeats[1:] & within_scan).any():
+    if not (repeats[1:] & within_scan).any() or _dwells(
+        raw, repeats[1:], mapping[1:] & mapping[:-1]
+    ):
         return np.zeros(len(mapping), dtype=bool)
     lengths = np.diff(run_edges(np.cumsum(~repeats)))
     parked = lengths > max(_PARKED_ROWS, 5 * median(lengths))
     return np.asarray(repeats & ~np.repeat(parked, lengths))
+
+
+def _dwells(raw: RawObservation, repeats: Mask, steps: Mask) -> bool:
+    """Whether the dish really stands at each position that repeats, as on a grid of points.
+
+    Then a move takes half as long again as a sample, or the signal changes at the moves: they
+    hold more of its largest steps than chance allows, by 4 σ.
+    """
+    moves, waits = ~repeats[steps], np.diff(raw.time)[steps]
+    if median(waits[moves]) > 1.5 * median(waits[~moves]):
+        return True
+    changes = np.abs(np.diff(raw.channels[0].signal))[steps]
+    largest = moves[np.argsort(-changes, kind="stable")[: len(changes) // 10 + 1]]
+    share = moves.mean()
+    return bool(largest.mean() - share > 4 * np.sqrt(share * (1 - share) / len(largest)))
 
 
 def _interpolated(

@@ -1,126 +1,183 @@
-"""The pattern of a map and its scans, found from the path of the dish.
+"""The pattern of a map, its scans, and the slews between them, found from the path of the dish.
 
 Lengths are in beams. A scan of a raster or a nodding runs from one reversal to the next, of a
 daisy from rim to rim (Figure 25), and of a spiral once round, so that in every pattern a scan
 lies beside the one before it.
 """
 
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from skymap_cli.model.arrays import Floats, Ints, median, runs
-from skymap_cli.model.raw import NOT_MAPPING, Frame, Pattern
+from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
+from skymap_cli.model.raw import Frame, Pattern
 from skymap_cli.model.sky import Plane, middle, to_frame, wrap
-
-Path = NDArray[np.complex128]
-"""Positions as x + iy."""
+from skymap_cli.stages.geometry.strides import Path, middle_of, stride_length, strides, waiting
+from skymap_cli.stages.geometry.sweeps import leg_numbers, slewing
 
 MIN_SCAN_SAMPLES = 5
 """A local quadratic needs three samples, and more to tell a source from the background."""
-_STRIDE_BEAMS = 0.3
-"""Directions are taken over this much of the path, so that jitter does not set them."""
 _PARALLEL = 0.5
 """Half way between scans that are all parallel (1) and a daisy's or a spiral's (0)."""
 _ALIGNED_DEG = 2.0
 """Wider than a raster's own tilt from its axis, and seldom met by chance in another frame."""
-_REVERSAL_BEAMS = 0.5
-"""Further than jitter or overshoot takes a dish back, and shorter than any scan."""
+_WIDE_DEG = 30.0
+"""Across a smaller field, scans are straight enough in any frame."""
+_FIELD_RADII = 2.5
+"""In median distances from the middle: every pattern ends within two, and beyond are slews."""
+_FOLDED = 1.8
+"""A numbered scan that travels this many times its own width holds several sweeps."""
 
 
-def find_pattern(ra: Floats, dec: Floats, beam: float) -> Pattern:
-    """The pattern that a path follows; `unknown` if it is none of the four."""
-    path = _on_plane(ra, dec, beam)
-    start, step = _strides(path)
-    if not len(step):
-        return "unknown"
-    if abs(_mean_axis(step)) > _PARALLEL:
-        return "nodding" if _advances_during_scans(_along_axis(ra, dec, beam)) else "raster"
-    outward = np.mean(np.abs(np.cos(np.angle(step) - np.angle(start + step / 2 - _centre(path)))))
-    if outward < 0.35:
-        return "spiral"
-    radius = np.abs(path - path.mean())
-    closest = radius[[row for row, top in _reversals(radius, radius.max() / 3) if not top]]
-    return "daisy" if median(closest) < radius.max() / 6 else "unknown"
+@dataclass(frozen=True)
+class Scans:
+    """What a path shows."""
+
+    pattern: Pattern
+    number: Ints
+    """Of each row, from 0. A slew has that of the scan next to it."""
+    slew: Mask
+    """The rows of slews, turns and waits."""
+
+
+def find_scans(
+    ra: Floats, dec: Floats, time: Floats, beam: float, given: Ints, pattern: Pattern = "unknown"
+) -> Scans:
+    """The scans along a path. The `given` numbers stand, if each is of one sweep."""
+    x, y = Plane.around(ra, dec, beam).project(ra, dec)
+    plane = x + 1j * y
+    marks = strides(plane)
+    slew = waiting(plane, marks)
+    moving = np.flatnonzero(~slew)
+    if slew.any():
+        ra, dec, plane, given = ra[moving], dec[moving], plane[moving], given[moving]
+        time = np.cumsum(np.diff(time, prepend=time[0])[moving])
+        marks = strides(plane)
+    flat = plane if pattern in ("daisy", "spiral") else _straightened(ra, dec, beam, plane, marks)
+    found = _pattern(plane[marks], flat[marks]) if pattern == "unknown" else pattern
+    numbered = np.ptp(given) > 0 and (found == "spiral" or _are_sweeps(flat, marks, given))
+    if found in ("daisy", "spiral"):
+        leg, off = (_petals if found == "daisy" else _turns)(plane, marks)
+        leg = given if numbered else leg
+    else:
+        leg = given if numbered else _once_round(leg_numbers(flat), ra)
+        off = slewing(flat, time, leg)
+    edges = run_edges(leg)
+    kept = np.add.reduceat(~off, edges[:-1])
+    # A leg of a few rows is a turn, unless the file calls it a scan or most legs are as short.
+    turns = not numbered and median(np.repeat(kept, kept)) >= MIN_SCAN_SAMPLES
+    stubs = turns & (kept < MIN_SCAN_SAMPLES)
+    spans = _spans(plane, edges)
+    parked = spans < max(stride_length(plane), min(1.0, median(spans) / 10))
+    parked &= np.diff(moving[edges[:-1]], append=len(slew)) >= MIN_SCAN_SAMPLES
+    slew[moving] = off | np.repeat(stubs | parked, np.diff(edges))
+    scanning = np.flatnonzero(~slew[moving])
+    number = np.searchsorted(
+        moving[scanning[run_edges(leg[scanning])[1:-1]]], np.arange(len(slew)), side="right"
+    )
+    if found == "raster" and pattern == "unknown" and _advances(flat[scanning], leg[scanning]):
+        found = "nodding"
+    return Scans(found, number.astype(np.int64), slew)
 
 
 def find_frame(ra: Floats, dec: Floats, beam: float) -> Frame:
     """The frame along one of whose axes parallel scans run; equatorial if there is none."""
     frames: tuple[Frame, ...] = ("equatorial", "galactic")
     for frame in frames:
+        lon, lat = to_frame(ra, dec, frame)
+        lon0, lat0 = middle(lon, lat)
         # Scans along a meridian are straight in plain longitude, the 20 m's in the sinusoidal one.
-        steps = (_strides(_sinusoidal(ra, dec, beam, frame, plain))[1] for plain in (False, True))
-        for step in steps:
-            if len(step) and abs(np.angle(_mean_axis(step) ** 2, deg=True)) / 4 < _ALIGNED_DEG:
+        for parallel in (lat, lat0):
+            path: Path = (
+                np.asarray(wrap(lon - lon0) * np.cos(np.radians(parallel)) + 1j * lat) / beam
+            )
+            axis = _mean_axis(np.diff(path[strides(path)]))
+            if abs(np.angle(axis**2, deg=True)) / 4 < _ALIGNED_DEG:
                 return frame
     return "equatorial"
 
 
-def find_scans(ra: Floats, dec: Floats, beam: float, pattern: Pattern) -> Ints:
-    """A scan number for each position, or `NOT_MAPPING` in a raster's turn-arounds."""
-    path = _on_plane(ra, dec, beam)
-    if pattern == "spiral":
-        return _numbered(_turns(path - _centre(path)), len(path), MIN_SCAN_SAMPLES)
-    if pattern == "daisy":
-        radius = np.abs(path - path.mean())
-        tips = [row for row, top in _reversals(radius, radius.max() / 3) if top]
-        return _numbered(tips, len(path), MIN_SCAN_SAMPLES)
-    path = _along_axis(ra, dec, beam)
-    scan = _numbered(_scan_starts(path), len(path))
-    return _without_turn_arounds(path, scan) if pattern == "raster" else scan
-
-
-def _on_plane(ra: Floats, dec: Floats, beam: float) -> Path:
-    x, y = Plane.around(ra, dec, beam).project(ra, dec)
-    return np.asarray(x + 1j * y)
-
-
-def _sinusoidal(ra: Floats, dec: Floats, beam: float, frame: Frame, plain: bool = False) -> Path:
-    lon, lat = to_frame(ra, dec, frame)
-    lon0, lat0 = middle(lon, lat)
-    x = wrap(lon - lon0) * np.cos(np.radians(lat0 if plain else lat))
-    return np.asarray((x + 1j * (lat - lat0)) / beam)
-
-
-def _along_axis(ra: Floats, dec: Floats, beam: float) -> Path:
-    """The path turned so that its scans run along x."""
-    path = _sinusoidal(ra, dec, beam, find_frame(ra, dec, beam))
-    _, step = _strides(path)
-    return np.asarray(path * np.exp(-0.5j * np.angle(_mean_axis(step)))) if len(step) else path
-
-
-def _strides(path: Path) -> tuple[Path, Path]:
-    """Where each stride starts, and where it leads from there."""
-    lags = 2 ** np.arange(max(len(path) // 16, 1).bit_length())
-    lag = next((n for n in lags if median(np.abs(path[n:] - path[:-n])) > _STRIDE_BEAMS), lags[-1])
-    step = path[lag:] - path[:-lag]
-    moving = np.abs(step) > median(np.abs(step)) / 4
-    return path[:-lag][moving], step[moving]
-
-
-def _mean_axis(step: Path) -> complex:
+def _mean_axis(steps: Path) -> complex:
     """The mean of the steps' doubled directions: its length is 1 if all are parallel."""
-    return complex(np.mean(np.exp(2j * np.angle(step))))
+    return complex(np.mean(np.exp(2j * np.angle(steps)))) if len(steps) else 0j
 
 
-def _centre(path: Path) -> complex:
-    """The point that a spiral winds round: nearest, by least squares, to its path's normals."""
-    start, step = _strides(path)
-    if not len(step):
-        return complex(path.mean())
-    ahead = step / np.abs(step)
-    offsets = ((start + step / 2) * ahead.conj()).real
-    x, y = np.linalg.lstsq(np.column_stack([ahead.real, ahead.imag]), offsets)[0]
-    return complex(x, y)
+def _in_field(path: Path) -> Mask:
+    """The steps that do not lie far outside the pattern."""
+    radius = np.abs(path - middle_of(path))
+    return np.asarray(np.maximum(radius[1:], radius[:-1]) <= _FIELD_RADII * median(radius))
 
 
-def _turns(path: Path) -> list[int]:
-    """The rows at which turns start, counted from the rim, where the angle is well defined."""
-    outward = abs(path[0]) < abs(path[-1])
-    angle = np.unwrap(np.angle(path[::-1] if outward else path))
-    turns = np.maximum.accumulate(np.abs(angle - angle[0]) // (2 * np.pi))
-    return [rows.start for rows in runs(turns[::-1] if outward else turns)[1:]]
+def _straightened(ra: Floats, dec: Floats, beam: float, plane: Path, marks: Ints) -> Path:
+    """The path on the plane or in longitude and latitude, wherever its scans are most parallel."""
+    paths, inside = [plane], _in_field(plane[marks])
+    wide = (
+        np.abs(plane).max() * beam > _WIDE_DEG / 2 and abs(_mean_axis(np.diff(plane[marks]))) < 0.9
+    )
+    frames: tuple[Frame, ...] = ("equatorial", "galactic")
+    for frame in frames[: 1 + wide]:
+        lon, lat = to_frame(ra, dec, frame)
+        # Round a pole, a daisy's petals would all be meridians.
+        if abs(lat0 := median(lat)) < 80:
+            paths.append((np.unwrap(lon, period=360) * np.cos(np.radians(lat0)) + 1j * lat) / beam)
+    return max(paths, key=lambda path: abs(_mean_axis(np.diff(path[marks])[inside])))
+
+
+def _pattern(plane: Path, flat: Path) -> Pattern:
+    """The pattern of a path given by its strides. A nodding passes for a raster."""
+    inside = _in_field(plane)
+    if inside.sum() < MIN_SCAN_SAMPLES:
+        return "unknown"
+    if abs(_mean_axis(np.diff(flat)[inside])) > _PARALLEL:
+        return "raster"
+    around = plane - _hub(plane)
+    winding = np.angle(around[1:] * around[:-1].conj())[inside].sum() / (2 * np.pi)
+    if np.mean(_outward(around)[inside]) < 0.35 and abs(winding) > 1.5:
+        return "spiral"
+    radius = np.abs(plane - middle_of(plane))
+    rim = radius[1:][inside].max()
+    closest = radius[[row for row, top in _reversals(radius, rim / 3) if not top]]
+    return "daisy" if median(closest) < rim / 6 else "unknown"
+
+
+def _spans(path: Path, edges: Ints) -> Floats:
+    """The diagonal of the box round each stretch of a path."""
+    x, y = (
+        np.maximum.reduceat(axis, edges[:-1]) - np.minimum.reduceat(axis, edges[:-1])
+        for axis in (path.real, path.imag)
+    )
+    return np.asarray(np.hypot(x, y))
+
+
+def _are_sweeps(path: Path, marks: Ints, given: Ints) -> bool:
+    """Whether the usual numbered scan is one sweep: not a whole map, nor one point of a grid."""
+    edges, steps = run_edges(given), np.zeros(len(path))
+    own = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+    steps[marks[1:]] = np.abs(np.diff(path[marks])) * (np.diff(own[marks]) == 0)
+    travelled, spans = np.add.reduceat(steps, edges[:-1]), _spans(path, edges)
+    single = (spans > stride_length(path)) & (travelled < _FOLDED * spans)
+    return bool(np.mean(single[own]) > 0.5)
+
+
+def _once_round(leg: Ints, ra: Floats) -> Ints:
+    """Cut a leg each time that it has circled the sky, as under a dish that is never turned."""
+    lon = np.unwrap(ra, period=360)
+    laps = np.abs(lon - lon[np.searchsorted(leg, leg)] + 1e-9) // 360
+    return np.cumsum((np.diff(leg, prepend=0) != 0) | (np.diff(laps, prepend=0) > 0))
+
+
+def _advances(path: Path, leg: Ints) -> bool:
+    """Whether the path goes to and fro and moves sideways all the time, as a transit dish does."""
+    edges = run_edges(leg)
+    quarter = np.diff(edges) // 4
+    first, last = path[edges[:-1] + quarter], path[edges[1:] - 1 - quarter]
+    chords = last - first
+    if not median((chords[1:] * chords[:-1].conj()).real) < 0:
+        return False
+    across = np.exp(-0.5j * np.angle(_mean_axis(chords)))
+    during = 2 * float(np.mean((chords * across).imag))
+    between = float(np.mean((np.diff(first + last) * across).imag)) / 2
+    return during * between > 0.5 * between**2
 
 
 def _reversals(values: Floats, least: float) -> list[tuple[int, bool]]:
@@ -141,47 +198,72 @@ def _reversals(values: Floats, least: float) -> list[tuple[int, bool]]:
     return found
 
 
-def _scan_starts(path: Path) -> list[int]:
-    """The first row after each reversal along x, or after each flight back to the start."""
-    steps = np.diff(path)
-    usual = median(np.abs(steps.real))
-    turns = [row for row, _ in _reversals(path.real, max(_REVERSAL_BEAMS, 2 * usual))]
-    starts: list[int] = []
-    for row in turns:
-        # The extreme row ends a scan if the step after it is the one less like a scan's own.
-        into, out = (abs(abs(step.real) - usual) + abs(step.imag) for step in steps[row - 1 :][:2])
-        start = row + 1 if out >= into else row
-        if not starts or start > starts[-1]:
-            starts.append(start)
-    return starts
-
-
-def _numbered(starts: list[int], length: int, shortest: int = 1) -> Ints:
+def _numbered(starts: list[int], length: int) -> Ints:
     """Scan numbers from the rows at which scans start. A stub joins the scan next to it."""
     kept = [0]
     for start in starts:
-        if start - kept[-1] >= shortest and length - start >= shortest:
+        if min(start - kept[-1], length - start) >= MIN_SCAN_SAMPLES:
             kept.append(start)
     return np.searchsorted(kept[1:], np.arange(length), side="right").astype(np.int64)
 
 
-def _advances_during_scans(path: Path) -> bool:
-    """Whether the path moves sideways all the time, as a transit dish does, or between scans."""
-    edges = [0, *_scan_starts(path), len(path)]
-    quarters = np.array([(a + (b - a) // 4, b - 1 - (b - a) // 4) for a, b in pairwise(edges)])
-    first, last = path.imag[quarters.T]
-    during = 2 * float(np.mean(last - first))
-    between = float(np.mean(np.diff((first + last) / 2))) if len(first) > 1 else 0.0
-    return during * between > 0.5 * between**2
+def _petals(path: Path, marks: Ints) -> tuple[Ints, Mask]:
+    """A daisy's scans, and its slews: whatever does not run from rim to rim through the middle."""
+    centre = middle_of(path[marks])
+    radius = np.abs(path - centre)
+    tips = [row for row, top in _reversals(radius, median(radius[marks]) / 2) if top]
+    rim = median(radius[tips]) if len(tips) > 2 else radius.max()
+    leg = _numbered(tips, len(path))
+    off = np.ones(len(path), dtype=bool)
+    for rows in runs(leg):
+        inside = rows.start + np.flatnonzero(radius[rows] < 1.25 * rim)
+        if len(inside) and radius[inside].min() < rim / 3 < radius[inside[[0, -1]]].min() / 1.5:
+            off[inside] = False
+    if off.mean() > 0.5:
+        off[:] = False
+    # The mean of whole petals is nearer their centre than the median is.
+    radius = np.abs(path[~off] - path[~off].mean())
+    tips = [row for row, top in _reversals(radius, radius.max() / 3) if top]
+    resumes = np.flatnonzero(np.diff(np.flatnonzero(~off)) > 1) + 1
+    leg[~off] = _numbered(sorted([*tips, *resumes]), len(radius))
+    leg[off] = -1
+    return leg, off
 
 
-def _without_turn_arounds(path: Path, scan: Ints) -> Ints:
-    """Mark the rows at each end of a scan that the dish passed while moving sideways."""
-    steps = np.diff(path)
-    along = np.abs(steps.real) > np.minimum(np.abs(steps.imag), median(np.abs(steps.real)) / 2)
-    marked = np.full(len(scan), NOT_MAPPING)
-    for rows in runs(scan):
-        moves = rows.start + np.flatnonzero(along[rows.start : rows.stop - 1])
-        if len(moves):
-            marked[moves[0] : moves[-1] + 2] = scan[rows.start]
-    return marked
+def _outward(around: Path) -> Floats:
+    """The share of each step that leads toward the origin or away from it."""
+    return np.asarray(np.abs(np.cos(np.angle(np.diff(around) * (around[1:] + around[:-1]).conj()))))
+
+
+def _hub(path: Path) -> complex:
+    """The point that a spiral winds round: nearest, by least squares, to its strides' normals."""
+    ahead = np.exp(1j * np.angle(np.diff(path)))
+    offsets = ((path[1:] + path[:-1]) / 2 * ahead.conj()).real
+    hub = middle_of(path)
+    for _ in range(2):
+        round_ = _outward(path - hub) < 0.5
+        normals = np.column_stack([ahead.real, ahead.imag])[round_]
+        hub = complex(*np.linalg.lstsq(normals, offsets[round_])[0]) if round_.any() else hub
+    return hub
+
+
+def _turns(path: Path, marks: Ints) -> tuple[Ints, Mask]:
+    """A spiral's turns, and its slews: the stretches that cut across a beam's width of them."""
+    path = path - _hub(path[marks])
+    radius, off = np.abs(path), np.zeros(len(path), dtype=bool)
+    radial = _outward(path[marks]) > 0.5
+    for steps in runs(radial):
+        first, last = marks[steps.start], marks[steps.stop]
+        if radial[steps.start] and np.ptp(radius[first : last + 1]) > 1:
+            off[first + 1 : last] = True
+    for rows in runs(off) if off.any() else []:
+        off[rows] |= np.ptp(np.unwrap(np.angle(path[rows]))) < np.pi
+    if off.mean() > 0.5:
+        off[:] = False
+    # Turns are counted from the rim, where the angle is well defined.
+    order = -1 if radius[~off][0] < radius[~off][-1] else 1
+    angle = np.unwrap(np.angle(path[~off][::order]))
+    turns = np.maximum.accumulate(np.abs(angle - angle[0]) // (2 * np.pi))[::order]
+    leg = np.full(len(path), -1)
+    leg[~off] = _numbered(run_edges(turns)[1:-1].tolist(), len(turns))
+    return leg, off

@@ -10,7 +10,7 @@ from skymap_cli.model.sky import separation
 from skymap_cli.readers.common.rows import take
 from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.calibrate.running import running_line
-from skymap_cli.stages.geometry.scans import find_pattern, find_scans
+from skymap_cli.stages.geometry.scans import find_scans
 from tests.readers.made import BEAM, observed, with_warnings
 
 _PLACES = [{}, {"ra": 0.0, "dec": 75.0}, {"frame": "galactic"}]
@@ -53,9 +53,9 @@ def test_rasters_at_any_angle_and_in_one_direction(angle, one_way):
     scan, step = np.divmod(np.arange(20 * 30), 30)
     along = np.where((scan % 2 == 0) | one_way, step, 29 - step)
     path = 0.15 * (along + 1j * scan) * np.exp(1j * np.radians(angle))
-    ra, dec = 100 + path.real, path.imag
-    assert find_pattern(ra, dec, BEAM) == "raster"
-    assert find_scans(ra, dec, BEAM, "raster").tolist() == scan.tolist()
+    scans = find_scans(100 + path.real, path.imag, np.arange(len(scan)) / 10, BEAM, 0 * scan)
+    assert scans.pattern == "raster" and not scans.slew.any()
+    assert scans.number.tolist() == scan.tolist()
 
 
 @pytest.mark.parametrize("place", _PLACES)
