@@ -79,13 +79,28 @@ def whole_ranges(text: str) -> tuple[tuple[int, int], ...]:
     return tuple(ranges)
 
 
-def site_angle(word: str, sides: str) -> float:
-    """Degrees of `-71.09`, `71.09 W` or `71:05:24W`, with `sides` NS or EW. Else ValueError."""
-    word = word.replace("−", "-").strip()
+def site_from(north: str, east: str, height: str = "") -> tuple[float, float, float]:
+    """Latitude and longitude in degrees, and height in metres. Anything else raises ValueError."""
+    given = ",".join(filter(None, (north, east, height)))[:60]
+    try:
+        metres = float(height.strip().removesuffix("m").replace(",", ".") or 0)
+        site = _site_angle(north, "NS"), _site_angle(east, "EW"), metres
+    except ValueError:
+        raise ValueError(
+            f"must be in degrees and metres, as 42.36,-71.09,20 is; not {given!r}"
+        ) from None
+    if not (abs(site[0]) <= 90 and abs(site[1]) <= 360 and abs(metres) <= 10_000):
+        raise ValueError(f"must be a place on Earth, with the latitude first; not {given!r}")
+    return site
+
+
+def _site_angle(word: str, sides: str) -> float:
+    """Degrees of `-71.09`, `71.09 W` or `71:05:24W`, with `sides` NS or EW."""
+    word = word.replace("−", "-").replace(",", ".").strip()
     # After minutes, a small s stands for seconds.
     side = "" if re.search(r"m[\d. ]+s$", word) else word[-1:].upper()
     if side and side in sides and word[0] not in "+-":
-        return site_angle(f"{'+-'[sides.index(side)]}{word[:-1]}", sides)
+        return _site_angle(f"{'+-'[sides.index(side)]}{word[:-1]}", sides)
     found = sexagesimal(word)
     return (
         found[0] if found and found[1] != "hour" else float(word.removesuffix("deg").rstrip(" °"))

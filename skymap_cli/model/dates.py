@@ -13,8 +13,13 @@ def to_mjd(date: datetime) -> float:
     return (date - _MJD_ZERO) / _DAY
 
 
+def to_date(mjd: float) -> datetime:
+    """The date of an MJD to the second, with no time zone."""
+    return _MJD_ZERO + timedelta(seconds=round(mjd * 86400))
+
+
 def iso_date(mjd: float) -> str:
     """An MJD to the second, as `DATE-OBS` spells it; empty if it is not a date."""
     if not 0 <= mjd < to_mjd(datetime(9999, 1, 1)):
         return ""
-    return (_MJD_ZERO + timedelta(seconds=round(mjd * 86400))).isoformat()
+    return to_date(mjd).isoformat()

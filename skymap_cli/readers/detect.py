@@ -8,7 +8,7 @@ from skymap_cli.formats.fits import is_fits, open_fits
 from skymap_cli.formats.streams import STANDARD, input_name, naming, open_input
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import RawObservation
-from skymap_cli.readers import discos
+from skymap_cli.readers import discos, table
 from skymap_cli.readers.common import folders
 from skymap_cli.readers.common.fits_tables import find_table
 from skymap_cli.readers.common.text import read_text
@@ -18,7 +18,7 @@ from skymap_cli.readers.reading import Reading
 
 __all__ = ["Reading", "read_raw"]
 
-_Part = RawObservation | sdfits.SdfitsFile | md2.Md2File | discos.DiscosScan
+_Part = RawObservation | sdfits.SdfitsFile | md2.Md2File | discos.DiscosScan | table.TableFile
 _P = TypeVar("_P")
 _DEFAULTS = Reading()
 _NOT_DATA = {
@@ -51,6 +51,8 @@ def read_raw(paths: Sequence[str], reading: Reading = _DEFAULTS) -> list[RawObse
     gather(_chains(scans, discos.discos_continues), discos.discos_observation)
     pairs = _chains(_of_kind(parts, md2.Md2File), md2.other_polarisation, longest=2)
     gather(pairs, md2.md2_observation)
+    tables = table.table_groups(_of_kind(parts, table.TableFile))
+    gather(tables, lambda files: table.joined_tables(files, reading))
     return [raw for _, raw in sorted(found, key=lambda entry: entry[0])]
 
 
@@ -114,10 +116,7 @@ def _read_fits(stream: IO[bytes], name: str, reading: Reading) -> _Part:
             return sdfits.read_sdfits(hdus, name, reading)
         if find_table(hdus, discos.TABLE) is not None:
             return discos.read_discos(hdus, name, None)
-        from skymap_cli.readers.table import fits_columns, table_observation
-
-        columns, keys = fits_columns(hdus)
-    return table_observation(columns, keys, name, reading)
+        return table.read_fits_table(hdus, name, reading)
 
 
 def _read_text(stream: IO[bytes], name: str, reading: Reading) -> _Part:
@@ -130,7 +129,4 @@ def _read_text(stream: IO[bytes], name: str, reading: Reading) -> _Part:
         return read_gb20m_text(text, name)
     if md2.is_md2(text):
         return md2.read_md2(text, name, reading)
-    from skymap_cli.readers.table import table_observation
-    from skymap_cli.readers.table.delimited import read_delimited
-
-    return table_observation(*read_delimited(text, name), name, reading)
+    return table.read_text_table(text, name, reading)

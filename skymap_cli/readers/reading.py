@@ -10,7 +10,26 @@ FrequencyRange = tuple[float, float]
 Site = tuple[float, float, float]
 """Latitude and longitude in degrees, north and east positive, and height in metres."""
 
-ROLES = ("time", "date", "ra", "dec", "glon", "glat", "signal", "scan", "valid", "diode", "dumps")
+ROLES = (
+    "time",
+    "date",
+    "ra",
+    "dec",
+    "glon",
+    "glat",
+    "signal",
+    "scan",
+    "valid",
+    "diode",
+    "dumps",
+    "az",
+    "el",
+    "ha",
+    "frame",
+    "equinox",
+    "zone",
+    "object",
+)
 """What a column of a plain table can hold."""
 _OPTIONS = {"columns": "column", "flag_channels": "no-flag-channels"}
 """The fields of `Reading` whose option has another name."""
@@ -26,13 +45,16 @@ class Reading:
     columns: tuple[tuple[str, str], ...] = ()
     """Pairs of a role and the name or number of its column; `signal` may be repeated."""
     ra_unit: Literal["deg", "hour", "rad"] | None = None
-    """The unit of a table's right ascension; `rad` holds for declination too."""
+    """The unit of a table's right ascension or hour angle; `rad` holds for both coordinates."""
     date_order: Literal["dmy", "mdy"] | None = None
     """How to read a date such as 01/02/2024."""
     frequency: float | None = None
     """The observing frequency of a plain table, MHz."""
     date: str | None = None
-    """The date of a `.md2` file or a plain table, as YYYY-MM-DD."""
+    """The date of a `.md2` file or a plain table, as YYYY-MM-DD.
+
+    YYYY-MM-DDTHH:MM:SS gives the time of a table's first row too.
+    """
     telescope: str | None = None
     """The name of the dish that a plain table is from."""
     site: Site | None = None
@@ -47,6 +69,8 @@ class Reading:
     """Whether to leave out spectral channels that carry interference."""
     band: int | None = None
     """The one band that is wanted, from 1, so that a spectral reader may skip the others."""
+    time_zone: str | None = None
+    """The zone of a table's times that name none plainly: `-06:00`, `EST` or `Europe/Rome`."""
 
     def wants_scan(self, number: float) -> bool:
         """Whether a scan is among `scan_numbers`, or none were given."""

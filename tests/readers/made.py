@@ -145,7 +145,7 @@ def md2_text(raw, channels=(0,), jitter=0.0):
     blocks = np.split(rows, np.flatnonzero(np.diff(scan) | np.diff(diode)) + 1)
     texts = ["".join(f"{value:.6f}\n" for value in block.ravel()) + "*\n" for block in blocks]
     trailer = "*\nTELESCOPE: The Mighty Forty\nLOCAL START DATE: 6/14/2025\n"
-    return "".join([*texts[:-2], "*\n", *texts[-2:], trailer, "LOCAL START TIME: 9:12:00 AM\n"])
+    return "".join([*texts[:-2], "*\n", *texts[-2:], trailer])
 
 
 def write_discos(folder, raw, axis="RA", scans=6):

@@ -1,7 +1,9 @@
 """The options of every command that reads raw data."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields, replace
+from datetime import datetime
 from functools import wraps
 from math import isfinite
 from typing import TYPE_CHECKING, Any
@@ -10,7 +12,7 @@ import click
 
 from skymap_cli.commands.options.grouping import together
 from skymap_cli.commands.options.values import Number, Parsed, parse_number, positive
-from skymap_cli.formats.text import site_angle, whole_ranges
+from skymap_cli.formats.text import site_from, whole_ranges
 from skymap_cli.readers.reading import ROLES, FrequencyRange, Reading, Site
 
 if TYPE_CHECKING:
@@ -50,17 +52,28 @@ def _factors(text: str) -> tuple[float, ...] | str:
 
 
 def _site(text: str) -> Site:
-    try:
-        north, east, *above = text.split(",")
-        (height,) = [float(word.strip().removesuffix("m")) for word in above] or [0.0]
-        latitude, longitude = site_angle(north, "NS"), site_angle(east, "EW")
-    except ValueError:
+    if text.count(",") not in (1, 2):
+        raise ValueError(f"must be LAT,LON[,HEIGHT], such as 42.36,-71.09; not {text!r}")
+    return site_from(*text.split(","))
+
+
+def _date(text: str) -> str:
+    for form in ("%Y-%m-%d", "%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S", "%Y-%m-%dT%H:%M:%S.%f"):
+        with suppress(ValueError):
+            moment = datetime.strptime(text.strip().upper().replace(" ", "T"), form)
+            if 1900 <= moment.year <= 2200:
+                return (moment if "T" in form else moment.date()).isoformat()
+    raise ValueError(f"must be a date such as 2024-03-04 or 2024-03-04T01:20:00; not {text!r}")
+
+
+def _zone(text: str) -> str:
+    from skymap_cli.readers.common.zones import is_plain
+
+    if not is_plain(text):
         raise ValueError(
-            f"must be LAT,LON[,HEIGHT] in degrees and metres, such as 42.36,-71.09; not {text!r}"
-        ) from None
-    if not (abs(latitude) <= 90 and abs(longitude) <= 360 and abs(height) <= 10_000):
-        raise ValueError(f"must be a place on Earth, with the latitude first; not {text}")
-    return latitude, longitude, height
+            f"must be an offset such as -06:00, or a place such as Asia/Kolkata; not {text!r}"
+        )
+    return text
 
 
 def _feed(text: str) -> int | str:
@@ -117,6 +130,7 @@ _CALIBRATION = together(
         metavar="DEG",
         help="The beam's full width at half maximum.  [default: 1.22 λ/D of a known dish]",
     ),
+    invert,
 )
 
 _READING = together(
@@ -146,7 +160,7 @@ _READING = together(
     click.option(
         "--ra-unit",
         type=click.Choice(["deg", "hour", "rad"]),
-        help="The unit of a plain table's RA; rad holds for Dec too.  "
+        help="The unit of a plain table's RA or hour angle; rad holds for both coordinates.  "
         "[default: as its heading says, or deg]",
     ),
     click.option(
@@ -162,9 +176,17 @@ _READING = together(
     ),
     click.option(
         "--date",
-        type=click.DateTime(["%Y-%m-%d"]),
+        type=Parsed(_date),
         metavar="YYYY-MM-DD",
-        help="The date of a plain table, or of a .md2 file that has lost it.",
+        help="The date of a plain table or a .md2 file, if its own is missing or wrong. "
+        "Add THH:MM:SS for the time of a table's first row.",
+    ),
+    click.option(
+        "--time-zone",
+        type=Parsed(_zone),
+        metavar="ZONE",
+        help="The zone of a plain table's times, if they name none or an ambiguous one: -06:00, "
+        "or America/Chicago.  [default: UTC]",
     ),
     click.option("--telescope", metavar="NAME", help="The dish that a plain table is from."),
     click.option(
@@ -206,7 +228,6 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
         for name in ("include", "exclude", "column", "scan_numbers"):
             options[name] = tuple(item for given in options[name] for item in given)
         options["columns"] = options.pop("column")
-        options["date"] = options["date"] and options["date"].date().isoformat()
         names = [field.name for field in fields(Reading) if field.name != "band"]
         reading = Reading(**{name: options.pop(name) for name in names})
         function(*args, reading=reading, **options)

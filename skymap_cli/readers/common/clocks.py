@@ -8,15 +8,23 @@ from math import nan
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, median
-from skymap_cli.model.dates import to_mjd
+from skymap_cli.model.dates import FIRST_MJD, LAST_MJD, to_mjd
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.readers.common.rows import DAY_S, across_midnight
+from skymap_cli.readers.common.rows import DAY_S, across_midnight, first_finite
+from skymap_cli.readers.common.zones import PLACE
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"T?(?<!\d)(\d{1,2}):(\d\d(?:[.,]\d+)?)(?::(\d\d(?:[.,]\d*)?))? *(?:([AP])\.?M\b\.?)? *"
-    r"(?:Z|UTC?|GMT)?(?:([-+])(\d\d):?(\d\d)?)?",
+    r"(?:\(?((?:UTC?|GMT)? ?[-+]\d\d?(?::?\d\d)?)(?![\d/.-]))?",
     re.IGNORECASE | re.ASCII,
+)
+COMPACT = re.compile(r"^\s*((?:19|2[01])\d{6})[T_ -]?(\d\d)(\d\d)(\d\d)(?!\d)")
+"""A date and time such as 20240304T012000."""
+_WORD = re.compile(rf"{PLACE.pattern}|(?<![^\W\d])[A-Za-z]+(?![^\W\d])")
+_CALENDAR_WORD = re.compile(
+    rf"(?:{'|'.join(_MONTHS)}|mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|at|on|of|t|h|hrs|uhr",
+    re.IGNORECASE,
 )
 _SECONDS_IN = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SECONDS_IN |= {"min": 60.0, "minute": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0}
@@ -24,8 +32,10 @@ _SECONDS_IN |= dict.fromkeys(("d", "day", "mjd", "jd"), DAY_S)
 TIME_UNITS = (*_SECONDS_IN, "secs", "seconds", "minutes", "hrs", "hours", "days")
 JD_OF_MJD_ZERO = 2400000.5
 _UNIX_MJD = 40587.0
-_FIRST_MJD = 50000.0
-"""A smaller count of days is more likely a spreadsheet's, from 1900, than an MJD before 1995."""
+_SPREADSHEET_MJD = 15018.0
+"""Day 0 of Excel and LibreOffice, 1899-12-30."""
+_FIRST_SERIAL, _LAST_SERIAL = 15000.0, 50000.0
+"""A count of days in this range is a spreadsheet's date, up to 2036, and not an MJD before 1995."""
 
 
 @lru_cache(maxsize=256)
@@ -39,6 +49,8 @@ def date_mjd(text: str, order: str | None, usual: str | None = None) -> float:
     months = [_MONTHS.index(word[:3]) + 1 for word in words if word[:3] in _MONTHS]
     if len(digits) == 1 and len(digits[0]) == 8:
         digits = [digits[0][:4], digits[0][4:6], digits[0][6:]]
+    if not months and list(map(len, digits)) == [4, 3] and 1 <= int(digits[1]) <= 366:
+        return date_mjd(f"{digits[0]}-01-01", None) + int(digits[1]) - 1
     if len(digits) + len(months[:1]) != 3 or max(map(len, digits)) > 4:
         return nan
     year_first = len(digits[0]) == 4
@@ -60,29 +72,54 @@ def date_mjd(text: str, order: str | None, usual: str | None = None) -> float:
         return nan
 
 
-def written_times(cells: list[str], order: str | None) -> tuple[Floats, float]:
-    """Seconds since the first midnight, and its MJD, of times of day with or without dates."""
-    seconds, dates = np.full(len(cells), nan), [""] * len(cells)
-    for row, cell in enumerate(cells):
-        if found := _CLOCK.search(cell):
-            seconds[row] = _seconds_of_day(found)
-            dates[row] = (cell[: found.start()] + cell[found.end() :]).strip()
+def date_and_clock(text: str) -> tuple[float, float, str]:
+    """The MJD of a header's date, the seconds of its time of day, and its zone; NaN if absent."""
+    seconds, date, zone = _parts(text)
+    return date_mjd(date, None, "dmy"), seconds, zone
+
+
+def written_times(cells: list[str], order: str | None) -> tuple[Floats, float, list[str]]:
+    """Seconds since the first midnight, its MJD, and each row's zone, of times of day.
+
+    The times are as their clock showed them. They may have dates or not.
+    """
+    clocks, dates, zones = map(list, zip(*map(_parts, cells), strict=True))
+    seconds = np.array(clocks)
+    dates = [date if known else "" for date, known in zip(dates, np.isfinite(seconds), strict=True)]
     if sum(map(bool, dates)) <= np.isfinite(seconds).sum() / 2:
-        return across_midnight(seconds), nan
+        return across_midnight(seconds), nan, zones
     days = dates_mjd(dates, order)
-    midnight = float(days[np.argmax(np.isfinite(days))])
-    return seconds + (days - midnight) * DAY_S, midnight
+    midnight = first_finite(days)
+    return seconds + (days - midnight) * DAY_S, midnight, zones
+
+
+def _parts(cell: str) -> tuple[float, str, str]:
+    """The seconds of the day, the date and the zone. An offset overrules a zone's name."""
+    cell = COMPACT.sub(r"\1 \2:\3:\4", cell) if ":" not in cell[:17] else cell
+    if not (found := _CLOCK.search(cell)):
+        return nan, cell, ""
+    date, zone = _date_and_zone(f"{cell[: found.start()]} {cell[found.end() :]}")
+    return _seconds_of_day(found), date, (found[5] or zone).strip()
+
+
+@lru_cache(maxsize=256)
+def _date_and_zone(text: str) -> tuple[str, str]:
+    """Any word that is not the calendar's is taken for the zone, so that none is passed over."""
+    words = [word for word in _WORD.findall(text) if not _CALENDAR_WORD.fullmatch(word)]
+    for word in words:
+        text = re.sub(rf"(?<![A-Za-z]){re.escape(word)}(?![A-Za-z])", "", text)
+    return text.strip(" ()[],"), " ".join(words)
 
 
 def dates_mjd(dates: list[str], order: str | None) -> Floats:
     """The MJD of each date. One such as 13/02/2024 shows the order of the others."""
-    distinct = list(dict.fromkeys(dates))
-    for text in distinct:
+    distinct = {text: _parts(text)[1] for text in dict.fromkeys(dates)}
+    for text in distinct.values():
         if found := re.fullmatch(r"([0-9]{1,2})[-/]([0-9]{1,2})[-/][0-9]+", text):
             order = order or (
                 "dmy" if int(found[1]) > 12 else "mdy" if int(found[2]) > 12 else None
             )
-    known = {text: date_mjd(text, order) for text in distinct}
+    known = {text: date_mjd(date, order) for text, date in distinct.items()}
     return np.array([known[text] for text in dates])
 
 
@@ -97,31 +134,58 @@ def _seconds_of_day(clock: re.Match[str]) -> float:
         )
     if clock[4]:
         hours = hours % 12 + (12 if clock[4].upper() == "P" else 0)
-    zone = int(clock[5] + "1") * (int(clock[6]) * 60 + int(clock[7] or 0)) if clock[5] else 0
-    return hours * 3600 + (minutes - zone) * 60 + seconds
+    return hours * 3600 + minutes * 60 + seconds
 
 
-def counted_times(values: Floats, unit: str) -> tuple[Floats, float]:
-    """Seconds since a midnight, and its MJD, of times given as numbers.
+def numbered_days(values: Floats) -> Floats:
+    """The MJD of dates given as numbers: a spreadsheet's days, MJDs, JDs, or 20240304."""
+    middle = median(values[np.isfinite(values)])
+    if middle > 19e6:
+        return dates_mjd([f"{value:.0f}" for value in values], None)
+    days = np.floor(values + _mjd_of_zero(middle))
+    return np.where((days >= FIRST_MJD) & (days <= LAST_MJD), days, nan)
 
-    With no unit they are seconds, unless they have the size and the steps of an MJD, a JD, or
-    Unix time in seconds or their thousandths.
+
+def _mjd_of_zero(days: float) -> float:
+    """The day from which a count of this size runs; NaN if it is too small to be a date."""
+    if days < _LAST_SERIAL:
+        return _SPREADSHEET_MJD if days > _FIRST_SERIAL else nan
+    return -JD_OF_MJD_ZERO if days > JD_OF_MJD_ZERO else 0.0
+
+
+def counted_times(values: Floats, unit: str) -> tuple[Floats, float, bool]:
+    """Seconds since a midnight, its MJD, and whether the count is the same in every time zone.
+
+    With no unit they are seconds, unless they have the size and the steps of a count of days or
+    of Unix time in seconds or their thousandths.
     """
     values = np.where(np.abs(values) < 1e20, values, nan)
     known = np.sort(values[np.isfinite(values)])
     middle = median(known)
     scale = _SECONDS_IN.get(unit) or _SECONDS_IN.get(unit.removesuffix("s"))
     if scale is None:
-        brief = median(np.abs(known - middle)) < 1
         unix_scales = [10.0**-n for n in (3, 6, 9) if 5e8 < middle * 10.0**-n < 5e9]
-        scale = DAY_S if brief and middle > 15000 else [*unix_scales, 1.0][0]
+        scale = DAY_S if _are_days(known) else [*unix_scales, 1.0][0]
     if scale == DAY_S and np.isfinite(middle):
-        dates = values - (JD_OF_MJD_ZERO if middle > JD_OF_MJD_ZERO else 0.0)
+        zero = 0.0 if unit in ("mjd", "jd") and middle < _LAST_SERIAL else _mjd_of_zero(middle)
+        if np.isnan(zero) and known[-1] <= 1:
+            return across_midnight(values * DAY_S), nan, False
+        dates = values + min(np.nan_to_num(zero), 0)
         midnight = float(np.floor(median(dates[np.isfinite(dates)][:3])))
-        is_date = midnight >= _FIRST_MJD or unit in ("mjd", "jd")
-        return (dates - midnight) * DAY_S, midnight if is_date else nan
+        return (dates - midnight) * DAY_S, midnight + float(np.maximum(zero, 0)), zero <= 0
     seconds = values * scale
     if 5e8 < middle * scale < 5e9:
         days = median(seconds[np.isfinite(seconds)][:3]) // DAY_S
-        return seconds - days * DAY_S, _UNIX_MJD + days
-    return across_midnight(seconds), nan
+        return seconds - days * DAY_S, _UNIX_MJD + days, True
+    return across_midnight(seconds), nan, False
+
+
+def _are_days(ordered: Floats) -> bool:
+    """Whether numbers would as seconds be a map of 4 s, or of a minute at over 200 rows a second.
+
+    Those that all lie between 0 and 1 are a spreadsheet's times of day.
+    """
+    middle, steps = median(ordered), np.diff(ordered)
+    spread = median(np.abs(ordered - middle))
+    brief = spread < 1 or (spread < 15 and median(steps[steps > 0]) < 0.005)
+    return bool(brief and (_FIRST_SERIAL < middle < 3e6 or 0 <= ordered[0] <= ordered[-1] <= 1))

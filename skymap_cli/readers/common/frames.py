@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import isfinite, nan
+from math import hypot, isfinite, nan
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,16 @@ def to_j2000(
 def needs_site(axis: ArrayLike) -> bool:
     """Whether any of these axes is fixed to the ground."""
     return any(_axis(word) in ("AZ", "HA") for word in set(np.ravel(axis).tolist()))
+
+
+def geodetic(x: float, y: float, z: float) -> Site:
+    """The site at these metres from the Earth's centre; ValueError if it is not on the ground."""
+    from astropy.coordinates import EarthLocation
+
+    if not 6.3e6 < hypot(x, y, z) < 6.4e6:
+        raise ValueError("is not on the Earth's surface")
+    east, north, height = EarthLocation.from_geocentric(x, y, z, "m").geodetic
+    return float(north.deg), float(east.deg), float(height.value)
 
 
 def _frames(wanted: Mask, *stated: ArrayLike) -> tuple[dict[str, Mask], Floats]:

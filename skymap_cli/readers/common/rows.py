@@ -31,6 +31,11 @@ def across_midnight(seconds: Floats) -> Floats:
     return running
 
 
+def first_finite(values: Floats) -> float:
+    """The first value that is a number; NaN if none is."""
+    return float(next(iter(values[np.isfinite(values)]), np.nan))
+
+
 def scan_numbers(index: Floats, valid: Mask) -> Ints:
     """The scan of each row, or `NOT_MAPPING` if it is not valid or has no index."""
     return np.where(valid & (index >= 0) & (index < 2**53), index, NOT_MAPPING).astype(np.int64)
@@ -51,7 +56,28 @@ def take(raw: RawObservation, rows: Ints | Mask) -> RawObservation:
         scan=raw.scan[rows],
         diode=raw.diode[rows],
         dumps=raw.dumps[rows],
-        channels=tuple(replace(each, signal=each.signal[rows]) for each in raw.channels),
+        channels=tuple(
+            replace(c, signal=c.signal[rows], step=None if c.step is None else c.step[rows])
+            for c in raw.channels
+        ),
+    )
+
+
+def one_scan_each(parts: list[RawObservation]) -> RawObservation:
+    """Sweeps with the same channels, end to end as the scans of one observation."""
+    require_few_enough(sum(len(part.time) for part in parts))
+    return replace(
+        parts[0],
+        time=np.concatenate([part.time for part in parts]),
+        ra=np.concatenate([part.ra for part in parts]),
+        dec=np.concatenate([part.dec for part in parts]),
+        scan=np.concatenate([np.where(p.scan < 0, p.scan, n) for n, p in enumerate(parts)]),
+        diode=np.concatenate([part.diode for part in parts]),
+        dumps=np.concatenate([part.dumps for part in parts]),
+        channels=tuple(
+            replace(channel, signal=np.concatenate([part.channels[n].signal for part in parts]))
+            for n, channel in enumerate(parts[0].channels)
+        ),
     )
 
 

@@ -7,12 +7,14 @@ from math import isfinite, nan
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skymap_cli.formats.streams import naming
 from skymap_cli.model.arrays import Floats, Ints, Mask, median, runs
+from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, NOT_MAPPING, Channel, RawObservation
 from skymap_cli.model.telescopes import GREEN_BANK_40FT
-from skymap_cli.readers.common.clocks import date_mjd
+from skymap_cli.readers.common.clocks import date_and_clock, date_mjd
+from skymap_cli.readers.common.contents import NoMap
+from skymap_cli.readers.common.frames import to_j2000
 from skymap_cli.readers.common.rows import DAY_S, across_midnight, require_few_enough, tidied
 from skymap_cli.readers.common.text import numbers, warn_of_broken_rows
 from skymap_cli.readers.reading import Reading
@@ -24,6 +26,11 @@ _SIDEREAL_RATE, _J2000_MJD, _GREENWICH_SIDEREAL_AT_J2000_DEG = 1.00273790935, 51
 _PADDING = ' \t,;"'
 _TRAILER = re.compile(r'^[ \t"]*(TELESCOPE|LOCAL ST)', re.IGNORECASE | re.MULTILINE)
 _START_DATE = re.compile(r"START DATE *:(.*)", re.IGNORECASE)
+_START_TIME = re.compile(r"START TIME *:(.*)", re.IGNORECASE)
+_EASTERN_HOURS, _CLOCK_SLACK_HOURS = 4.5, 1.0
+"""Green Bank is 4 or 5 hours behind UTC, and a clock within half an hour of either is right."""
+_RESET_MONTH = "2001-01"
+"""Where the logger's clock starts again when it is reset. One such clock in 12 agrees by chance."""
 _MAX_INTERVAL_S, _MAX_PAUSE_S = 30.0, 1800.0
 """Far over the time between samples and between blocks, yet a small part of the clock's range."""
 _STILL = 0.3
@@ -37,7 +44,10 @@ class Md2File:
     name: str
     date: float
     """The MJD of the local date; NaN if the trailer is lost."""
+    clock: float
+    """The trailer's local time of the start, in seconds; NaN if it has none."""
     raw: RawObservation
+    reading: Reading
 
 
 def is_md2(text: str) -> bool:
@@ -69,12 +79,21 @@ def read_md2(text: str, name: str, reading: Reading) -> Md2File:
     warn_of_broken_rows(-(-lost // width), name)
     roles = _roles(numbered)
     if sum(scan != NOT_MAPPING for scan, _ in roles) < 2:
-        raise SkymapError("has no sweeps: it is a drift scan (.md1) or was cut off, and not a map")
+        if "*" not in body:
+            raise SkymapError(
+                "is a column of numbers and no map: not a table, nor a whole .md2 file"
+            )
+        if not trailer:
+            raise SkymapError("has no sweeps or trailer: it was cut off, or is a drift scan (.md1)")
+        raise NoMap("is a 40-foot drift scan or a single sweep, not a map")
     sidereal, dec, *volts = np.concatenate(blocks).T
+    with np.errstate(invalid="ignore"):
+        # The newer logger's seconds run on for as many days as it is open.
+        sidereal = sidereal % DAY_S
     scan, diode = np.repeat(roles, [len(block) for block in blocks], axis=0).T
     raw = RawObservation(
         telescope=GREEN_BANK_40FT,
-        object_name="",
+        object_name=reading.object or "",
         mjd=nan,
         time=across_midnight(sidereal),
         ra=sidereal / DAY_S * 360.0,
@@ -85,7 +104,7 @@ def read_md2(text: str, name: str, reading: Reading) -> Md2File:
         channels=tuple(Channel(n, v, 1, FREQUENCY_MHZ) for n, v in zip("AB", volts, strict=False)),
         pattern="nodding",
     )
-    return Md2File(name, _date(text[len(body) :], reading), tidied(raw, name))
+    return Md2File(name, *_start(text[len(body) :], reading), tidied(raw, name), reading)
 
 
 def _apart(later: ArrayLike, earlier: ArrayLike) -> Floats:
@@ -156,11 +175,13 @@ def _roles(blocks: dict[int, Floats]) -> list[tuple[int, int]]:
     return diode[:opening] + sweeps + diode[:closing]
 
 
-def _date(trailer: str, reading: Reading) -> float:
-    found = _START_DATE.search(trailer)
-    if reading.date or not found:
-        return date_mjd(reading.date or "", None)
-    return date_mjd(found[1].strip(_PADDING), reading.date_order, usual="mdy")
+def _start(trailer: str, reading: Reading) -> tuple[float, float]:
+    """The local date and time of day. The user's date needs no check by the trailer's clock."""
+    date, time = (pattern.search(trailer) for pattern in (_START_DATE, _START_TIME))
+    if reading.date or not date:
+        return date_and_clock(reading.date or "")[:2]
+    clock = date_and_clock(time[1])[1] if time else nan
+    return date_mjd(date[1].strip(_PADDING), reading.date_order, usual="mdy"), clock
 
 
 def _shared_rows(first: RawObservation, second: RawObservation) -> tuple[Ints, Ints]:
@@ -191,7 +212,9 @@ def md2_observation(files: list[Md2File]) -> RawObservation:
             signal = raw.channels[0].signal if file.raw is raw else signal
             channels.append(Channel(label, signal, 1, FREQUENCY_MHZ))
         raw = replace(raw, channels=tuple(channels))
-    start = _utc(float(np.fmax.reduce([file.date for file in files])), float(raw.ra[0]))
+    dated = next((file for file in files if isfinite(file.date)), files[0])
+    dated.reading.warn_unused(dated.name, "a 40-foot file", "date", "date_order", "object")
+    start = _checked_start(dated, float(raw.ra[0]))
     raw = replace(
         raw,
         mjd=start,
@@ -204,12 +227,31 @@ def md2_observation(files: list[Md2File]) -> RawObservation:
             "and may be 0.3° off; give --date"
         )
         return raw
-    with naming(files[0].name):
-        return _precessed(raw)
+    ra, dec = to_j2000(raw.ra, raw.dec, system="DATE", mjd=start)
+    return replace(raw, ra=ra, dec=dec)
+
+
+def _checked_start(file: Md2File, sidereal_deg: float) -> float:
+    """The MJD of the first row, by its sidereal time, with a warning if the clock disagrees."""
+    start = _utc(file.date, sidereal_deg)
+    by_clock = file.date + file.clock / DAY_S + _EASTERN_HOURS / 24
+    turns = (by_clock - start) * _SIDEREAL_RATE
+    hours = abs((turns + 0.5) % 1 - 0.5) * 24
+    day = iso_date(file.date)[:10]
+    advice = "precession and the flux scale depend on the date, so give the true one with --date"
+    if hours > _CLOCK_SLACK_HOURS:
+        warn(
+            f"{file.name}: its clock disagrees with the sidereal time by {hours:.1f} hours, "
+            f"so the date {day} may be false; {advice}"
+        )
+    elif day.startswith(_RESET_MONTH) and not file.reading.date:
+        warn(f"{file.name}: the date {day} is that of a clock that was reset; {advice}")
+    # Near midnight only the clock can tell on which side of it the observation began.
+    return start + round(turns) / _SIDEREAL_RATE if hours <= _CLOCK_SLACK_HOURS else start
 
 
 def _utc(date: float, sidereal_deg: float) -> float:
-    """The MJD of a sidereal time on a local date. The trailer's own clock may be wrong."""
+    """The MJD of a sidereal time on a local date."""
     midnight = date - _LONGITUDE_DEG / 360.0
     turns = (midnight - _J2000_MJD) * _SIDEREAL_RATE
     at_midnight = _GREENWICH_SIDEREAL_AT_J2000_DEG + _LONGITUDE_DEG + 360.0 * turns
@@ -221,14 +263,3 @@ def _is_noisy(raw: RawObservation) -> bool:
     steps = [np.diff(raw.dec[rows]) for rows in runs(raw.scan) if raw.scan[rows.start] >= 0]
     changes = np.abs(np.concatenate([np.empty(0), *map(np.diff, steps)]))
     return median(changes) > 0.1 * median(np.abs(np.concatenate([np.empty(0), *steps])))
-
-
-def _precessed(raw: RawObservation) -> RawObservation:
-    from astropy.coordinates import FK5
-    from astropy.time import Time
-    from astropy.units import deg
-
-    # TT needs no table of leap seconds, and a minute makes no difference to precession.
-    equinox = Time(raw.mjd, format="mjd", scale="tt")
-    j2000 = FK5(ra=raw.ra * deg, dec=raw.dec * deg, equinox=equinox).transform_to(FK5())
-    return replace(raw, ra=np.asarray(j2000.ra.deg), dec=np.asarray(j2000.dec.deg))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from math import nan
 
 import numpy as np
@@ -10,6 +11,8 @@ from skymap_cli.formats.text import SEXAGESIMAL, sexagesimal
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.common.text import numbers
+from skymap_cli.readers.reading import Reading
+from skymap_cli.readers.table.headings import Heading, key_of, parse_heading
 
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+(?:[.,]\d*)?")
@@ -22,13 +25,33 @@ _SAMPLED_CELLS = 1000
 """Enough to tell how a column is spelled, at a cost that does not grow with it."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """Numbers if the file stores them so or spells them plainly; otherwise text."""
 
     heading: str
     unit: str
     cells: Floats | list[str]
+    frame: str = ""
+    """What the header says of this column's frame or time scale, such as `FK4 1950`."""
+
+    @cached_property
+    def parts(self) -> Heading:
+        """The column's name, unit, frame and time zone."""
+        return parse_heading(self.heading, self.unit, self.frame)
+
+    def texts(self) -> list[str]:
+        """Every cell as text."""
+        if isinstance(self.cells, list):
+            return [cell.strip() for cell in self.cells]
+        return [repr(value).removesuffix(".0") for value in self.cells.tolist()]
+
+    def require_some(self, values: Floats) -> Floats:
+        """The values read from this column, unless none is a number."""
+        if not np.isfinite(values).any():
+            example = next((f", such as {cell[:40]!r}" for cell in self.sample() if cell), "")
+            raise SkymapError(f"cannot read the cells under {self.heading}{example}; see --column")
+        return values
 
     def sample(self) -> list[str]:
         """Cells from all along a column of text."""
@@ -87,3 +110,28 @@ class Column:
             return self.cells
         words = (cell.strip().lower().replace(",", ".") for cell in self.cells)
         return numbers([_STATES.get(word, word) for word in words])
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table whose columns have their roles, with all else that is known of it."""
+
+    name: str
+    columns: list[Column]
+    roles: dict[str, Column]
+    keys: dict[str, str]
+    """The header's, by `key_of` their names."""
+    mark: str | None
+    """The decimal mark, if the positions show it."""
+    reading: Reading
+    used: set[str]
+    """The fields of `reading` that have been of use so far."""
+
+    def key(self, *names: str) -> str:
+        """The value of the first of these keys that the header has."""
+        return next(filter(None, (self.keys.get(key_of(name)) for name in names)), "")
+
+    @property
+    def telescope(self) -> str:
+        """The dish's name, by the user's word or the header's."""
+        return self.reading.telescope or self.key("TELESCOP", "TELESCOPE")

@@ -14,15 +14,16 @@ from skymap_cli.readers.common.rows import require_few_enough
 from skymap_cli.readers.common.text import CELL_ERROR, warn_of_broken_rows
 from skymap_cli.readers.table.columns import Column
 from skymap_cli.readers.table.described import described
-from skymap_cli.readers.table.headings import familiarity
+from skymap_cli.readers.table.headings import familiarity, key_of
 
 _BLANK = ' \t,;|"'
 _COMMENT = "#%!"
 _VALUE = re.compile(r"\s*[-+]?[.,]?\d")
-_STAMP = r"\d+[-/.]\w+[-/.]\d+ +\d+:\d\d\S*(?: +[AP]M)?(?: +(?:UTC?|GMT))?"
+_STAMP = r"\d+[-/.]\w+[-/.]\d+ +\d+:\d\d\S*(?: +[AP]M)?(?: +(?:[A-Z]{1,4}\b\S*|[-+]\d\d:?\d\d))?"
 _ANGLE = r"[-+]?\d{1,3} +\d\d? +\d\d?\.\d*"
 _SPACED_CELLS = (_STAMP, _ANGLE, f"{_STAMP}|{_ANGLE}")
 """Cells that people write with blanks inside, even between blanks."""
+_KEY = re.compile(r"[#%!\s\"]*(\w[\w -]{0,23}?) *(?:\(\w*\))? *[=:](.*)")
 _MIN_COLUMNS = 3
 """A time and a position."""
 _MAX_COLUMNS, _MAX_PREAMBLE, _SAMPLED_LINES = 1000, 2000, 200
@@ -32,7 +33,7 @@ _NUMERIC_TITLES = 3
 
 
 def read_delimited(text: str, name: str) -> tuple[list[Column], dict[str, str]]:
-    """The columns of a table, and the keys of its ECSV header if it has one.
+    """The columns of a table, and the keys above it: lines such as `# EQUINOX = 1950`, or ECSV's.
 
     Titles and comments may stand above the headings, and a row of units below them.
     """
@@ -44,19 +45,29 @@ def read_delimited(text: str, name: str) -> tuple[list[Column], dict[str, str]]:
     headings, units, first = _preamble(lines, separator, width)
     rows = [line for line in lines[first:] if not _is_comment(line)]
     if not rows:
-        raise SkymapError("has headings but no rows; fetch it again")
+        raise SkymapError("has headings but no rows: nothing was recorded, or it was cut off")
     cut = not text.endswith("\n") and _lost_digits(rows, separator)
     cells = _cells(rows[:-1] if cut else rows, separator, width)
     warn_of_broken_rows(len(rows) - len(cells[0]), name)
     columns = [Column(*parts) for parts in zip(headings, units, cells, strict=True)]
     if "%ECSV" not in lines[0].upper():
-        return columns, {}
-    return described(columns, [s.strip(_BLANK)[2:] for s in lines[1:first] if _is_comment(s)])
+        return columns, _keys(lines[:first])
+    header = [line for line in lines[1:first] if _is_comment(line)]
+    # A spreadsheet pads every line, the first too. Otherwise a last comma is the YAML's own.
+    padding = _BLANK if lines[0].strip(_BLANK) != lines[0].strip() else None
+    return described(columns, [line.strip(padding)[2:] for line in header])
+
+
+def _keys(lines: list[str]) -> dict[str, str]:
+    """A value ends where a FITS card's comment starts."""
+    found = filter(None, map(_KEY.fullmatch, lines))
+    return {key_of(key[1]): key[2].partition(" / ")[0].strip(_BLANK + "'") for key in found}
 
 
 def _not_a_table() -> SkymapError:
     return SkymapError(
-        "is in no format that skymap reads: a 20 m text export or SDFITS, .md2, DISCOS, "
+        "is in no format that skymap reads: a 20 m text export, SDFITS, a GBT project, .md2, "
+        "DISCOS, "
         "or a table of time, position and signal"
     )
 
@@ -71,6 +82,14 @@ def _layout(lines: list[str]) -> tuple[str | None, int]:
     sample = [line for line in lines[:: len(lines) // _SAMPLED_LINES + 1] if len(line) < 100_000]
     separator, width = find_separator(sample, range(_MIN_COLUMNS, _MAX_COLUMNS + 1))
     if not width:
+        pairs = sum(
+            _values_in(line, find_separator([line], range(2, 3))[0]) == 2 for line in sample
+        )
+        if pairs > len(sample) / 2:
+            raise SkymapError(
+                "is a table of two columns, such as a spectrum or a record of power, and not a "
+                "map, which needs a time, two coordinates and a signal"
+            )
         raise _not_a_table()
     return separator, width
 

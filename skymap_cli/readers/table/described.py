@@ -7,13 +7,16 @@ from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.common.clocks import JD_OF_MJD_ZERO
 from skymap_cli.readers.table.columns import Column
+from skymap_cli.readers.table.headings import key_of
 
 _EVIDENT_TIMES = ("iso", "isot", "fits", "datetime", "datetime64", "unix", "unix_tai", "mjd", "jd")
-_OTHER_EQUATORS = ("fk4", "fk4noeterms", "cirs", "tete", "precessedgeocentric")
+_FRAMES = {"fk4": "FK4", "fk4noeterms": "FK4", "fk5": "FK5", "icrs": "ICRS", "tete": "apparent"}
+"""Old catalogues' E-terms move a position by under 0.4″."""
+_OTHER_EQUATORS = ("cirs", "precessedgeocentric")
 
 
 def described(columns: list[Column], yaml: list[str]) -> tuple[list[Column], dict[str, str]]:
-    """The columns with the units that `yaml` gives them, and the table's own keys.
+    """The columns with the units and frames that `yaml` gives them, and the table's own keys.
 
     A `Time` or a `SkyCoord` that would be misread is refused.
     """
@@ -24,11 +27,14 @@ def described(columns: list[Column], yaml: list[str]) -> tuple[list[Column], dic
         units = {c["name"].casefold(): c.get("unit", "").strip() for c in header["datatype"]}
         columns = [replace(c, unit=c.unit or units.get(c.heading.casefold(), "")) for c in columns]
         meta = dict(header.get("meta", {}))
+        keys = {key_of(str(k)): str(v) for k, v in meta.items() if isinstance(v, str | int | float)}
         for name, facts in meta.get("__serialized_columns__", {}).items():
-            _require_j2000(name, facts)
             if facts["__class__"].endswith(".Time"):
                 columns = _with_time(columns, name, facts)
-        return columns, {str(key).upper(): v for key, v in meta.items() if isinstance(v, str)}
+            elif "frame" in facts:
+                columns = _with_frame(columns, name, facts)
+                keys |= _site(facts.get("location"))
+        return columns, keys
     except (YamlParseError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise SkymapError(
             "has a damaged header; in ECSV, delete the lines that start with # to read it as CSV"
@@ -47,17 +53,35 @@ def split_date(name: str, whole: Floats, fraction: Floats) -> Column:
     return Column(name, "mjd", whole - JD_OF_MJD_ZERO + fraction)
 
 
-def _require_j2000(name: str, facts: dict[str, Any]) -> None:
-    frame = facts.get("frame")
-    if frame in _OTHER_EQUATORS or (frame == "fk5" and facts["equinox"].jyear != 2000):
-        raise SkymapError(f"gives {name} in {frame}, not for J2000; write {name}.icrs instead")
+def _with_frame(columns: list[Column], name: str, facts: dict[str, Any]) -> list[Column]:
+    frame = facts["frame"]
+    if frame in _OTHER_EQUATORS or "ecliptic" in frame or frame == "supergalactic":
+        raise SkymapError(
+            f"gives {name} in {frame}, a frame that skymap does not know; write {name}.icrs instead"
+        )
+    said = _FRAMES.get(frame, "")
+    if said.startswith("FK"):
+        said += f" {facts['equinox'].jyear if frame == 'fk5' else facts['equinox'].byear:.4f}"
+    angles = (f"{name}.ra", f"{name}.dec")
+    return [replace(c, frame=said) if c.heading in angles else c for c in columns]
+
+
+def _site(location: Any) -> dict[str, str]:
+    """astropy's `EarthLocation` as FITS's keys. It may be kept as a mapping of its axes."""
+    if location is None:
+        return {}
+    axes = {a: location[a] if isinstance(location, dict) else getattr(location, a) for a in "xyz"}
+    return {f"obsgeo{axis}": str(length.to_value("m")) for axis, length in axes.items()}
 
 
 def _with_time(columns: list[Column], name: str, facts: dict[str, Any]) -> list[Column]:
     parts = [c for c in columns if c.heading in (f"{name}.jd1", f"{name}.jd2")]
     if parts:
-        rest = [c for c in columns if all(c is not part for part in parts)]
-        return [*rest, split_date(name, *(part.numbers(".") for part in parts))]
-    if facts["format"] not in _EVIDENT_TIMES:
+        columns = [c for c in columns if c not in parts]
+        columns.append(split_date(name, *(part.numbers(".") for part in parts)))
+    elif facts["format"] not in _EVIDENT_TIMES:
         raise SkymapError(f"gives {name} as {facts['format']}; set its format to isot or mjd")
-    return columns
+    # Whatever the scale, Unix time is UTC's, and its atomic twin TAI's.
+    form = "" if parts else facts["format"]
+    scale = {"unix": "utc", "unix_tai": "tai"}.get(form, facts["scale"])
+    return [replace(c, frame=scale.upper()) if c.heading == name else c for c in columns]

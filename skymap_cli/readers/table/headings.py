@@ -1,140 +1,173 @@
-"""Which column of a plain table holds what, by the usual headings or by the user's word."""
+"""What a heading says: the column's name, its unit, and its frame or time zone."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product
 
-from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.common.clocks import TIME_UNITS
-from skymap_cli.readers.table.columns import Column
+from skymap_cli.readers.common.zones import OFFSET, PLACE, is_zone
 
-_USUAL = {
+ABSOLUTE_TIMES = "mjd jd unixtime unix utc ut utctime timeutc"
+USUAL = {
     "time": "time t utc ut utctime timeutc utsecs timestamp datetime mjd jd unixtime unix seconds "
-    "secs sec elapsed elapsedtime obstime dateobs",
+    "secs sec elapsed elapsedtime obstime dateobs epoch localtime",
     "date": "date utcdate dateutc day",
-    "ra": "ra raj2000 ra2000 rightascension raicrs alpha crval2",
-    "dec": "dec decj2000 dej2000 dec2000 declination decl de deicrs delta crval3",
-    "glon": "glon l gl gall gallon galacticlongitude",
-    "glat": "glat b gb galb gallat galacticlatitude",
+    "ra": "ra rightascension alpha crval2",
+    "dec": "dec declination decl de delta crval3",
+    "glon": "glon l gl gall gallon gallong galacticlongitude galacticl lii",
+    "glat": "glat b gb galb gallat galacticlatitude galacticb bii",
     "scan": "scan scanid scannum scanno scannumber scanindex subscan sweep sweeps swpindex",
     "valid": "valid swpvalid insweep flagtrack",
     "diode": "diode cal calstate calon diodestate diodeon noisediode flagcal calflag",
     "dumps": "dumps ndumps ndump nsamps nsamp nsamples n",
+    "az": "az azimuth azi azim azimut",
+    "el": "el elevation elev elevatio ele alt altitude",
+    "ha": "ha hourangle lha",
+    "frame": "radesys radecsys frame coordsys",
+    "equinox": "equinox",
+    "zone": "timezone tz utcoffset",
+    "object": "object source target",
 }
-_SIGNALS = (
-    "signal|sig|power|totalpower|tp|flux|fluxdensity|intensity|amplitude|amp|counts|count|tant|ta"
-    "|tb|antennatemperature|temperature|temp|voltage|volts|value|data"
-)
+"""The names of each role's column, the likeliest first."""
+ROLE_OF = {name: role for role, names in USUAL.items() for name in names.split()}
+POWERS = "signal|sig|power|pwr|totalpower|totalpwr|tp|flux|fluxdensity|intensity|amplitude|counts"
+POWERS += "|tant|tb|antennatemperature|antennatemp"
+VAGUE = "amp|count|ta|voltage|volts|value|data"
+"""Names of a signal that a logger also gives to its supply, its counters and the air."""
+_SIGNALS = f"{POWERS}|{VAGUE}|temperature|temp"
 _POLARISATIONS = r"xx|yy|ll|rr|lcp|rcp|xl|yr|left|right"
-_CHANNEL = re.compile(
+CHANNEL = re.compile(
     rf"({_POLARISATIONS})\d?|(ch|chan|channel|pol|{_SIGNALS})(\d|[abxylrhv]|{_POLARISATIONS})"
 )
-_NEVER_SIGNALS = ("az", "el", "azimuth", "elevation", "alt", "altitude", "index", "id", "row", "")
-ANGLE_UNITS = dict.fromkeys(("deg", "degree", "degrees", "d", "°"), "deg")
-ANGLE_UNITS |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "hourangle"), "hour")
+ANGLE_UNITS = dict.fromkeys(("deg", "degs", "degree", "degrees", "d", "°", "dms"), "deg")
+ANGLE_UNITS |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "hourangle", "hms"), "hour")
 ANGLE_UNITS |= dict.fromkeys(("rad", "radian", "radians"), "rad")
-_SUFFIXES = {*ANGLE_UNITS, *TIME_UNITS, "k", "mk", "jy", "mjy", "counts", "db", "dbm"}
-_KNOWN = {name for names in _USUAL.values() for name in names.split()}
-_MEMBER = re.compile(r".+\.(ra|dec|l|b|obstime)")
+UNSTATED_ZONES = ("local", "localtime", "lt", "lst", "sidereal")
+"""Clocks that are not UTC, and do not say how far from it they are."""
+
+_UNITS = {*ANGLE_UNITS, *TIME_UNITS, "k", "mk", "jy", "mjy", "counts", "c", "degc", "f"}
+_DECIBELS = r"db(?:fs|m|mw|w|[uμm]?v|u|k|c|r|rel|adu|counts?|jy)?(?:hz)?|de[cz]ibels?"
+_FRAME = r"[bj]?(?:19|20)\d\d(?:\.\d+)?|fk[45]|icrs|app|apparent|(?:of)?date|j?now|eod"
+_SYSTEMS = {"app": "GAPPT", "apparent": "GAPPT"}
+_SYSTEMS |= dict.fromkeys(("date", "ofdate", "now", "jnow", "eod"), "DATE")
+_FILLERS = ("of", "in", "mean", "equinox", "epoch", "time")
+_GLUED = re.compile(
+    rf"(ra|dec?|glon|glat|az|el|alt|ha)({_FRAME})?(deg|hrs?|hours|rad)?|(.+?)({_DECIBELS})"
+)
+_WORD = re.compile(
+    rf"(?i:(?:UTC?|GMT){OFFSET.pattern})|{PLACE.pattern}|[BJbj]?\d{{4}}\.\d+|[^\W_]+|°"
+)
+_MEMBER = re.compile(r".+\.(ra|dec|l|b|az|alt|ha|obstime)")
 """astropy writes a `SkyCoord` named `coord` as `coord.ra` and `coord.dec`."""
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*(?:\([^()]*\))?)\)")
+_MAX_WORDS = 8
+"""A longer heading is prose, and is not searched for a name."""
 
 
-def name_and_unit(heading: str) -> tuple[str, str]:
-    """`RA (deg)`, `ra[deg]`, `Ra_deg` and R's `RA..deg.` all give `ra` and `deg`."""
-    if (member := _MEMBER.fullmatch(heading)) and not _is_usual(_key(heading)):
-        return member[1], ""
-    if bracket := _BRACKETS.search(heading):
-        return _key(_BRACKETS.sub("", heading)), bracket[1].strip()
-    *words, last = re.split(r"[\s_/.-]+", heading.strip(" \t."))
-    stem = _key("".join(words))
-    if last.lower() in _SUFFIXES and _is_usual(stem):
-        return stem, last
-    whole = _key(heading)
-    glued = re.fullmatch(r"(ra|dec|glon|glat)(deg|hrs?|hours|rad)", whole)
-    return (glued[1], glued[2]) if glued else (whole, "")
+@dataclass(frozen=True)
+class Heading:
+    """The parts of a heading, each empty if it is not there."""
+
+    name: str
+    """In small letters and digits alone."""
+    unit: str = ""
+    system: str = ""
+    equinox: str = ""
+    zone: str = ""
+    member: bool = False
+    """Whether it is a part of one of astropy's objects."""
 
 
-def _key(text: str) -> str:
+@lru_cache(maxsize=4096)
+def parse_heading(text: str, *more: str) -> Heading:
+    """`RA (deg)`, `ra[deg]`, `Ra_deg` and R's `RA..deg.` all give the name `ra` and the unit `deg`.
+
+    `more` is what the table says of the column elsewhere, and overrules the heading.
+    """
+    notes: list[str] = []
+    if (member := _MEMBER.fullmatch(text)) and not _is_usual(key_of(text)):
+        heading = Heading(member[1], member=True)
+    else:
+        name, notes = _name_and_notes(_BRACKETS.sub(" ", text))
+        heading = Heading(name, zone="local" if name == "localtime" else "")
+        notes += [square or round_ for square, round_ in _BRACKETS.findall(text)][::-1]
+    for note in (*notes, *more):
+        heading = _with_note(heading, note.strip())
+    return heading
+
+
+def key_of(text: str) -> str:
+    """Text without its case, blanks and punctuation."""
     return "".join(filter(str.isalnum, text.casefold()))
 
 
-def _is_usual(name: str) -> bool:
-    return name in _KNOWN or bool(re.fullmatch(_SIGNALS, name) or _CHANNEL.fullmatch(name))
+def words_of(text: str) -> list[str]:
+    """The words of a heading in small letters, those of `totalPwr2` included."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold())
+
+
+def in_decibels(text: str) -> bool:
+    """Whether a heading or a unit says dB anywhere: `dBFS`, `dB(mW)`, `db_power`, `PowerdBm`."""
+    words = [*words_of(text), *words_of(text.casefold())]
+    return any(re.fullmatch(rf"(?:{_SIGNALS}|level|\w\w)?(?:{_DECIBELS})", word) for word in words)
 
 
 def familiarity(headings: Sequence[str]) -> int:
     """How many of the words in a line are usual headings."""
-    return sum(_is_usual(name_and_unit(heading)[0]) for heading in headings)
+    return sum(_is_usual(parse_heading(heading).name) for heading in headings)
 
 
-def assign_roles(
-    columns: list[Column], named: tuple[tuple[str, str], ...]
-) -> tuple[dict[str, Column], list[Column]]:
-    """The column of each role that the table fills, and the columns of signal."""
-    names = [name_and_unit(column.heading)[0] for column in columns]
-    given = [(role, _named(columns, names, word)) for role, word in named if word.lower() != "none"]
-    places = {role: place for role, place in given if role != "signal"}
-    signals = list(dict.fromkeys(place for role, place in given if role == "signal"))
-    settled = {role for role, _ in named} | ({"ra", "dec"} if "glon" in places else set())
-    for role, usual in _USUAL.items():
-        free = [n for n in range(len(names)) if n not in (*places.values(), *signals)]
-        found = [n for name in usual.split() for n in free if names[n] == name]
-        if found and role not in settled:
-            alike = [columns[n].heading for n in found if names[n] == names[found[0]]][:2]
-            if len(alike) > 1 and (alike[0] == alike[1] or any(map(_MEMBER.fullmatch, alike))):
-                raise _ask(f"two columns headed {' and '.join(sorted(set(alike)))}", role, columns)
-            places[role] = found[0]
-    if "time" not in places and "date" in places:
-        places["time"] = places.pop("date")
-    galactic = {"glon", "glat"} <= places.keys() and not {"ra", "dec"} <= places.keys()
-    for role in ("time", *(("glon", "glat") if galactic else ("ra", "dec"))):
-        if role not in places:
-            raise _ask(f"no {role} column", role, columns)
-    if not signals:
-        signals = _usual_signals(columns, names, set(places.values()))
-    return {role: columns[n] for role, n in places.items()}, [columns[n] for n in signals]
+def names_a_signal(heading: str) -> bool:
+    """Whether a heading is a usual one for a signal."""
+    name = parse_heading(heading).name
+    return _is_usual(name) and name not in ROLE_OF
 
 
-def _named(columns: list[Column], names: list[str], word: str) -> int:
-    headings = [column.heading.strip() for column in columns]
-    numbers = [str(place + 1) for place in range(len(columns))]
-    for wanted, spellings in (
-        (word, headings),
-        (_key(word), list(map(_key, headings))),
-        (name_and_unit(word)[0], names),
-        (word, numbers),
-    ):
-        if wanted and wanted in spellings:
-            return spellings.index(wanted)
-    raise SkymapError(f"has no column {word}; give --column one of {_listed(columns)}")
+def _is_usual(name: str) -> bool:
+    return name in ROLE_OF or bool(re.fullmatch(_SIGNALS, name) or CHANNEL.fullmatch(name))
 
 
-def _usual_signals(columns: list[Column], names: list[str], taken: set[int]) -> list[int]:
-    free = [n for n, name in enumerate(names) if n not in taken and name not in _NEVER_SIGNALS]
-    plain = [n for n in free if names[n] == "signal"]
-    channels = [n for n in free if _CHANNEL.fullmatch(names[n])]
-    if channels and not plain:
-        return channels
-    # A temperature beside another signal is the weather's or the receiver's.
-    likely = [n for n in free if re.fullmatch(_SIGNALS, names[n])]
-    likely = [n for n in likely if not names[n].startswith("temp")] or likely
-    found = plain or likely or [n for n in free if names[n] not in _KNOWN]
-    if len(found) != 1:
-        raise _ask("no column that is plainly the signal", "signal", columns)
-    return found
+def _name_and_notes(text: str) -> tuple[str, list[str]]:
+    """The longest usual name that leaves only a unit, frame or zone before and after it."""
+    words = [found[0] for found in _WORD.finditer(text)]
+    if len(words) <= _MAX_WORDS:
+        for start, stop in product(range(len(words)), range(len(words), 0, -1)):
+            name, glued = key_of("".join(words[start:stop])), []
+            if not _is_usual(name) and (found := _GLUED.fullmatch(name)):
+                name, *glued = filter(None, found.groups())
+            if (
+                _is_usual(name)
+                and all(_qualifies(word, name) for word in words[:start])
+                and all(_qualifies(word, name) or word.lower() in _UNITS for word in words[stop:])
+            ):
+                return name, [*words[:start], *glued, *words[stop:]]
+    return key_of(text), []
 
 
-def _listed(columns: list[Column]) -> str:
-    headings = [column.heading.strip()[:24] or str(n + 1) for n, column in enumerate(columns)]
-    return ", ".join(headings[:16]) + (", ..." if len(headings) > 16 else "")
+def _qualifies(word: str, name: str) -> bool:
+    role, lower = ROLE_OF.get(name), word.lower()
+    if role in ("time", "date"):
+        return is_zone(word) or lower in UNSTATED_ZONES
+    if role:
+        return bool(re.fullmatch(_FRAME, lower)) or lower in ("of", "mean")
+    return bool(re.fullmatch(_DECIBELS, word.casefold()))
 
 
-def _ask(fault: str, role: str, columns: list[Column]) -> SkymapError:
-    if not any(column.heading for column in columns):
-        return SkymapError(
-            f"is a table with no line of {len(columns)} headings; "
-            f"number its columns from 1, as in --column {role}=N"
-        )
-    return SkymapError(
-        f"is a table with {fault}; give --column {role}=NAME or its number, of {_listed(columns)}"
-    )
+def _with_note(heading: Heading, note: str) -> Heading:
+    """What is not a frame or a zone is the unit."""
+    if ROLE_OF.get(heading.name) is None or not note:
+        return replace(heading, unit=note or heading.unit)
+    timed = ROLE_OF[heading.name] in ("time", "date")
+    words = [note] if OFFSET.fullmatch(note) else [found[0] for found in _WORD.finditer(note)]
+    rest = [word for word in words if word.lower() not in _FILLERS]
+    for word in filter(lambda word: _qualifies(word, heading.name), rest.copy()):
+        rest.remove(word)
+        if timed:
+            heading = replace(heading, zone=word)
+        elif word[-1].isdigit() and word[0] not in "fF":
+            heading = replace(heading, equinox=word.upper())
+        else:
+            heading = replace(heading, system=_SYSTEMS.get(word.lower(), word.upper()))
+    return replace(heading, unit=note if rest == words else " ".join(rest) or heading.unit)

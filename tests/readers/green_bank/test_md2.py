@@ -101,6 +101,55 @@ def test_a_file_cut_off_has_lost_its_date_and_closing_diode(tmp_path):
     assert np.isin(samples["DEC"], calibrated(saved(tmp_path, _A))["DEC"]).all()
 
 
+def dated(date, time):
+    return _A.replace("6/14/2025", date) + f"LOCAL START TIME: {time}\n"
+
+
+@pytest.mark.parametrize(
+    ("date", "time", "start"),
+    [
+        ("6/14/2025", "7:39:00 AM", "2025-06-14T11:3"),
+        ("12/14/2025", "18:40:00", "2025-12-14T23:3"),
+        ("9/30/2025", "12:35:00 AM", "2025-09-30T04:3"),
+    ],
+    ids=["summer", "winter", "after midnight"],
+)
+def test_a_clock_that_agrees_with_the_sidereal_time(tmp_path, date, time, start):
+    (raw,) = read_raw([str(saved(tmp_path, dated(date, time)))])
+    assert iso_date(raw.mjd).startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("date", "time", "doubt"),
+    [
+        ("1/20/2001", "9:12:00 AM", "disagrees with the sidereal time"),
+        ("6/14/2025", "7:39:00 PM", "disagrees with the sidereal time"),
+        ("1/20/2001", "4:10:00 PM", "clock that was reset"),
+    ],
+)
+def test_a_false_clock_is_warned_of_and_overruled(tmp_path, date, time, doubt):
+    path = saved(tmp_path, dated(date, time))
+    said = with_warnings(calibrated, path)[1]
+    assert doubt in said and "--date" in said
+    assert offsets(calibrated(path, reading=Reading(date="2025-06-14"))).max() < 1e-4
+
+
+@pytest.mark.parametrize("days", [0, 1, 9])
+def test_sidereal_seconds_run_on_past_a_day(tmp_path, days):
+    body, star, trailer = _A.rpartition("*")
+    lines = body.split("\n")
+    for n in [n for n, line in enumerate(lines) if line not in ("*", "")][::3]:
+        lines[n] = f"{(float(lines[n]) - 43200) % 86400 + 43200 + 86400 * days:.6f}"
+    late = calibrated(saved(tmp_path, "\n".join(lines) + star + trailer))
+    assert_same(late, calibrated(saved(tmp_path, _A)), 1e-9, 1e-9)
+
+
+def test_an_option_of_no_use_is_warned_of_once(tmp_path):
+    paths = saved(tmp_path, _A, "x"), saved(tmp_path, _B, "y")
+    said = with_warnings(calibrated, *paths, reading=Reading(frequency=1.0, telescope="T"))[1]
+    assert said.count("--frequency, --telescope are ignored") == 1
+
+
 def test_a_drift_scan_is_refused(tmp_path):
     text = "*\n".join("".join(f"{60 * b + n}\n40\n2.{n}\n" for n in range(60)) for b in range(5))
     with pytest.raises(SkymapError, match="drift scan"):

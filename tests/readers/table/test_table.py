@@ -4,14 +4,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from astropy.coordinates import FK5, Angle, SkyCoord
+from astropy.coordinates import Angle, SkyCoord
 from astropy.table import Table
 from astropy.time import Time
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.sky import to_frame
 from skymap_cli.readers.common import rows, text
-from skymap_cli.readers.detect import Reading
+from skymap_cli.readers.detect import Reading, read_raw
 from skymap_cli.stages.calibrate import calibrate
 from tests.readers import made
 from tests.readers.made import assert_same, csv_text, saved, with_warnings
@@ -169,13 +169,12 @@ def test_the_coordinates_and_times_of_astropy(tmp_path, form, options):
 @pytest.mark.parametrize(
     ("form", "options", "message"),
     [
-        ("fits", {"frame": "fk4"}, "in fk4, not for J2000"),
-        ("fits", {"frame": FK5(equinox="J2024")}, "in fk5, not for J2000"),
-        ("ascii.ecsv", {"frame": FK5(equinox="J2024")}, "in fk5, not for J2000"),
+        ("fits", {"frame": "cirs"}, "in cirs, a frame"),
+        ("ascii.ecsv", {"frame": "supergalactic"}, "in supergalactic, a frame"),
         ("ascii.ecsv", {"time": "gps"}, "time as gps"),
     ],
 )
-def test_other_equinoxes_and_clocks_are_refused(tmp_path, form, options, message):
+def test_other_frames_and_clocks_are_refused(tmp_path, form, options, message):
     with pytest.raises(SkymapError, match=message):
         calibrated(astropy_file(tmp_path / "raw", form, **options))
 
@@ -197,9 +196,60 @@ def test_galactic_columns(tmp_path):
     assert samples.observations[0].frame == "galactic"
 
 
-def test_decibels_become_powers(tmp_path):
-    levels = {f"{k} (dBm)": [f"{v:.8f}" for v in 10 * np.log10(_COLUMNS[k])] for k in ("yy", "xx")}
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("{} (dBm)", "{}_dBFS", "{} dB", "{}dBm", "{}_DBFS", "dB_{}", "{} [dB(mW)]", "{}.db"),
+        *("{} (dBµV)", "{} (decibels)", "{}/dBm", "{} (dBm/Hz)", "{} (rel. dB)"),
+    ],
+)
+def test_decibels_become_powers(tmp_path, spelling):
+    levels = {
+        spelling.format(k): [f"{v:.8f}" for v in 10 * np.log10(_COLUMNS[k])] for k in ("yy", "xx")
+    }
     assert_same(calibrated(saved(tmp_path, csv_text(changed("yy xx", **levels)))), calibrate(_RAW))
+
+
+def signal_chosen(tmp_path, power, others):
+    """Whether the one channel is the column headed `power`, and not one of `others`."""
+    level = 10 * np.log10(_COLUMNS["yy"]) if "db" in power.lower() else _COLUMNS["yy"]
+    columns = changed("yy xx") | dict.fromkeys(others, _RAW.time % 7) | {power: level}
+    (raw,) = read_raw([str(saved(tmp_path, csv_text(columns)))])
+    return np.allclose([channel.signal for channel in raw.channels], _COLUMNS["yy"], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("power", "others"),
+    [
+        ("total_pwr", ["temp"]),
+        ("rxPower", ["Temperature (C)", "humidity", "battery_voltage"]),
+        ("power", ["temp1", "temp2", "power_err"]),
+        ("avg_power_dBFS", ["temp_c"]),
+        ("dBm", ["air_temp", "mystery"]),
+        ("antenna_temp", ["temperature"]),
+        ("T_A (K)", ["wind_speed"]),
+        ("temperature (K)", []),
+        ("reading", ["air_temp"]),
+    ],
+)
+def test_the_power_is_chosen_and_not_the_weather(tmp_path, power, others):
+    assert signal_chosen(tmp_path, power, others)
+
+
+@pytest.mark.parametrize(
+    ("power", "others"),
+    [
+        ("reading", ["temp"]),
+        ("total_power_raw", ["voltage"]),
+        ("raw_pwr", ["smooth_pwr"]),
+        ("temp", ["humidity"]),
+        ("temp (°C)", []),
+        ("air_temp", []),
+    ],
+)
+def test_a_doubtful_signal_is_asked_about(tmp_path, power, others):
+    with pytest.raises(SkymapError, match="--column signal="):
+        signal_chosen(tmp_path, power, others)
 
 
 @pytest.mark.parametrize("headings", ["", "c,d,e,f,g,h,i\n"])
@@ -244,10 +294,13 @@ def test_what_is_mended_is_said(tmp_path, content, warning):
         (csv_text(changed("", time=stamps("%M:%S.%f"))), "lost its hours"),
         (csv_text(changed("", time=0 * _RAW.time)), "the same time"),
         ("time,ra,dec,signal\n", "no rows"),
+        ("freq,power\n" + "1420.1,3\n" * 9, "two columns"),
+        ("freq,xx,yy\n" + "1420.1,3,4\n" * 9, "is a spectrum"),
+        ("time,xx,yy\n" + "1.5,3,4\n" * 9, "no position"),
         ("Dear diary,\ntoday I mapped the Crab.\n", "no format that skymap reads"),
         (b"PK\x03\x04" + bytes(99), "save the sheet as CSV"),
     ],
-    ids=["signal", "twice", "pair", "unit", "minutes", "clock", "empty", "prose", "workbook"],
+    ids=lambda value: value if len(value) < 30 else "",
 )
 def test_what_is_unclear_is_refused(tmp_path, content, message):
     with pytest.raises(SkymapError, match=message):

@@ -1,0 +1,119 @@
+"""From the columns of a plain table to an observation."""
+
+import re
+from math import nan
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats, Ints, Mask
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.raw import DIODE_OFF, Channel, RawObservation
+from skymap_cli.readers.common.frames import needs_site
+from skymap_cli.readers.common.rows import DAY_S, diode_states, scan_numbers, take, tidied
+from skymap_cli.readers.reading import Reading
+from skymap_cli.readers.table.columns import Column, Table
+from skymap_cli.readers.table.headings import in_decibels
+from skymap_cli.readers.table.positions import stated_axis, table_positions
+from skymap_cli.readers.table.roles import AXES, assign_roles
+from skymap_cli.readers.table.times import table_times
+
+NO_UNIT = "arbitrary"
+_SIGNAL_UNITS = {"k": "K", "kelvin": "K", "jy": "Jy/beam", "jy/beam": "Jy/beam"}
+_SIGNAL_UNITS |= {"jybeam-1": "Jy/beam", "beam-1jy": "Jy/beam"}
+_SIGNAL_UNITS |= dict.fromkeys(("", "count", "counts", "ct"), NO_UNIT)
+_ALWAYS_USED = ("columns", "ra_unit", "frequency", "date", "telescope", "object")
+
+
+def observation_in(
+    columns: list[Column], keys: dict[str, str], name: str, reading: Reading
+) -> tuple[RawObservation, frozenset[str]]:
+    """The observation, and the fields of `reading` that it has a use for.
+
+    With no diode rows its signal counts as calibrated.
+    """
+    axis, roles, signals = assign_roles(columns, reading.columns)
+    longitude, latitude = (roles[role] for role in AXES[axis])
+    mark = latitude.angle_mark() or longitude.angle_mark()
+    table = Table(name, columns, roles, keys, mark, reading, set(_ALWAYS_USED))
+    stated = stated_axis(table, axis)
+    time, midnight = table_times(table, placing=needs_site(stated))
+    ra, dec = table_positions(table, axis, midnight + time / DAY_S)
+    diode = diode_states(roles["diode"].states() if "diode" in roles else np.zeros(len(time)))
+    unit = signals[0].parts.unit
+    unit = _SIGNAL_UNITS.get(unit.lower().replace(" ", ""), unit)
+    if unit == NO_UNIT or _is_logarithmic(signals[0]):
+        unit = "count" if (diode != DIODE_OFF).any() else NO_UNIT
+    object_name, wanted = _object(table, len(time))
+    raw = RawObservation(
+        telescope=table.telescope,
+        object_name=object_name,
+        mjd=midnight,
+        time=time,
+        ra=ra,
+        dec=dec,
+        scan=_scans(table, len(time)),
+        diode=diode,
+        dumps=_dumps(table, len(time)),
+        channels=_channels(signals, mark, reading.frequency or nan),
+        unit=unit,
+        frame="galactic" if np.ravel(stated)[0].startswith("GLON") else "equatorial",
+    )
+    return tidied(raw if wanted.all() else take(raw, wanted), name), frozenset(table.used)
+
+
+def _object(table: Table, length: int) -> tuple[str, Mask]:
+    """The object's name and its rows. A table that names none takes the user's word."""
+    reading, own = table.reading, table.key("OBJECT")
+    if not reading.object:
+        return own, np.ones(length, dtype=bool)
+    names = table.roles["object"].texts() if "object" in table.roles else [own or reading.object]
+    found = [name for name in dict.fromkeys(names) if reading.wants_object(name)]
+    if not found:
+        held = ", ".join(name[:24] for name in list(dict.fromkeys(names))[:8])
+        raise SkymapError(f"has no --object {reading.object}; it holds {held}")
+    return found[0], np.broadcast_to(np.isin(names, found), length)
+
+
+def _scans(table: Table, length: int) -> Ints:
+    roles = table.roles
+    valid = roles["valid"].states() > 0 if "valid" in roles else np.ones(length, dtype=bool)
+    if "scan" not in roles:
+        return scan_numbers(np.zeros(length), valid)
+    index = roles["scan"].numbers(table.mark or ".")
+    if np.isfinite(index).any():
+        table.used.add("scan_numbers")
+    else:
+        labels = roles["scan"].texts()
+        order = {label: n for n, label in enumerate(dict.fromkeys(filter(None, labels)))}
+        index = np.array([order.get(label, -1 if order else 0) for label in labels], dtype=float)
+    return scan_numbers(index, valid)
+
+
+def _dumps(table: Table, length: int) -> Floats:
+    """A column headed `n` may as well count rows or scans, but dumps fall as often as they rise."""
+    if "dumps" not in table.roles:
+        return np.ones(length)
+    dumps = table.roles["dumps"].numbers(table.mark)
+    rises, falls = np.sum(dumps[1:] > dumps[:-1]), np.sum(dumps[1:] < dumps[:-1])
+    counts = rises > 3 * (falls + 1) and "dumps" not in dict(table.reading.columns)
+    return np.ones(length) if counts else dumps
+
+
+def _is_logarithmic(column: Column) -> bool:
+    unit = column.parts.unit
+    return unit.lower().startswith("db") or in_decibels(f"{column.heading} {unit}")
+
+
+def _channels(signals: list[Column], mark: str | None, frequency: float) -> tuple[Channel, ...]:
+    """Named for their columns. Decibels become powers, since only those add."""
+    channels: list[Channel] = []
+    for place, column in enumerate(signals, 1):
+        values = column.numbers(mark)
+        if _is_logarithmic(column):
+            values = 10 ** (np.where(np.abs(values) < 300, values, nan) / 10)
+        label = re.sub(r"[^A-Z0-9_]", "", re.split(r"[(\[]", column.heading.upper())[0])[:20]
+        if not label or label == "AVG" or label in [channel.name for channel in channels]:
+            label = f"CH{place}"
+        signal = values if len(signals) > 1 else column.require_some(values)
+        channels.append(Channel(label, signal, 1, frequency))
+    return tuple(channels)
