@@ -99,8 +99,8 @@ def test_wide_turns():
     for leg in legs[:-1]:
         arc = np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 14)[1:-1])
         parts += [leg, (leg[-1] + 0.8j + 0.8 * (arc.real * np.sign(leg[-1].real) + 1j * arc.imag),)]
-    # The first rows of each turn still lead along the scan.
-    check([*parts, legs[-1]], slack=7 * 6)
+    # Six rows of each turn still lead along the scans, and the one at its tip may go either way.
+    check([*parts, legs[-1]], slack=7 * 7)
 
 
 @pytest.mark.parametrize("numbered", [False, True])
