@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from skymap_cli.formats import maps, samples, sources
+from skymap_cli.formats.flag_rules import read_flag_rules
 from skymap_cli.formats.protect import check_product
 from skymap_cli.formats.streams import write_output
 from skymap_cli.model.errors import SkymapError
@@ -61,6 +62,8 @@ def reduce(
     """
     if isinstance(options.get("jy_per_unit"), int | float):
         options["jy_per_unit"] = FluxScale((float(options["jy_per_unit"]),))
+    if isinstance(options.get("flag_rules"), str | os.PathLike):
+        options["flag_rules"] = read_flag_rules(os.fspath(options["flag_rules"]))
     settings = replace(settings, calibration=options.pop("calibration", settings.calibration))
     own = {f.name: options.pop(f.name) for f in fields(settings.calibration) if f.name in options}
     settings = replace(settings, calibration=replace(settings.calibration, **own), **options)

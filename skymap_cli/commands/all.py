@@ -9,7 +9,7 @@ from skymap_cli.commands.shell import summaries
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.paths import check_paths, naming_inputs
 from skymap_cli.commands.shell.products import check_products, write_products
-from skymap_cli.formats.streams import write_output
+from skymap_cli.formats.streams import check_output, write_output
 from skymap_cli.readers.reading import Reading
 
 if TYPE_CHECKING:
@@ -49,6 +49,8 @@ def command(
     a pipeline. Several observations are appended and cleaned together.
     """
     paths = check_paths(sources, output)
+    given = click.get_current_context().params
+    check_output(output, [given[k] for k in ("flag_rules", "jy_per_unit") if type(given[k]) is str])
     if products is not None:
         check_products(products, paths)
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import Frame, RawObservation
+from skymap_cli.model.rules import FlagRule
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.combine.append import append
 from skymap_cli.stages.delay import correct_delay
+from skymap_cli.stages.flag import flag_samples
 from skymap_cli.stages.rfisub import subtract_rfi
 from skymap_cli.stages.surface import map_grid, model_surface
 
@@ -32,6 +34,7 @@ class Settings:
     frame: Frame | None = None
     fast: bool = False
     restore: bool = False
+    flag_rules: tuple[FlagRule, ...] = ()
 
 
 def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> SkyMap:
@@ -40,6 +43,8 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
         raise SkymapError("there is no observation to map")
     parts = [calibrate(raw, settings.calibration) for raw in raws]
     samples = append(parts, one_field=not settings.comoving)
+    if settings.flag_rules:
+        samples = flag_samples(samples, settings.flag_rules)
     if not settings.comoving:
         # Too many pixels are refused now, not after the work.
         map_grid(samples, settings.pixel, settings.frame)

@@ -129,6 +129,12 @@ _stages = together(
         is_flag=True,
         help="Run `restore` in place of rfisub: a noisier map that keeps faint and extended flux.",
     ),
+    click.option(
+        "--flag-rules",
+        type=click.Path(readable=False),
+        metavar="FILE",
+        help="Leave out the samples that these rules choose, as `skymap flag --rules` does.",
+    ),
 )
 
 
@@ -141,6 +147,11 @@ def reduction(function: Callable[..., None]) -> Callable[..., None]:
 
         from skymap_cli.stages.pipeline import Settings
 
+        rules, options["flag_rules"] = options["flag_rules"], ()
+        if rules is not None:
+            from skymap_cli.formats.flag_rules import read_flag_rules
+
+            options["flag_rules"] = read_flag_rules(rules)
         settings = Settings(**{each.name: options.pop(each.name) for each in fields(Settings)})
         function(*args, settings=settings, **options)
 

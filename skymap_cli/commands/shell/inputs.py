@@ -1,8 +1,9 @@
 """Inputs of any kind, for the commands that show data."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from typing import Any
 
 from skymap_cli.formats.contents import kind_of
 from skymap_cli.formats.fluxscale import read_flux_scale
@@ -20,7 +21,9 @@ from skymap_cli.readers.reading import Reading
 Content = SkyMap | Samples | Table | FluxScale | list[RawObservation]
 
 
-def read_any(paths: Sequence[str], reading: Reading) -> list[tuple[str, Content]]:
+def read_any(
+    paths: Sequence[str], reading: Reading, read: Callable[[list[str], Reading], Any] = read_raw
+) -> list[tuple[str, Content]]:
     """What each input holds, under its name.
 
     Raw files come last and as one, since several may make up an observation.
@@ -43,5 +46,5 @@ def read_any(paths: Sequence[str], reading: Reading) -> list[tuple[str, Content]
                 case None:
                     raw.append(path)
         if raw:
-            found.append((", ".join(map(input_name, raw)), read_raw(raw, reading)))
+            found.append((", ".join(map(input_name, raw)), read(raw, reading)))
     return found
