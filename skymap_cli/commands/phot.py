@@ -83,9 +83,11 @@ def annulus_for(aperture: float, annulus: tuple[float, float] | None) -> tuple[f
             "Measure a faint source at a known position, with a calibrator's beam",
             "skymap phot map.fits --at 14:20:55,+12:15:00 --hold --beam-from cyga.fits",
         ),
+        ("Make a light curve", "skymap phot night*.fits --at 83.633,22.015,crab -o curve.csv"),
+        ("Sum a restored map in the shapes of a DS9 file", "skymap phot map.fits --region a.reg"),
     ],
 )
-@click.argument("source", metavar="[MAP]", type=options.PATH, default="-")
+@click.argument("sources", metavar="[MAP]...", type=options.PATH, nargs=-1)
 @click.option(
     "--at",
     type=_Position(),
@@ -98,6 +100,12 @@ def annulus_for(aperture: float, annulus: tuple[float, float] | None) -> tuple[f
     type=options.PATH,
     metavar="FILE",
     help="Measure the positions in a list, a table with RA and DEC, or DS9 regions.",
+)
+@click.option(
+    "--region",
+    type=options.PATH,
+    metavar="FILE",
+    help="Sum the map inside each shape of a DS9 region file; best on a map made with --restore.",
 )
 @click.option(
     "--hold", is_flag=True, help="Keep the given positions, for sources too faint to fit."
@@ -133,9 +141,10 @@ def annulus_for(aperture: float, annulus: tuple[float, float] | None) -> tuple[f
 )
 @options.output
 def command(
-    source: str,
+    sources: tuple[str, ...],
     at: tuple["Position", ...],
     positions: str | None,
+    region: str | None,
     hold: bool,
     find: bool,
     threshold: float,
@@ -146,27 +155,30 @@ def command(
     form: str | None,
     output: str,
 ) -> None:
-    """Measure the fluxes of sources on a map.
+    """Measure the fluxes of sources on one map or many.
 
     FLUX is the one to quote. It comes from a fit of the beam to the map's own samples, so the
     cleaning of the map does not dim it; METHOD says where it fell back to the aperture. AP_FLUX
-    and CORR_FLUX are the paper's aperture sum and its correction. With no position and no
-    --find, the brightest source is measured.
+    and CORR_FLUX are the paper's aperture sum and its correction. With no position, --region
+    or --find, the brightest source is measured. Several maps give one table, with MAP and MJD,
+    which plot draws as light curves.
     """
     from skymap_cli.commands.shell.paths import check_paths, named_format
     from skymap_cli.formats.maps import read_map
+    from skymap_cli.formats.regions import read_regions
     from skymap_cli.formats.sources import encode_sources
     from skymap_cli.formats.streams import input_name, is_terminal, naming, write_output
-    from skymap_cli.stages.phot import Photometry, calibrator_beam, measure
+    from skymap_cli.stages.phot import Photometry, calibrator_beam, measure, measure_maps
 
     if hold and not (at or positions):
         raise click.UsageError("--hold needs positions to hold: add --at or --positions")
     annulus = annulus_for(aperture, annulus)
     form = form or _BY_EXTENSION.get(named_format(output) or "")
     form = form or ("table" if is_terminal(output) else "fits")
-    check_paths([source, *filter(None, [positions, beam_from])], output, form=form)
+    paths = sources or ("-",)
+    check_paths([*paths, *filter(None, [positions, region, beam_from])], output, form=form)
 
-    beam = None
+    beam, regions = None, read_regions(region) if region else ()
     if positions:
         from skymap_cli.formats.positions import read_positions
 
@@ -175,10 +187,13 @@ def command(
         calibrator = read_map(beam_from)
         with naming(input_name(beam_from)):
             beam = calibrator_beam(calibrator)
-    skymap = read_map(source)
-    photometry = Photometry(at, find, threshold, hold, aperture, annulus, method, beam)
-    with naming(input_name(source)):
-        table = measure(skymap, photometry)
+    photometry = Photometry(at, find, threshold, hold, aperture, annulus, method, beam, regions)
+    if len(paths) > 1:
+        skymap, table = None, measure_maps(paths, lambda index: read_map(paths[index]), photometry)
+    else:
+        skymap = read_map(paths[0])
+        with naming(input_name(paths[0])):
+            table = measure(skymap, photometry)
     write_output(output, encode_sources(table, form, skymap, photometry.history))
     if not is_terminal(output):
         summarise(f"{counted(len(table['RA']), 'source')} measured")

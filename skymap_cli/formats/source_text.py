@@ -5,7 +5,7 @@ from typing import Any
 
 Rows = list[dict[str, Any]]
 
-_LEFT_ALIGNED = ("NAME", "METHOD", "NOTES")
+_LEFT_ALIGNED = ("MAP", "NAME", "METHOD", "NOTES")
 
 
 def as_text(rows: Rows) -> str:
@@ -21,13 +21,18 @@ def as_text(rows: Rows) -> str:
         for line in lines
     ]
     first = rows[0]
-    title = f"{first['OBJECT'] or 'Sources'}: J2000 degrees; fluxes in {first['UNIT'] or 'map'}"
+    alike = all(row["OBJECT"] == first["OBJECT"] for row in rows)
+    title = f"{alike * first['OBJECT'] or 'Sources'}: J2000 degrees; "
+    title += f"fluxes in {first['UNIT'] or 'map'}"
     title += "" if first["UNIT"] in ("Jy", "K") else " units"
     return "".join(f"{line.rstrip()}\n" for line in [_plain(title), *table])
 
 
 def _cells(row: dict[str, Any]) -> dict[str, str]:
+    summed = row["METHOD"] != "region"
     return {
+        "MAP": _plain(row["MAP"]),
+        "MJD": f"{row['MJD']:.4f}" if row["MAP"] else "",
         "NAME": _plain(row["NAME"]),
         "RA": f"{row['RA']:.4f}",
         "DEC": f"{row['DEC']:+.4f}",
@@ -36,8 +41,8 @@ def _cells(row: dict[str, Any]) -> dict[str, str]:
         "FLUX": _with_error(row["FLUX"], row["FLUX_ERR"]),
         "FLUX_CAL_ERR": f"{row['FLUX_CAL_ERR']:.3g}" if row["FLUX_CAL_ERR"] > 0 else "",
         "METHOD": row["METHOD"],
-        "AP_FLUX": _with_error(row["AP_FLUX"], row["AP_FLUX_ERR"]),
-        "CORR_FLUX": _with_error(row["CORR_FLUX"], row["CORR_FLUX_ERR"]),
+        "AP_FLUX": _with_error(row["AP_FLUX"], row["AP_FLUX_ERR"]) if summed else "",
+        "CORR_FLUX": _with_error(row["CORR_FLUX"], row["CORR_FLUX_ERR"]) if summed else "",
         "NOTES": row["NOTES"],
     }
 
@@ -62,7 +67,8 @@ def as_regions(rows: Rows) -> str:
         # DS9 has no escape for what ends a label or a command.
         label = _plain(row["NAME"]).translate(str.maketrans("{};", "(),")) or number
         lines.append(f"circle({centre},{aperture}) # text={{{label}}}")
-        lines.append(f"annulus({centre},{inner},{outer}) # dash=1 background")
+        if isfinite(row["ANNULUS_IN"]):
+            lines.append(f"annulus({centre},{inner},{outer}) # dash=1 background")
     return "".join(f"{line}\n" for line in lines)
 
 

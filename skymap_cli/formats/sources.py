@@ -3,8 +3,9 @@
 import csv
 import io
 import json
+from collections.abc import Sequence
 from math import isfinite, nan
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 import numpy as np
 
@@ -16,21 +17,39 @@ from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_TEXT_BYTES
 from skymap_cli.model.samples import SIGNAL_UNIT
-from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import FLUX_UNIT, SOURCE_COLUMNS, flux_unit
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-_OPTIONAL = {"TELESCOPE": ""}
+_OPTIONAL = {"TELESCOPE": "", "MAP": ""}
 """Columns that a table may lack, and their values then."""
 _REQUIRED = [name for name in SOURCE_COLUMNS if name not in _OPTIONAL]
 _NOT_A_TABLE = "is not a source table; make one with `skymap phot`"
 
 
-def encode_sources(table: Table, form: str, skymap: SkyMap, settings: str = "phot") -> bytes:
+class Header(Protocol):
+    """What a table's FITS header takes from its map."""
+
+    @property
+    def object(self) -> str: ...
+    @property
+    def telescope(self) -> str: ...
+    @property
+    def beam(self) -> float: ...
+    @property
+    def unit(self) -> str: ...
+    @property
+    def history(self) -> Sequence[str]: ...
+
+
+def encode_sources(table: Table, form: str, skymap: Header | None, settings: str = "phot") -> bytes:
     """The table of a map's sources as `fits`, `csv`, `json`, `table` or `ds9`.
 
-    `settings` is the `HISTORY` line that a FITS file adds to those of the map.
+    `settings` is the `HISTORY` line that a FITS file adds to those of the map. A table of
+    several maps has no `skymap`.
     """
+    table = table | {
+        k: np.full(len(table["RA"]), v) for k, v in _OPTIONAL.items() if k not in table
+    }
     if form == "fits":
         return _as_fits(table, skymap, settings)
     writer = {"csv": _as_csv, "json": _as_json, "table": as_text, "ds9": as_regions}[form]
@@ -42,15 +61,16 @@ def _rows(table: Table) -> list[dict[str, Any]]:
     return [dict(zip(table, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
-def _as_fits(table: Table, skymap: SkyMap, settings: str) -> bytes:
-    cards = version_cards() | {
-        "OBJECT": (skymap.object, ""),
-        "TELESCOP": (skymap.telescope, ""),
-        "BMAJ": (skymap.beam, "[deg]"),
-    }
-    named = {SIGNAL_UNIT: skymap.unit, FLUX_UNIT: flux_unit(skymap.unit)}
+def _as_fits(table: Table, skymap: Header | None, settings: str) -> bytes:
+    cards, units = version_cards(), set(table["UNIT"].tolist())
+    unit = units.pop() if len(units) == 1 else ""
+    named = {SIGNAL_UNIT: "Jy/beam" if unit == "Jy" else unit, FLUX_UNIT: unit}
+    if skymap:
+        cards["OBJECT"], cards["TELESCOP"] = (skymap.object, ""), (skymap.telescope, "")
+        cards["BMAJ"] = (skymap.beam, "[deg]")
+        named = {SIGNAL_UNIT: skymap.unit, FLUX_UNIT: flux_unit(skymap.unit)}
     builder = FitsBuilder()
-    builder.add_image(None, cards, history=(*skymap.history, settings))
+    builder.add_image(None, cards, history=(*(skymap.history if skymap else ()), settings))
     builder.add_table("PHOT", table, {k: named.get(u, u) for k, (_, u) in SOURCE_COLUMNS.items()})
     return builder.finish()
 

@@ -38,6 +38,7 @@ SOURCE_COLUMNS: dict[str, tuple[type, str]] = {
     "MJD": (float, "d"),
     "FREQUENCY": (float, "MHz"),
     "CHANNEL": (str, ""),
+    "MAP": (str, ""),
 }
 """The type and unit of each column. The map's facts are columns so that CSV and JSON keep them."""
 
@@ -57,6 +58,7 @@ class SourceFlag(IntFlag):
     RESOLVED = 512
     POOR_FIT = 1024
     OFF_MAP = 2048
+    FLUX_LOST = 4096
 
 
 def flag_names(flags: int) -> str:

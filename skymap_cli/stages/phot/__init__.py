@@ -1,115 +1,81 @@
 """Photometry (section 4): a row of fluxes for each source of a map."""
 
-from dataclasses import dataclass, replace
-from math import hypot, isnan, nan
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import isnan
 
 import numpy as np
 
+from skymap_cli.kernels.processes import run_each
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError, warn
-from skymap_cli.model.history import history_line, yes_no
 from skymap_cli.model.skymap import SkyMap
-from skymap_cli.model.sources import SOURCE_COLUMNS, Position, SourceFlag, flag_names, flux_unit
-from skymap_cli.stages.geometry.edges import from_scan_ends
-from skymap_cli.stages.phot.aperture import sum_aperture
+from skymap_cli.model.sources import Position, SourceFlag
+from skymap_cli.stages.phot import areas
 from skymap_cli.stages.phot.beam import Beam
-from skymap_cli.stages.phot.beam_survey import measure_beam
+from skymap_cli.stages.phot.beam_survey import measure_beam, warn_of_width
 from skymap_cli.stages.phot.catalogue import Guess, catalogue
-from skymap_cli.stages.phot.cutout import centroid, value_at
-from skymap_cli.stages.phot.dimming import dimming
-from skymap_cli.stages.phot.estimate import DETECTION, Estimate, estimate
+from skymap_cli.stages.phot.cutout import value_at
+from skymap_cli.stages.phot.estimate import Estimate
 from skymap_cli.stages.phot.field import Field
-from skymap_cli.stages.phot.finding import brightest_source, clear_of_edges, find_sources
+from skymap_cli.stages.phot.finding import (
+    FORK_WORTH,
+    brightest_source,
+    clear_of_edges,
+    distinct_sources,
+    survey,
+)
+from skymap_cli.stages.phot.options import Photometry
 from skymap_cli.stages.phot.peaks import faint_peaks, find_peaks
+from skymap_cli.stages.phot.rows import Row, as_table, off_map_row, source_row
+from skymap_cli.stages.phot.series import join_tables, measure_series
 
-__all__ = ["Beam", "Photometry", "calibrator_beam", "measure", "value_at"]
+__all__ = [
+    "Beam",
+    "Photometry",
+    "calibrator_beam",
+    "join_tables",
+    "measure",
+    "measure_maps",
+    "value_at",
+]
 
-Row = dict[str, Any]
-
-_NEAR_SCAN_END = 2.0
-"""Beams within which background subtraction dims a source (section 3.3.2)."""
-_APERTURE_FLOOR = 0.02
-"""Of the flux: how much of a main lobe an aperture holds depends this much on the beam's shape."""
-_CENTROID_SLACK = 0.25
-"""Beams. A centroid further than this from the fit has been drawn off by a neighbour."""
-
-
-@dataclass(frozen=True)
-class Photometry:
-    """What to measure and how. With no position and no `find`, it is the brightest source."""
-
-    at: tuple[Position, ...] = ()
-    find: bool = False
-    threshold: float = 6.0
-    """The least S/N that `find` lists."""
-    hold: bool = False
-    """Keep the positions of `at` as they are."""
-    aperture: float = 2.5
-    annulus: tuple[float, float] = (2.5, 10.0)
-    """Diameters in beams, as the aperture's is."""
-    method: Literal["auto", "aperture"] = "auto"
-    beam: Beam | None = None
-    """From `calibrator_beam`, in place of the map's own."""
-
-    @property
-    def history(self) -> str:
-        """These settings as a `HISTORY` line."""
-        settings: dict[str, Any] = {
-            "aperture": [self.aperture],
-            "annulus": self.annulus,
-            "method": [self.method],
-            "hold": [yes_no(self.hold)],
-            "threshold": [self.threshold] if self.find else [],
-            "beam": [self.beam.origin] if self.beam else [],
-        }
-        return history_line("phot", settings)
+_DEFAULTS = Photometry()
+_FORMS = "positions are J2000 RA,DEC, in degrees or h:m:s,d:m:s"
 
 
-def measure(skymap: SkyMap, options: Photometry = Photometry()) -> Table:
-    """The source table: the positions asked for in order, then those found, brightest first."""
+def measure(skymap: SkyMap, options: Photometry = _DEFAULTS) -> Table:
+    """The source table: the positions asked for, the regions, then those found, brightest first.
+
+    Angles are in degrees. Fluxes are in the map's unit, and in Jy for a map in Jy/beam.
+    """
     if not np.isfinite(skymap.image).any():
         raise SkymapError("the map holds no data; check its observation with `skymap info`")
-    on_map = [not isnan(value_at(skymap, each)) for each in options.at]
-    _report_misses(options.at, on_map)
-    asked = [each for each, inside in zip(options.at, on_map, strict=True) if inside]
-    peaks = find_peaks(skymap)
-    guesses = catalogue(asked, peaks, skymap.beam, hold=options.hold)
+    table = _measure(skymap, options, alone=True)
+    if not (len(table["RA"]) or options.find):
+        raise SkymapError("the map has no peak; give a position with --at")
+    return table
 
-    field, beam = None, options.beam or Beam()
-    if skymap.samples is not None and options.method == "auto":
-        if options.find and "bgsub" in skymap.samples.stages:
-            faint = faint_peaks(skymap, skymap.samples, peaks)
-            guesses += catalogue(asked, faint, skymap.beam)[len(asked) :]
-        field = Field(skymap.samples, guesses)
-        beam = options.beam or measure_beam(field)
 
-    def row(guess: Guess, fitted: Estimate | None) -> Row:
-        values = _row(skymap, options, guess, fitted)
-        return values | {"BEAM_FROM": beam.origin if values["METHOD"] == "fit" else ""}
+def measure_maps(
+    names: Sequence[str], read: Callable[[int], SkyMap], options: Photometry = _DEFAULTS
+) -> Table:
+    """One table of several maps in order, with `names` as `MAP`. `read` fetches one by its index.
 
-    wanted = len(asked)
-    rows = [
-        row(guess, estimate(field, index, beam) if field else None)
-        for index, guess in enumerate(guesses[:wanted])
-    ]
-    if not (asked or options.find):
-        if not guesses:
-            raise SkymapError("the map has no peak; give a position with --at")
-        rows = [row(*brightest_source(field, beam)) if field else row(guesses[0], None)]
-    for index in np.flatnonzero(np.logical_not(on_map)):
-        at, flags = options.at[index], SourceFlag.OFF_MAP
-        rows.insert(index, {"NAME": at.name, "RA": at.ra, "DEC": at.dec, "FLAGS": flags})
-    if options.find:
-        if field:
-            fitted = find_sources(skymap, field, beam, options.threshold, first=wanted)
-            found = [row(Guess(each.position, 0.0), each) for each in fitted]
-        else:
-            found = [row(g, None) for g in guesses[wanted:] if clear_of_edges(skymap, g.position)]
-        found = [each for each in found if each["SNR"] >= options.threshold]
-        rows += sorted(found, key=lambda each: -each["FLUX"])
-    _flag_scan_ends(skymap, rows)
-    return _table(skymap, options, rows)
+    Positions and regions with no name are numbered, so that `NAME` ties the rows of a source.
+    """
+    at = tuple(replace(p, name=p.name or str(n)) for n, p in enumerate(options.at, 1))
+    regions = tuple(
+        replace(each, centre=replace(each.centre, name=each.centre.name or str(n)))
+        for n, each in enumerate(options.regions, len(at) + 1)
+    )
+    numbered = replace(options, at=at, regions=regions)
+    table = measure_series(names, read, lambda skymap: _measure(skymap, numbered, alone=False))
+    if (at or regions) and (table["FLAGS"] & SourceFlag.OFF_MAP).all():
+        raise SkymapError(
+            f"no map has data at {table['RA'][0]:.4f},{table['DEC'][0]:+.4f}; {_FORMS}"
+        )
+    return table
 
 
 def calibrator_beam(skymap: SkyMap) -> Beam:
@@ -118,110 +84,75 @@ def calibrator_beam(skymap: SkyMap) -> Beam:
         raise SkymapError("holds no samples to measure a beam on; give an unstacked map")
     beam = Beam()
     if np.isfinite(skymap.image).any():
-        beam = measure_beam(Field(skymap.samples, catalogue([], find_peaks(skymap), skymap.beam)))
+        beam = measure_beam(Field(skymap, catalogue([], find_peaks(skymap), skymap.beam)))
     if beam.origin == "default":
         fault = "has no bright point source to measure a beam on"
         raise SkymapError(f"{fault}; give a calibrator's map")
     return beam.for_another_map()
 
 
-def _report_misses(asked: tuple[Position, ...], on_map: list[bool]) -> None:
-    missed = [each for each, inside in zip(asked, on_map, strict=True) if not inside]
+def _measure(skymap: SkyMap, options: Photometry, *, alone: bool) -> Table:
+    on_map = [not isnan(value_at(skymap, each)) for each in options.at]
+    asked = [each for each, inside in zip(options.at, on_map, strict=True) if inside]
+    drawn = [areas.region_sum(skymap, each) for each in options.regions]
+    sums = [each for each in drawn if isinstance(each, areas.Sum)]
+    missed = [each for each, inside in zip(options.at, on_map, strict=True) if not inside]
+    missed += [Position(each["RA"], each["DEC"]) for each in drawn if isinstance(each, dict)]
     if missed:
         more = f" and {len(missed) - 1} more" if missed[1:] else ""
         fault = f"the map has no data at {missed[0].ra:.4f},{missed[0].dec:+.4f}{more}"
-        if not any(on_map):
-            raise SkymapError(f"{fault}; positions are J2000 RA,DEC, in degrees or h:m:s,d:m:s")
+        if alone and not (asked or sums):
+            raise SkymapError(f"{fault}; {_FORMS}")
         warn(f"{fault}; flagged off_map")
+    if sums and not skymap.restored:
+        warn(
+            "the map was not restored, so faint and extended flux is missing from its regions; "
+            "make it with --restore"
+        )
+
+    rows: list[Row] = []
+    wanted = asked or options.find or not (options.at or options.regions)
+    if wanted and np.isfinite(skymap.image).any():
+        rows = _sources(skymap, options, asked)
+    named, found = rows[: len(asked)], rows[len(asked) :]
+    if skymap.restored:
+        named, found, wide = areas.extended(skymap, options, named, found)
+        sums += wide
+    areas.complete(skymap, sums)
+    if options.find:
+        found = [each for each in found if each["SNR"] >= options.threshold]
+    for index in np.flatnonzero(np.logical_not(on_map)):
+        named.insert(index, off_map_row(options.at[index]))
+    named += [each.row if isinstance(each, areas.Sum) else each for each in drawn]
+    return as_table(skymap, options, named + sorted(found, key=lambda each: -each["FLUX"]))
 
 
-def _centre(skymap: SkyMap, guess: Guess, fitted: Estimate | None) -> tuple[Position, bool]:
-    """Where the aperture goes, and whether that was given and not measured."""
-    if fitted and fitted.usable:
-        at, held = fitted.position, SourceFlag.HELD in fitted.flags
-        summit = None if held else centroid(skymap, at)
-        if summit and summit.distance(at) < _CENTROID_SLACK * skymap.beam:
-            return summit, False
-        return at, held
-    summit = None if guess.held else centroid(skymap, guess.position)
-    return summit or guess.asked or guess.position, summit is None
-
-
-def _row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estimate | None) -> Row:
-    centre, held = _centre(skymap, guess, fitted)
-    summed = sum_aperture(skymap, centre, options.aperture, options.annulus)
-    snr = summed.flux / summed.error if summed.error > 0 else nan
-    use_fit = fitted is not None and fitted.usable
-    if not use_fit and snr < DETECTION and guess.asked and not held:
-        return _row(skymap, options, replace(guess, position=guess.asked, held=True), fitted)
-
-    factor, factor_error, extrapolated = dimming(
-        summed.summed_peak, summed.scatter, options.aperture, skymap.rfi_scale, skymap.min_scale
+def _sources(skymap: SkyMap, options: Photometry, asked: list[Position]) -> list[Row]:
+    """The rows of the positions asked for, then of the brightest source or of those found."""
+    peaks = find_peaks(skymap)
+    guesses = catalogue(asked, peaks, skymap.beam, hold=options.hold)
+    chosen: list[tuple[Guess, Estimate | None]] = [
+        (each, None) for each in guesses[: len(asked) or 1]
+    ]
+    if skymap.samples is not None and options.method == "auto":
+        if options.find and "bgsub" in skymap.samples.stages:
+            faint = faint_peaks(skymap, skymap.samples, peaks)
+            guesses += catalogue(asked, faint, skymap.beam)[len(asked) :]
+        field = Field(skymap, guesses)
+        beam = options.beam or measure_beam(field)
+        warn_of_width(skymap, beam)
+        if asked or options.find:
+            fitted = survey(field, beam, find=options.find)
+            chosen = list(zip(guesses[: len(asked)], fitted, strict=False))
+            found = distinct_sources(field, fitted[len(asked) :], options.threshold)
+            chosen += [(Guess(each.position, 0.0), each) for each in found]
+        elif guesses:
+            chosen = [brightest_source(field, beam)]
+    elif options.find:
+        chosen = [(g, None) for g in guesses if g.asked or clear_of_edges(skymap, g.position)]
+    return run_each(
+        "Summing apertures",
+        lambda n: source_row(skymap, options, *chosen[n]),
+        len(chosen),
+        FORK_WORTH,
     )
-    corrected = summed.flux * factor
-    corrected_error = hypot(summed.error, summed.flux * factor_error)
-    flags = summed.flags | (fitted.flags if fitted else 0) | (SourceFlag.HELD if held else 0)
-    if extrapolated:
-        flags |= SourceFlag.EXTRAPOLATED
-    if not use_fit and snr < DETECTION:
-        flags |= SourceFlag.NOT_DETECTED
-    # What kept a fit from telling the source from the drift is in the map too.
-    baseline_error = fitted.error if fitted and SourceFlag.RESOLVED not in flags else 0.0
-    row = {
-        "NAME": guess.asked.name if guess.asked else "",
-        "RA": centre.ra,
-        "DEC": centre.dec,
-        "PEAK": summed.peak,
-        "SNR": snr,
-        "FLUX": corrected,
-        "FLUX_ERR": hypot(corrected_error, _APERTURE_FLOOR * corrected, baseline_error),
-        "METHOD": "aperture",
-        "FLAGS": flags,
-        "AP_FLUX": summed.flux,
-        "AP_FLUX_ERR": summed.error,
-        "CORR_FLUX": corrected,
-        "CORR_FLUX_ERR": corrected_error,
-        "FWHM": fitted.fwhm * skymap.beam if fitted else nan,
-    }
-    if fitted and use_fit:
-        row |= {
-            "RA": fitted.position.ra,
-            "DEC": fitted.position.dec,
-            "POS_ERR": fitted.position_error * skymap.beam,
-            "SNR": fitted.snr,
-            "FLUX": fitted.flux,
-            "FLUX_ERR": fitted.error,
-            "METHOD": "fit",
-        }
-    return row
-
-
-def _flag_scan_ends(skymap: SkyMap, rows: list[Row]) -> None:
-    measured = [row for row in rows if SourceFlag.OFF_MAP not in row["FLAGS"]]
-    if skymap.samples is not None and measured:
-        inward = from_scan_ends(skymap.samples, *([r[k] for r in measured] for k in ("RA", "DEC")))
-        for index in np.flatnonzero(inward < _NEAR_SCAN_END):
-            measured[index]["FLAGS"] |= SourceFlag.SCAN_END
-
-
-def _table(skymap: SkyMap, options: Photometry, rows: list[Row]) -> Table:
-    channels = {each.channels for each in skymap.samples.observations} if skymap.samples else {""}
-    shared = {
-        "BEAM": skymap.beam,
-        "APERTURE": options.aperture * skymap.beam,
-        "ANNULUS_IN": options.annulus[0] * skymap.beam,
-        "ANNULUS_OUT": options.annulus[1] * skymap.beam,
-        "UNIT": flux_unit(skymap.unit),
-        "OBJECT": skymap.object,
-        "TELESCOPE": skymap.telescope,
-        "MJD": skymap.mjd,
-        "FREQUENCY": skymap.frequency,
-        "CHANNEL": "+".join(sorted(channels)),
-    }
-    for row in rows:
-        row |= shared | {"NOTES": flag_names(row["FLAGS"])}
-        row["FLUX_CAL_ERR"] = abs(row.get("FLUX", nan)) * skymap.cal_err
-    return {
-        name: np.array([row.get(name, "" if kind is str else nan) for row in rows], dtype=kind)
-        for name, (kind, _) in SOURCE_COLUMNS.items()
-    }

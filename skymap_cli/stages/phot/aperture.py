@@ -6,10 +6,9 @@ from math import nan
 import numpy as np
 
 from skymap_cli.kernels.rejection import Technique, robust_mean
-from skymap_cli.model.arrays import Floats, Mask
+from skymap_cli.model.arrays import Floats, Mask, golden_fractions
 from skymap_cli.model.skymap import UNDERSAMPLED_SCALE, SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
-from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
 from skymap_cli.stages.phot.beam import gaussian
 from skymap_cli.stages.phot.cutout import Cutout, circle, pixel_beams, value_at
 
@@ -19,8 +18,22 @@ _PEAK_RADIUS = 0.7
 """Beams: the paper's radius for z_peak, within which Equations 20 and 21 agree."""
 _SPARSE_SHARE = 0.1
 """Of the aperture. One excised sample leaves a smaller patch undersampled, and does no harm."""
-_FEWEST_ANNULUS_PIXELS, _MOST_JUDGED = 10, 4000
+_LATTICE = 0.2
+"""Beams between the annulus's pixels that are used: a map has no finer detail."""
+_FEWEST_ANNULUS_PIXELS, _MOST_ANNULUS_PIXELS = 10, 4000
 """Rejection needs some pixels on each side, and its work grows as the square of their number."""
+_CENTRES, _COUNTED = 128, 1024
+"""Pixels round which others are counted, and those others: enough for an error good to 3%."""
+
+
+@dataclass(frozen=True)
+class Annulus:
+    """μ, σ, σ_μ and ⟨w⟩ of Appendix D, in the map's unit."""
+
+    level: float = 0.0
+    scatter: float = nan
+    level_error: float = nan
+    weight: float = nan
 
 
 @dataclass(frozen=True)
@@ -33,9 +46,7 @@ class ApertureSum:
     """The image at the centre, less the background."""
     summed_peak: float
     """z_peak of Equation 19: the inner pixels over the same sum of a Gaussian beam."""
-    level: float
-    scatter: float
-    """μ and σ of the annulus."""
+    annulus: Annulus
     flags: SourceFlag
 
 
@@ -47,42 +58,45 @@ def sum_aperture(
     Pixels without data add nothing and set `EDGE`. With too little annulus the level is taken as
     zero and the error is NaN.
     """
-    cutout = Cutout.around(skymap, centre, max(aperture, annulus[1]) / 2)
-    image, weight = cutout.of(skymap.image), cutout.of(skymap.weight)
-    pixel = pixel_beams(skymap)
-    reach = cutout.of(skymap.correlation) / 2 / pixel
-    distance = np.hypot(cutout.x, cutout.y)
-    known = np.isfinite(image) & (weight > 0)
-
-    ring = known & (distance >= annulus[0] / 2) & (distance <= annulus[1] / 2)
-    level, scatter, level_error, mean_weight = _annulus(image, weight, ring, reach, cutout.shear)
-    if skymap.prior and scatter > 0:
-        scatter *= float(np.logaddexp(np.log(4.0) - 4.2 * level / scatter, 1.0))  # Footnote 41
-    inside = known & (distance < aperture / 2)
-    flags = SourceFlag(0)
-    if np.isnan(scatter):
+    around = lattice(skymap, centre, annulus[0] / 2, annulus[1] / 2)
+    ring = (around.distance >= annulus[0] / 2) & (around.distance <= annulus[1] / 2)
+    background = measure_annulus(skymap, around, ring)
+    cutout = Cutout.around(skymap, centre, aperture / 2)
+    inside, flags = usable(skymap, cutout, cutout.distance < aperture / 2)
+    if np.isnan(background.scatter):
         flags |= SourceFlag.NO_ANNULUS
-    if skymap.fast:
-        flags |= SourceFlag.FAST
-    sparse = np.sum(cutout.of(skymap.scale)[inside] >= UNDERSAMPLED_SCALE)
-    if sparse > _SPARSE_SHARE * inside.sum() or pixel > aperture / 4:
+    if pixel_beams(skymap) > aperture / 4:
         flags |= SourceFlag.UNDERSAMPLED
-    if (~known & (distance < aperture / 2)).any() or _leaves_image(skymap, cutout, aperture / 2):
+    if _leaves_image(skymap, cutout, aperture / 2):
         flags |= SourceFlag.EDGE
-    peak = value_at(skymap, centre) - level
+    peak = value_at(skymap, centre) - background.level
     if not inside.any():
-        return ApertureSum(nan, nan, peak, nan, level, scatter, flags)
+        return ApertureSum(nan, nan, peak, nan, background, flags)
 
-    correlated = count_neighbours(inside, reach, cutout.shear)
-    variance = scatter**2 * mean_weight * np.sum(correlated / weight[inside])
-    error = _ERROR_FACTOR * np.sqrt(variance + (inside.sum() * level_error) ** 2)  # Equation 17
-    core = inside & (distance <= max(_PEAK_RADIUS, distance[inside].min()))
+    excess, distance = cutout.of(skymap.image)[inside] - background.level, cutout.distance[inside]
+    core = distance <= max(_PEAK_RADIUS, distance.min())
     # Equation 21, on the pixels themselves. Equation 20, for a cos² beam, is the same this close.
-    beam_sum = np.sum(gaussian(np.minimum(distance[core], 12.5**0.5)))
-    summed_peak = float(np.sum(image[core] - level) / beam_sum)
-    per_pixel = pixel**2 / GAUSSIAN_BEAM_AREA
-    flux = float(np.sum(image[inside] - level) * per_pixel)
-    return ApertureSum(flux, float(error * per_pixel), peak, summed_peak, level, scatter, flags)
+    beam_sum = np.sum(gaussian(np.minimum(distance[core], 3.5)))
+    flux = float(np.sum(excess * cutout.area[inside]))
+    error = sum_error(skymap, cutout, inside, background)
+    return ApertureSum(flux, error, peak, float(excess[core].sum() / beam_sum), background, flags)
+
+
+def usable(skymap: SkyMap, cutout: Cutout, wanted: Mask) -> tuple[Mask, SourceFlag]:
+    """The wanted pixels that have data, and what to know of their sum."""
+    inside = wanted & cutout.known
+    sparse = np.sum(cutout.of(skymap.scale)[inside] >= UNDERSAMPLED_SCALE)
+    flags = SourceFlag.FAST * skymap.fast | SourceFlag.EDGE * bool((wanted & ~inside).any())
+    flags |= SourceFlag.UNDERSAMPLED * bool(sparse > _SPARSE_SHARE * inside.sum())
+    return inside, SourceFlag(flags)
+
+
+def sum_error(skymap: SkyMap, cutout: Cutout, inside: Mask, annulus: Annulus) -> float:
+    """Equation 17, as a flux."""
+    area, weight = cutout.area[inside], cutout.of(skymap.weight)[inside]
+    correlated = correlated_sum(skymap, cutout, inside, area**2 / weight)
+    variance = annulus.scatter**2 * annulus.weight * correlated
+    return float(_ERROR_FACTOR * np.sqrt(variance + (area.sum() * annulus.level_error) ** 2))
 
 
 def _leaves_image(skymap: SkyMap, cutout: Cutout, radius: float) -> bool:
@@ -91,53 +105,44 @@ def _leaves_image(skymap: SkyMap, cutout: Cutout, radius: float) -> bool:
     return bool(min(column.min(), row.min()) < -1 or row.max() > rows or column.max() > columns)
 
 
-def _annulus(
-    image: Floats, weight: Floats, ring: Mask, reach: Floats, shear: float
-) -> tuple[float, float, float, float]:
-    """μ, σ, σ_μ and ⟨w⟩ of Appendix D, in the map's unit."""
-    if ring.sum() < _FEWEST_ANNULUS_PIXELS:
-        return 0.0, nan, nan, nan
-    kept = _unrejected(image, weight, ring)
+def lattice(skymap: SkyMap, centre: Position, inner: float, outer: float) -> Cutout:
+    """Pixels `_LATTICE` apart to measure an annulus on: closer if it is thin, wider if vast."""
+    rows, columns = skymap.grid.shape
+    pixel = pixel_beams(skymap)
+    area = min(np.pi * max(outer**2 - inner**2, 0), rows * columns * pixel**2)
+    spacing = max(min(_LATTICE, (outer - inner) / 4), np.sqrt(area / _MOST_ANNULUS_PIXELS))
+    return Cutout.around(skymap, centre, outer, max(round(spacing / pixel), 1))
+
+
+def measure_annulus(skymap: SkyMap, cutout: Cutout, ring: Mask) -> Annulus:
+    """The background, after robust Chauvenet rejection on each side (Footnote 37)."""
+    kept = ring & cutout.known
+    if kept.sum() < _FEWEST_ANNULUS_PIXELS:
+        return Annulus()
+    image, weight = cutout.of(skymap.image), cutout.of(skymap.weight)
+    kept[kept.copy()] = robust_mean(image[kept], weight[kept], Technique.ES_MODE_DL).kept
     level = float(np.average(image[kept], weights=weight[kept]))  # Equation D7
     # The prior flattens the low side, so only the high side measures the scatter.
     high = kept & (image > level)
     if not high.any():
-        return level, nan, nan, nan
+        return Annulus(level)
     w, excess = weight[high], image[high] - level
     scatter = np.sqrt(np.sum(w * excess**2) / w.sum())  # Equation D8
-    spread = np.sqrt(np.sum(count_neighbours(high, reach, shear) * (w * excess) ** 2))
-    return level, float(scatter), float(spread / w.sum()), float(w.mean())
+    level_error = np.sqrt(correlated_sum(skymap, cutout, high, (w * excess) ** 2)) / w.sum()
+    if skymap.prior:
+        scatter *= np.logaddexp(np.log(4.0) - 4.2 * level / scatter, 1.0)  # Footnote 41
+    return Annulus(level, float(scatter), float(level_error), float(w.mean()))
 
 
-def _unrejected(image: Floats, weight: Floats, ring: Mask) -> Mask:
-    """The annulus after robust Chauvenet rejection on each side (Footnote 37).
+def correlated_sum(skymap: SkyMap, cutout: Cutout, members: Mask, terms: Floats) -> float:
+    """Equation D6, Σ N_i × term: N_i counts the members within a pixel's correlation radius.
 
-    The limits come from a lattice of about `_MOST_JUDGED` pixels: those between say nothing new.
+    The mean N_i is taken on pixels drawn evenly, in proportion to their terms.
     """
-    step = int(np.ceil(np.sqrt(ring.sum() / _MOST_JUDGED)))
-    lattice = np.zeros_like(ring)
-    lattice[::step, ::step] = ring[::step, ::step]
-    judged = lattice if lattice.sum() >= _FEWEST_ANNULUS_PIXELS else ring
-    kept = image[judged][robust_mean(image[judged], weight[judged], Technique.ES_MODE_DL).kept]
-    return np.asarray(ring & (image >= kept.min()) & (image <= kept.max()))
-
-
-def count_neighbours(members: Mask, reach: Floats, shear: float = 0.0) -> Floats:
-    """Appendix D's N_i: for each member pixel, the members within its own `reach`, in pixels.
-
-    A disc is a stack of row segments, and the running sum along a row counts a segment at once.
-    """
-    rows, columns = members.shape
-    running = np.zeros((rows, columns + 1), dtype=np.int32)
-    np.cumsum(members, axis=1, out=running[:, 1:])
-    row, column = np.nonzero(members)
-    radius = np.clip(np.nan_to_num(reach[members]), 0, rows + columns)
-    count = np.zeros(len(row))
-    furthest = min(int(radius.max()), rows - 1)
-    for step in range(-furthest, furthest + 1):
-        at = np.flatnonzero((radius >= abs(step)) & (row + step >= 0) & (row + step < rows))
-        half, middle = np.sqrt(radius[at] ** 2 - step**2), column[at] + shear * step
-        first = np.clip(np.ceil(middle - half), 0, columns).astype(np.intp)
-        last = np.clip(np.floor(middle + half) + 1, 0, columns).astype(np.intp)
-        count[at] += running[row[at] + step, last] - running[row[at] + step, first]
-    return count
+    x, y = cutout.x[members].astype(np.float32), cutout.y[members].astype(np.float32)
+    reach = np.nan_to_num(cutout.of(skymap.correlation)[members] / 2)
+    running = np.cumsum(terms)
+    centres = np.searchsorted(running, golden_fractions(_CENTRES) * running[-1])[:, None]
+    others = np.linspace(0, len(x) - 1, min(len(x), _COUNTED)).astype(np.intp)
+    near = (x[others] - x[centres]) ** 2 + (y[others] - y[centres]) ** 2 <= reach[centres] ** 2
+    return float(running[-1] * max(near.mean() * len(x), 1.0))

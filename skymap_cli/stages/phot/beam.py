@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from math import nan
 from typing import Literal
 
 import numpy as np
@@ -79,6 +80,14 @@ class Beam:
     """How far the first ring departs from round, as a fraction of the peak."""
     wandering: bool = False
     """Whether the gain wandered round the beam's source. A corner's few scans may not show it."""
+    scale: float = 1.0
+    """The width about which the parameters are taken: 1 unless the nominal beam is far off."""
+    narrowest: float = nan
+    """Of a default beam: the width of the narrowest bright source, if all were too wide for one."""
+
+    @cached_property
+    def _width(self) -> float:
+        return float(self.scale * np.exp(self.parameters[WIDTH]))
 
     @cached_property
     def _profile(self) -> Floats:
@@ -90,7 +99,7 @@ class Beam:
     ) -> Response:
         """The beam, e^`stretch` times wider, at offsets from its axis."""
         plus, cross = self.parameters[ELLIPSE]
-        shrink = np.exp(-self.parameters[WIDTH] - stretch)
+        shrink = np.exp(-stretch) / self._width
         # Of unit determinant, so that an ellipticity leaves the area alone.
         mean = np.sqrt(1 + plus**2 + cross**2)
         u, v = (mean - plus) * x - cross * y, (mean + plus) * y - cross * x
@@ -120,10 +129,10 @@ class Beam:
 
         That is the main lobe, out to its first null or 1.5 beams, over a Gaussian beam's area.
         """
-        profile, width = self._profile, np.exp(self.parameters[WIDTH] + stretch)
+        profile, width = self._profile, self._width * np.exp(stretch)
         turns = np.diff(profile, append=np.inf) >= 0
         null = _RADII[np.argmax((profile <= 0) | (turns & (profile < _NULL_DEPTH * profile[0])))]
-        edge = min(null, _LOBE_LIMIT / np.exp(self.parameters[WIDTH]))
+        edge = min(null, _LOBE_LIMIT * self.scale / self._width)
         rings = 2 * np.pi * _RADII * np.clip(edge - _RADII + _STEP / 2, 0, _STEP)
         rings *= width**2 / GAUSSIAN_BEAM_AREA
         area = float(np.sum(rings * profile))
@@ -137,7 +146,7 @@ class Beam:
         radius = max(_RADII[index] + (profile[0] / 2 - profile[index]) / slope, _STEP)
         gradient = np.array([1, 0, 0, *((modes[:, 0] / 2 - modes[:, index]) / slope / radius)])
         error = np.sqrt(gradient @ self.covariance @ gradient)
-        return float(2 * radius * np.exp(self.parameters[WIDTH])), float(error)
+        return float(2 * radius * self._width), float(error)
 
     def diluted(self, factor: float) -> "Beam":
         """A beam fitted from the default, as if the noise had been `factor` times greater."""
@@ -172,4 +181,4 @@ def combine_beams(beams: list[Beam]) -> Beam:
     spread = (means - mean)[:, None] * (means - mean)[:, :, None]
     covariance = np.average(covariances + spread, axis=0, weights=weights)
     best = max(range(len(beams)), key=lambda index: precisions[index][WIDTH, WIDTH])
-    return Beam(mean, covariance, "map", beams[best].sidelobes, beams[best].wandering)
+    return replace(beams[best], parameters=mean, covariance=covariance)

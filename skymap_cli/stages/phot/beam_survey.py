@@ -1,13 +1,17 @@
 """The beam, measured on the bright sources of a map."""
 
 from dataclasses import replace
+from itertools import islice
+from math import isclose, nan
 
 import numpy as np
 
-from skymap_cli.model.sources import Position
+from skymap_cli.model.errors import warn
+from skymap_cli.model.skymap import SkyMap
+from skymap_cli.model.telescopes import beam_width
 from skymap_cli.stages.phot.beam import ELLIPSE, Beam, combine_beams
-from skymap_cli.stages.phot.field import SAME_SOURCE, Field
-from skymap_cli.stages.phot.fit import AMPLITUDE, POOR_MISFIT, Fit
+from skymap_cli.stages.phot.field import BLEND, SAME_SOURCE, Field
+from skymap_cli.stages.phot.fit import AMPLITUDE, STRETCH, Fit
 from skymap_cli.stages.phot.pairs import hides_companion, split_pair
 
 _MOST_SOURCES, _MOST_TRIES = 4, 8
@@ -16,10 +20,12 @@ _LEAST_HEIGHT = 4.0
 """In units of a sample's noise."""
 _LEAST_SNR = 10.0
 """Of the flux with the beam's shape free, which is about twice that with the shape known."""
-_WIDTHS = (0.7, 1.3)
+_WIDTHS = (0.8, 1.3)
 """Of the nominal beam. Anything wider is taken for a resolved source."""
 _MOST_ELLIPTICITY = 0.1
 """Axes in the ratio 1.2: more is a double source, not a dish."""
+_WRONG_BEAM = 0.15
+"""A dish's taper moves its beam from 1.22 λ/D by less."""
 _WIDTH_SLACK = 0.02
 """By which point sources differ in width, as their spectra weight the band."""
 
@@ -27,21 +33,53 @@ _WIDTH_SLACK = 0.02
 def measure_beam(field: Field) -> Beam:
     """The beam of the brightest point sources, or the default if there are none.
 
-    Nothing is narrower than the beam, so the sources used are those that agree in width with
-    the one that is most surely the narrowest.
+    Nothing is narrower than the beam, so sources that are show the nominal one to be wrong. One
+    wide source may be resolved, but two of the same width are the beam.
     """
-    beams: list[Beam] = []
-    tried: list[Position] = []
+    candidates: list[int] = []
     for index in np.argsort([-g.height for g in field.guesses], kind="stable")[:_MOST_TRIES]:
         guess = field.guesses[index]
-        if len(beams) == _MOST_SOURCES or not guess.height > _LEAST_HEIGHT * field.scans.noise:
-            break
-        if all(field.apart(guess.position, position) > SAME_SOURCE for position in tried):
-            tried.append(guess.position)
-            if beam := _beam_of(field, int(index)):
-                beams.append(beam)
+        apart = field.distances(guess.position)[candidates]
+        if guess.height > _LEAST_HEIGHT * field.scans.noise and (apart > SAME_SOURCE).all():
+            candidates.append(int(index))
+    if beam := _common_beam(field, candidates, Beam()):
+        return beam
+    widths = np.sort([_width_of(field, index) for index in candidates[:_MOST_SOURCES]] + [nan] * 2)
+    if widths[0] < 1 or widths[1] < widths[0] * (1 + 2 * _WIDTH_SLACK):
+        beam = _common_beam(field, candidates, Beam(scale=float(widths[0])))
+    return beam or Beam(narrowest=float(widths[0]))
+
+
+def warn_of_width(skymap: SkyMap, beam: Beam) -> None:
+    """Warn if the bright sources show the map's beam to be over 15% off."""
+    width, error = (beam.narrowest, 0.0) if beam.origin == "default" else beam.fwhm()
+    # Nothing but the source can make a known dish's own beam seem twice as wide.
+    nominal = isclose(skymap.beam, beam_width(skymap.telescope, skymap.frequency), rel_tol=0.01)
+    if abs(width - 1) > max(_WRONG_BEAM, 3 * error * width) and not (nominal and width > 2):
+        measured = f"{width * skymap.beam:.{3 if width * skymap.beam >= 1 else 2}g}"
+        unless = "unless they are resolved, " if width > 1 else ""
+        warn(
+            f"the bright sources measure {measured}° across, but the map's beam is "
+            f"{skymap.beam:.3g}°, which scales every flux; {unless}map it with --beam {measured}"
+        )
+
+
+def _width_of(field: Field, index: int) -> float:
+    """A source's FWHM in beams, if the scans agree on it well; else NaN."""
+    guess = replace(field.guesses[index], held=False)
+    fit = field.fit(guess, Beam(), width=guess.width if guess.width > 0 else 1.0)
+    sure = fit and fit.snr() > _LEAST_SNR and fit.errors[0, STRETCH] < _WRONG_BEAM / 3
+    if fit and sure and fit.scans > 2 and fit.noise.misfit < field.poor_misfit:
+        return float(np.exp(fit.sources[0, STRETCH]))
+    return nan
+
+
+def _common_beam(field: Field, candidates: list[int], start: Beam) -> Beam | None:
+    """From the sources that agree in width with the one that is most surely the narrowest."""
+    found = (_beam_of(field, index, start) for index in candidates)
+    beams = list(islice(filter(None, found), _MOST_SOURCES))
     if not beams:
-        return Beam()
+        return None
     width, error = np.array([beam.fwhm() for beam in beams]).T
     narrowest = np.argmin(np.log(width) + 3 * error)
     allowed = 3 * np.hypot(error, error[narrowest]) + _WIDTH_SLACK
@@ -49,26 +87,28 @@ def measure_beam(field: Field) -> Beam:
     return combine_beams([beam for beam, agrees in zip(beams, agree, strict=True) if agrees])
 
 
-def _beam_of(field: Field, index: int) -> Beam | None:
+def _beam_of(field: Field, index: int, start: Beam) -> Beam | None:
     """One source's own beam. A close pair would pass for an odd one, so it is split first."""
-    fit = field.fit(replace(field.guesses[index], held=False), Beam(), learn=True)
+    if field.guesses[index].width > BLEND * start.scale:
+        return None
+    fit = field.fit(replace(field.guesses[index], held=False), start, learn=True)
     if fit and (_ellipticity(fit) > _MOST_ELLIPTICITY / 2 or hides_companion(fit)):
-        point = field.fit(field.guesses[index], Beam())
-        wide = field.fit(field.guesses[index], Beam(), free_width=True)
-        if point and wide and split_pair(field, index, Beam(), point, wide):
-            fit = field.fit(replace(field.guesses[index], held=False), Beam(), learn=True)
-    return fit.beam if fit and _is_point_like(fit) else None
+        point = field.fit(field.guesses[index], start)
+        wide = field.fit(field.guesses[index], start, width=1.0)
+        if point and wide and split_pair(field, index, start, point, wide):
+            fit = field.fit(replace(field.guesses[index], held=False), start, learn=True)
+    return fit.beam if fit and _is_point_like(fit, field.poor_misfit) else None
 
 
 def _ellipticity(fit: Fit) -> float:
     return float(np.hypot(*fit.beam.parameters[ELLIPSE]))
 
 
-def _is_point_like(fit: Fit) -> bool:
+def _is_point_like(fit: Fit, poor_misfit: float) -> bool:
     return bool(
         fit.sources[0, AMPLITUDE] > 0
         and fit.flux > _LEAST_SNR * fit.noise_error
-        and _WIDTHS[0] < fit.beam.fwhm()[0] < _WIDTHS[1]
+        and _WIDTHS[0] < fit.beam.fwhm()[0] / fit.beam.scale < _WIDTHS[1]
         and _ellipticity(fit) < _MOST_ELLIPTICITY
-        and fit.noise.misfit < POOR_MISFIT
+        and fit.noise.misfit < poor_misfit
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import nan
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class Guess:
     held: bool = False
     asked: Position | None = None
     """The user's own position, to which a source too faint to centroid goes back."""
+    width: float = nan
+    """At half power on the map, beams; NaN for a low peak."""
 
 
 def catalogue(

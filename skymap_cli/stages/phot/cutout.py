@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from skymap_cli.model.arrays import Floats
+from skymap_cli.model.arrays import Floats, Mask
 from skymap_cli.model.sky import Plane
 from skymap_cli.model.skymap import Image, SkyMap
 from skymap_cli.model.sources import Position
+from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
 
+_WIDEST_DEG = 60.0
+"""A wider circle may wrap round the sky, and is given the whole image."""
 _CENTROID_SCALE = 1 / 3
 """Beams: the paper's weighting scale for the centroid."""
 _LONGEST_STEP, _SETTLED = 0.25, 1e-4
@@ -23,27 +27,43 @@ class Cutout:
     columns: slice
     x: Floats
     y: Floats
+    distance: Floats
     plane: Plane
-    shear: float
-    """Columns by which the sky's north leans in one row of the sinusoidal grid."""
+    sky: tuple[Floats, Floats]
+    """J2000 degrees."""
+    area: Floats
+    """Of each pixel over that of a Gaussian beam: its flux for a value of 1."""
+    known: Mask
+    """Where the map has data."""
 
     @classmethod
-    def around(cls, skymap: SkyMap, position: Position, radius: float) -> "Cutout":
-        """The part of the image that holds a circle of `radius` beams."""
+    def around(cls, skymap: SkyMap, position: Position, radius: float, step: int = 1) -> "Cutout":
+        """Every `step`th pixel of the part of the image that holds a circle of `radius` beams."""
         grid = skymap.grid
         plane = Plane.at(position.ra, position.dec, skymap.beam, grid.frame)
-        rim, north = circle(plane, min(radius, 60 / plane.unit)), plane.deproject([0, 0], [0, 0.01])
-        column, row = grid.to_pixel(*np.hstack([rim, north]))
+        ends = [np.array([0, size]) for size in grid.shape]
+        if radius * skymap.beam < _WIDEST_DEG:
+            ends = list(grid.to_pixel(*circle(plane, radius))[::-1])
         rows, columns = (
-            slice(*np.clip([at.min() - 2, at.max() + 3], 0, size).astype(int).tolist())
-            for at, size in zip((row, column), grid.shape, strict=True)
+            slice(
+                int(max(at.min() - 2, 0)) // step * step, int(min(max(at.max() + 3, 0), size)), step
+            )
+            for at, size in zip(ends, grid.shape, strict=True)
         )
-        sky = grid.to_sky(
-            np.arange(columns.start, columns.stop)[None, :],
-            np.arange(rows.start, rows.stop)[:, None],
+        return cls.box(skymap, position, rows, columns)
+
+    @classmethod
+    def box(cls, skymap: SkyMap, position: Position, rows: slice, columns: slice) -> "Cutout":
+        """Some rows and columns of the image."""
+        grid = skymap.grid
+        plane = Plane.at(position.ra, position.dec, skymap.beam, grid.frame)
+        ra, dec = grid.to_sky(
+            np.arange(grid.shape[1])[columns], np.arange(grid.shape[0])[rows, None]
         )
-        shear = (column[-1] - column[-2]) * grid.pixel / (0.01 * skymap.beam)
-        return cls(rows, columns, *plane.project(*sky), plane, float(shear))
+        x, y = plane.project(ra, dec)
+        area = grid.area(ra, dec) / skymap.beam**2 / GAUSSIAN_BEAM_AREA
+        known = np.isfinite(skymap.image[rows, columns] + x) & (skymap.weight[rows, columns] > 0)
+        return cls(rows, columns, x, y, np.sqrt(x * x + y * y), plane, (ra, dec), area, known)
 
     def of(self, layer: Image) -> Floats:
         """The box, from any layer of the map."""
@@ -63,16 +83,19 @@ def pixel_beams(skymap: SkyMap) -> float:
 
 def value_at(skymap: SkyMap, position: Position) -> float:
     """The image, interpolated between the pixels with data that touch a position; NaN of none."""
-    column, row = (float(at) for at in skymap.grid.to_pixel(position.ra, position.dec))
-    total = weight = 0.0
-    for j in (int(np.floor(row)), int(np.floor(row)) + 1):
-        for i in (int(np.floor(column)), int(np.floor(column)) + 1):
-            inside = 0 <= j < skymap.grid.shape[0] and 0 <= i < skymap.grid.shape[1]
-            if inside and np.isfinite(skymap.image[j, i]):
-                share = (1 - abs(row - j)) * (1 - abs(column - i))
-                total += share * float(skymap.image[j, i])
-                weight += share
-    return total / weight if weight > 0 else np.nan
+    return float(values_at(skymap, position.ra, position.dec))
+
+
+def values_at(skymap: SkyMap, ra: ArrayLike, dec: ArrayLike) -> Floats:
+    """`value_at` for arrays of J2000 degrees."""
+    column, row = (np.asarray(at)[..., None] for at in skymap.grid.to_pixel(ra, dec))
+    j, i = np.floor(row) + np.array([0, 0, 1, 1]), np.floor(column) + np.array([0, 1, 0, 1])
+    inside = (j >= 0) & (j < skymap.grid.shape[0]) & (i >= 0) & (i < skymap.grid.shape[1])
+    values = skymap.image[np.where(inside, j, 0).astype(int), np.where(inside, i, 0).astype(int)]
+    known = inside & np.isfinite(values)
+    share = np.where(known, (1 - abs(row - j)) * (1 - abs(column - i)), 0)
+    total = np.sum(share * np.where(known, values, 0), axis=-1)
+    return np.asarray(total / np.where(share.any(axis=-1), share.sum(axis=-1), np.nan))
 
 
 def centroid(skymap: SkyMap, guess: Position) -> Position | None:
@@ -81,9 +104,7 @@ def centroid(skymap: SkyMap, guess: Position) -> Position | None:
     None if there is no maximum within a beam of the guess.
     """
     cutout = Cutout.around(skymap, guess, 2)
-    image = cutout.of(skymap.image)
-    known = np.isfinite(image) & np.isfinite(cutout.x)
-    x, y, z = cutout.x[known], cutout.y[known], image[known]
+    x, y, z = (each[cutout.known] for each in (cutout.x, cutout.y, cutout.of(skymap.image)))
     # Coarse pixels need a wider weighting function, or one pixel would hold all the weight.
     scale = min(max(_CENTROID_SCALE, 2 * pixel_beams(skymap)), 1.0)
     alpha = -np.log(2) / np.log(np.cos(np.pi * scale / 4))

@@ -8,8 +8,9 @@ import numpy as np
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.stages.phot.beam import Beam
 from skymap_cli.stages.phot.catalogue import Guess
+from skymap_cli.stages.phot.extent import WIDE
 from skymap_cli.stages.phot.field import BLEND, Field, located
-from skymap_cli.stages.phot.fit import AMPLITUDE, POOR_MISFIT, STRETCH, Fit, X, Y
+from skymap_cli.stages.phot.fit import AMPLITUDE, STRETCH, Fit, X, Y
 from skymap_cli.stages.phot.pairs import hides_companion, split_pair
 
 DETECTION = 4.0
@@ -20,8 +21,6 @@ _RESOLVED = log(1.15)
 """Rough pointing and a band's spread of wavelengths widen a point source by less."""
 _SUSPECT_SCORE, _SUSPECT_MISFIT = 3.0, 0.04
 """A width this many errors off, or residuals this large, earn a second fit."""
-_CLEAR_HEIGHT = 3.0
-"""In units of a sample's noise: no peak of a cleaned map's noise is so high."""
 _LEAST_CONTRAST = 0.015
 """Baselines that raise a flux's error eightfold have taken the source for drift."""
 _ERROR_FLOOR = 0.001
@@ -40,6 +39,8 @@ class Estimate:
     snr: float
     fwhm: float
     flags: SourceFlag
+    beam_from: str
+    detected: bool
     usable: bool
     """False where the aperture must give the flux."""
     too_narrow: bool
@@ -52,20 +53,18 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     If it proves to be a close pair, it becomes the nearer of the two and the field gains the other.
     """
     guess = field.guesses[index]
-    if guess.asked and guess.height < field.least_neighbour:
-        # A peak so low is likelier noise than the source that was asked for.
-        guess = field.guesses[index] = replace(guess, position=guess.asked)
     fit = field.fit(guess, beam)
     if fit is None:
         return None
-    clear = guess.height > _CLEAR_HEIGHT * field.scans.noise
+    clear = guess.height > field.clear_height
     # As at the centre of a spiral, where no scan leaves the source to show its baseline.
     circled = clear and field.cleaned and fit.contrast < _LEAST_CONTRAST
+    spread = guess.width > WIDE * beam.fwhm()[0]
     flags, too_narrow = SourceFlag(0), False
-    if _is_suspect(fit) or (clear and not _is_detected(fit)):
-        wide = field.fit(guess, beam, free_width=True) or fit
+    if spread or _is_suspect(fit) or (clear and not _is_detected(fit)):
+        wide = field.fit(guess, beam, width=1.0) or fit
         if split_pair(field, index, beam, fit, wide):
-            guess = field.guesses[index]
+            guess, spread = field.guesses[index], False
             fit = field.fit(guess, beam) or fit
         elif _width_differs(wide, beam):
             stretch = wide.sources[0, STRETCH]
@@ -73,13 +72,15 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
             fit = fit if too_narrow else wide
             if stretch > _RESOLVED:
                 flags |= SourceFlag.RESOLVED
-        elif clear and field.cleaned and not _is_detected(fit) and _fills_patch(fit, guess):
+        elif (spread and not _stands_out(fit, wide)) or (
+            clear and field.cleaned and not _is_detected(fit) and _fills_patch(fit, guess)
+        ):
             flags |= SourceFlag.RESOLVED
 
     if not (flags or circled or _is_detected(fit)):
         if not guess.held:
             guess = replace(guess, position=guess.asked or guess.position, height=0.0, held=True)
-            field.guesses[index] = guess
+            field.revise(index, guess)
             fit = field.fit(guess, beam)
         if fit is None:
             return None
@@ -87,13 +88,19 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
             flags |= SourceFlag.NOT_DETECTED
     if guess.held:
         flags |= SourceFlag.HELD
-    if too_narrow or circled or fit.noise.misfit > POOR_MISFIT or fit.scans < 2:
+    # The misfit of a source that is not there is that of its neighbours.
+    ragged = fit.noise.misfit > field.poor_misfit and _is_detected(fit)
+    if too_narrow or circled or ragged or fit.scans < 2:
         flags |= SourceFlag.POOR_FIT
     if any(distance < BLEND for distance, _ in field.neighbours(guess)):
         flags |= SourceFlag.BLENDED
     # A misfit, as from pointing or gain, is shared by the samples of a scan.
     systematic = fit.flux * hypot(fit.noise.misfit / fit.scans**0.5, _ERROR_FLOOR)
-    fitted = located(guess, fit)
+    fitted, width = located(guess, fit), beam.fwhm()[0] * exp(fit.sources[0, STRETCH])
+    if spread and SourceFlag.RESOLVED in flags:
+        # The baselines take the wings of a wide source, which the map may have kept.
+        fitted = fitted if width > WIDE and _is_detected(fit) else guess
+        width = width if 0 < fit.errors[0, STRETCH] < _RESOLVED / 3 else max(width, guess.width)
     return Estimate(
         position=fitted.position,
         position_error=nan if guess.held else float(np.hypot(*fit.errors[0, X : Y + 1]) / 2**0.5),
@@ -101,9 +108,11 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         flux=fit.flux,
         error=hypot(fit.noise_error, fit.beam_error, systematic),
         snr=fit.snr(),
-        fwhm=beam.fwhm()[0] * exp(fit.sources[0, STRETCH]),
+        fwhm=width,
         flags=flags,
-        usable=SourceFlag.RESOLVED not in flags and (_is_detected(fit) or not circled),
+        beam_from=beam.origin,
+        detected=_is_detected(fit) or (spread and clear),
+        usable=not (SourceFlag.RESOLVED in flags or ragged or too_narrow or circled),
         too_narrow=bool(too_narrow),
     )
 
@@ -120,6 +129,12 @@ def _is_suspect(fit: Fit) -> bool:
 def _width_differs(wide: Fit, beam: Beam) -> bool:
     stretch, error = abs(wide.sources[0, STRETCH]), wide.errors[0, STRETCH]
     return bool(stretch > 5 * error and stretch > 2.5 * beam.fwhm()[1] and wide.flux > 0)
+
+
+def _stands_out(point: Fit, wide: Fit) -> bool:
+    """Whether what lies on wide emission is a point source, and not the emission's own summit."""
+    narrow = wide.sources[0, STRETCH] < 2 * _RESOLVED and _is_detected(wide)
+    return bool(narrow and _is_detected(point) and point.snr() > 1.5 * DETECTION)
 
 
 def _fills_patch(fit: Fit, guess: Guess) -> bool:

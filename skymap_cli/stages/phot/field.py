@@ -1,21 +1,32 @@
 """The sources of one map, fitted each with its neighbours."""
 
+from copy import copy
 from dataclasses import replace
+from math import exp, log
 
 import numpy as np
 
-from skymap_cli.model.samples import Samples
-from skymap_cli.model.sky import separation
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.sky import unit_vectors
+from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position
 from skymap_cli.stages.phot.beam import Beam
 from skymap_cli.stages.phot.catalogue import Guess
-from skymap_cli.stages.phot.fit import AMPLITUDE, Component, Fit, X, Y, fit_patch
+from skymap_cli.stages.phot.cutout import value_at
+from skymap_cli.stages.phot.extent import WIDE, half_power_width
+from skymap_cli.stages.phot.fit import AMPLITUDE, LARGEST_STRETCH, Component, Fit, X, Y, fit_patch
 from skymap_cli.stages.phot.patch import RADIUS, Patch, Scans
 
 SAME_SOURCE = 0.35
 """Beams within which two guesses are one source."""
 BLEND = 2.0
 """Beams within which two main lobes overlap."""
+REACH = RADIUS + 1.5
+"""Beams from which a neighbour's main lobe reaches into a patch."""
+_CLEAR_HEIGHT = 3.0
+"""In units of a sample's noise: no peak of a map's own noise is so high."""
+_POOR_MISFIT = 0.1
+"""Of a source: a real dish's beam leaves smaller residuals, if its pointing is steady."""
 _LEAST_NEIGHBOUR = 1.5
 """In units of a sample's noise. What fainter ones do is measured with the rest of the scatter."""
 _MOST_NEIGHBOURS = 8
@@ -27,53 +38,98 @@ _POSITION_DOUBT, _STRETCH_DOUBT, _FAR_STRETCH_DOUBT = 0.3, 0.5, 0.1
 class Field:
     """A map's samples, and the guesses at its sources, which fits may add to."""
 
-    def __init__(self, samples: Samples, guesses: list[Guess]) -> None:
-        self.scans = Scans(samples)
-        self.guesses = list(guesses)
+    def __init__(self, skymap: SkyMap, guesses: list[Guess]) -> None:
+        assert skymap.samples is not None
+        self.skymap, self.scans = skymap, Scans(skymap.samples)
         self.least_neighbour = _LEAST_NEIGHBOUR * self.scans.noise
-        self.cleaned = "rfisub" in samples.stages
+        self.clear_height = _CLEAR_HEIGHT * self.scans.noise
+        self.cleaned = bool({"rfisub", "restore"} & set(skymap.samples.stages))
         """Whether the peaks of the map can be taken for sky."""
-        self._beam = samples.beam
+        # The beam's slope is about 1 a beam, so pointing adds a misfit of its own size.
+        pointing = np.nan_to_num([each.pointing_err for each in skymap.samples.observations])
+        self.poor_misfit = float(np.hypot(_POOR_MISFIT, pointing.max()))
+        self.guesses = [self._judged(each) for each in guesses]
+        self._vectors = _vectors(self.guesses)
+        # A knot is no neighbour: the whole source stands for it.
+        self._knots: set[int] = set()
+        for index in np.argsort([-each.height for each in self.guesses], kind="stable").tolist():
+            guess = self.guesses[index]
+            if guess.width > WIDE and index not in self._knots:
+                on = np.flatnonzero(self.distances(guess.position) < guess.width).tolist()
+                self._knots |= {n for n in on if n != index and self.guesses[n].width > WIDE}
+
+    def _judged(self, guess: Guess) -> Guess:
+        if guess.asked and guess.height < self.least_neighbour:
+            # A peak so low is likelier noise than the source that was asked for.
+            guess = replace(guess, position=guess.asked)
+        shown = guess.height or value_at(self.skymap, guess.position)
+        if self.cleaned and shown > self.least_neighbour:
+            return replace(guess, width=half_power_width(self.skymap, guess.position))
+        return guess
+
+    def copy(self) -> "Field":
+        """One that `revise` can change without changing this."""
+        return copy(self)
+
+    def revise(self, index: int, guess: Guess, *added: Guess) -> None:
+        """Replace a guess, and add others."""
+        self.guesses = [*self.guesses[:index], guess, *self.guesses[index + 1 :], *added]
+        vectors = _vectors([guess, *added])
+        self._vectors = np.hstack([self._vectors, vectors[:, 1:]])
+        self._vectors[:, index] = vectors[:, 0]
 
     def apart(self, a: Position, b: Position) -> float:
         """The distance between two positions, beams."""
-        return a.distance(b) / self._beam
+        return a.distance(b) / self.skymap.beam
+
+    def distances(self, position: Position) -> Floats:
+        """Beams from a position to every guess."""
+        return self._from(unit_vectors(position.ra, position.dec), self._vectors)
+
+    def _from(self, one: Floats, others: Floats) -> Floats:
+        chord = np.sqrt(np.sum((others - one[:, None]) ** 2, axis=0))
+        return np.asarray(np.degrees(chord) / self.skymap.beam)
 
     def neighbours(self, guess: Guess) -> list[tuple[float, Guess]]:
         """The sources that reach into a guess's patch with their distances, the nearest first."""
-        others = [g for g in self.guesses if g.asked or g.height > self.least_neighbour]
-        ra, dec = np.array([(g.position.ra, g.position.dec) for g in others]).reshape(-1, 2).T
-        distance = separation(ra, dec, guess.position.ra, guess.position.dec) / self._beam
-        chosen: list[tuple[float, Guess]] = []
-        for index in np.argsort(distance, kind="stable"):
-            if distance[index] > RADIUS + 1.5 or len(chosen) == _MOST_NEIGHBOURS:
-                break
-            taken = [guess, *(each for _, each in chosen)]
-            if all(self.apart(others[index].position, g.position) > SAME_SOURCE for g in taken):
-                chosen.append((float(distance[index]), others[index]))
-        return chosen
+        distance = self.distances(guess.position)
+        near = np.flatnonzero((distance <= REACH) & (distance > SAME_SOURCE))
+        chosen: list[int] = []
+        for index in near[np.argsort(distance[near], kind="stable")].tolist():
+            other = self.guesses[index]
+            # What is wider than the patch is smooth sky to it.
+            if index in self._knots or other.width > exp(LARGEST_STRETCH):
+                continue
+            twins = self._from(self._vectors[:, index], self._vectors[:, chosen]) <= SAME_SOURCE
+            if (other.asked or other.height > self.least_neighbour) and not twins.any():
+                chosen.append(index)
+        return [(float(distance[n]), self.guesses[n]) for n in chosen[:_MOST_NEIGHBOURS]]
 
     def fit(
         self,
         guess: Guess,
         beam: Beam,
         *,
-        free_width: bool = False,
+        width: float | None = None,
         learn: bool = False,
         pair: tuple[Guess, Guess] | None = None,
     ) -> Fit | None:
-        """Fit a source, or a `pair` in its place, with its neighbours. None for want of samples."""
+        """Fit a source, or a `pair` in its place, with its neighbours. None for want of samples.
+
+        With a `width` in beams, its width is free and starts there.
+        """
         patch = self.scans.around(guess.position)
         if patch is None:
             return None
-        stretch = _STRETCH_DOUBT * free_width
-        components = [_component(patch, each, stretch=stretch) for each in pair or [guess]]
+        stretch = (min(log(width), LARGEST_STRETCH), _STRETCH_DOUBT) if width else (0.0, 0.0)
+        components = [_component(patch, each, stretch) for each in pair or [guess]]
         for distance, other in self.neighbours(guess):
             # The patch may hold only a neighbour's skirt, so the map's height must anchor it.
             far = distance > BLEND
-            components.append(
-                _component(patch, other, stretch=_FAR_STRETCH_DOUBT * far, anchored=far)
-            )
+            stretch = (0.0, _FAR_STRETCH_DOUBT * far)
+            if other.width > WIDE and distance > other.width / 2 and (far or other.width > BLEND):
+                stretch = (log(other.width), _FAR_STRETCH_DOUBT)
+            components.append(_component(patch, other, stretch, anchored=far))
         return fit_patch(patch, components, beam, learn=learn)
 
 
@@ -86,10 +142,14 @@ def located(guess: Guess, fit: Fit, index: int = 0) -> Guess:
 
 
 def _component(
-    patch: Patch, guess: Guess, *, stretch: float = 0.0, anchored: bool = False
+    patch: Patch, guess: Guess, stretch: tuple[float, float], *, anchored: bool = False
 ) -> Component:
     x, y = patch.plane.project(guess.position.ra, guess.position.dec)
     height = guess.height / patch.unit
     size = 0.5 * abs(height) + 3 if anchored else 1e3 * (abs(height) + 1)
     shift = 0.0 if guess.held else _POSITION_DOUBT
-    return Component((height, float(x), float(y), 0.0), (size, shift, shift, stretch))
+    return Component((height, float(x), float(y), stretch[0]), (size, shift, shift, stretch[1]))
+
+
+def _vectors(guesses: list[Guess]) -> Floats:
+    return unit_vectors([g.position.ra for g in guesses], [g.position.dec for g in guesses])

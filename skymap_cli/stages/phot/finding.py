@@ -1,20 +1,22 @@
-"""Every source of a map above a threshold."""
+"""Fitting many sources of a map: those asked for, the brightest, or all above a threshold."""
 
 import numpy as np
 
-from skymap_cli.kernels.pool import report
-from skymap_cli.model.sky import Plane
+from skymap_cli.kernels.processes import run_each
+from skymap_cli.model.sky import Plane, separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.stages.phot.beam import Beam
 from skymap_cli.stages.phot.catalogue import Guess
-from skymap_cli.stages.phot.cutout import circle, value_at
+from skymap_cli.stages.phot.cutout import circle, values_at
 from skymap_cli.stages.phot.estimate import Estimate, estimate
-from skymap_cli.stages.phot.field import Field
+from skymap_cli.stages.phot.field import REACH, Field
 from skymap_cli.stages.phot.fit import quick_snr
 from skymap_cli.stages.phot.pairs import CLOSEST
 from skymap_cli.stages.phot.peaks import LOWEST_SCORE, ring_height
 
+FORK_WORTH = 8
+"""Sources that take as long to measure as a process costs to start and to end."""
 _RIM = 0.5
 """Beams. Nearer the edge than this, a source cannot be told from a bend of the baselines."""
 _MOST_TRIES = 30
@@ -24,8 +26,7 @@ _MOST_TRIES = 30
 def clear_of_edges(skymap: SkyMap, position: Position) -> bool:
     """Whether the map has data all round a position."""
     plane = Plane.at(position.ra, position.dec, skymap.beam, skymap.grid.frame)
-    ra, dec = circle(plane, _RIM, 8)
-    return all(np.isfinite(value_at(skymap, each)) for each in map(Position, ra, dec))
+    return bool(np.isfinite(values_at(skymap, *circle(plane, _RIM, 8))).all())
 
 
 def brightest_source(field: Field, beam: Beam) -> tuple[Guess, Estimate | None]:
@@ -39,32 +40,61 @@ def brightest_source(field: Field, beam: Beam) -> tuple[Guess, Estimate | None]:
     return tried[0]
 
 
-def find_sources(
-    skymap: SkyMap, field: Field, beam: Beam, threshold: float, first: int = 0
+def survey(field: Field, beam: Beam, *, find: bool) -> list[Estimate | None]:
+    """The estimate of each guess that was asked for, and with `find` of each that is worth a fit.
+
+    Each is fitted on the field as it stood, so they can be done in any order. Where one proves to
+    be a pair, the field gains its companion and those nearby are fitted again.
+    """
+
+    def work(turn: int) -> tuple[Estimate | None, list[Guess]]:
+        index, own = due[turn], field.copy()
+        if not (own.guesses[index].asked or (find and _is_promising(own, index, beam))):
+            return None, []
+        source, added = estimate(own, index, beam), own.guesses[len(field.guesses) :]
+        return source, [own.guesses[index], *added] if added else []
+
+    found: dict[int, Estimate | None] = {}
+    due = [index for index, guess in enumerate(field.guesses) if find or guess.asked]
+    for _ in range(3):  # A pair's companion may be a pair, and no beam can part more.
+        again = np.zeros(0, dtype=np.intp)
+        outcomes = run_each("Fitting sources", work, len(due), FORK_WORTH)
+        for index, (source, pair) in zip(due, outcomes, strict=True):
+            found[index] = source
+            if pair:
+                field.revise(index, *pair)
+                again = np.append(again, np.flatnonzero(field.distances(pair[0].position) < REACH))
+        due = [index for index in sorted(set(again.tolist())) if find or field.guesses[index].asked]
+    return [found.get(index) for index in range(len(field.guesses))]
+
+
+def _is_promising(field: Field, index: int, beam: Beam) -> bool:
+    guess = field.guesses[index]
+    if not clear_of_edges(field.skymap, guess.position):
+        return False
+    if guess.height >= field.least_neighbour:
+        return True
+    patch = field.scans.around(guess.position)
+    return patch is not None and quick_snr(patch, beam) >= LOWEST_SCORE
+
+
+def distinct_sources(
+    field: Field, fitted: list[Estimate | None], threshold: float
 ) -> list[Estimate]:
-    """The guesses from `first` on whose fit reaches an S/N of `threshold` and is not RFI."""
+    """Those that are sky, and no ring or twin: points from `threshold` up, or resolved."""
     found: list[Estimate] = []
-    # A guess that proves to be a pair lengthens the list as it is walked.
-    for index, guess in enumerate(field.guesses):
-        report("Fitting sources", index, len(field.guesses))
-        if index < first or not clear_of_edges(skymap, guess.position):
-            continue
-        if guess.height < field.least_neighbour:
-            patch = field.scans.around(guess.position)
-            if patch is None or quick_snr(patch, beam) < LOWEST_SCORE:
-                continue
-        source = estimate(field, index, beam)
+    ra, dec = np.zeros((2, len(fitted)))
+    heights = np.array([each.height for each in field.guesses])
+    for source in fitted:
         if source is None or source.too_narrow or SourceFlag.HELD in source.flags:
             continue
-        distinct = all(field.apart(source.position, s.position) > CLOSEST for s in found)
-        if source.snr >= threshold and distinct and not _may_be_ring(field, source):
+        if source.snr < threshold and SourceFlag.RESOLVED not in source.flags:
+            continue
+        at, count = source.position, len(found)
+        twin = separation(ra[:count], dec[:count], at.ra, at.dec) <= CLOSEST * field.skymap.beam
+        # By the fitted height, since the map shows a faint source lower than it is.
+        ring = source.height < ring_height(field.distances(at)) * heights
+        if not (twin.any() or (ring & (heights > source.height)).any()):
+            ra[count], dec[count] = at.ra, at.dec
             found.append(source)
-    report("Fitting sources", len(field.guesses), len(field.guesses))
     return found
-
-
-def _may_be_ring(field: Field, source: Estimate) -> bool:
-    """By the fitted height, since the map shows a faint source lower than it is."""
-    others = [each for each in field.guesses if each.height > source.height]
-    apart = np.array([field.apart(source.position, each.position) for each in others])
-    return bool(np.any(source.height < ring_height(apart) * [each.height for each in others]))

@@ -24,12 +24,10 @@ AMPLITUDE, X, Y, STRETCH = range(4)
 
 _LAG_SIZE = 0.15
 """Beams by which the signal may still lead or trail the position after `delay`."""
-_LONGEST_STEP, _LARGEST_STRETCH = 0.2, 1.5
+_LONGEST_STEP, LARGEST_STRETCH = 0.2, 1.5
 """The beam is linear over no longer a step, and a source 4.5 beams wide fills the patch."""
 _SOFT_ROUNDS, _HARD_ROUNDS, _SOFT_LIMIT = 12, 3, 2.5
 """A fit settles in half as many. Cauchy weights of this width are 95% efficient on noise."""
-POOR_MISFIT = 0.1
-"""Of a source: a real dish's beam leaves smaller residuals."""
 _LENIENCE = 3.0
 """On the misfit, when rejecting: it runs along a scan and has long tails, as RFI does."""
 _SETTLED = 0.3
@@ -163,7 +161,7 @@ class _Problem:
             self.slopes[self.lag] -= amplitude * (seen.by_x * vx + seen.by_y * vy)
             if seen.by_beam is not None:
                 self.slopes[self.of_beam] += amplitude * seen.by_beam
-            squared = (dx * dx + dy * dy) * np.exp(-2 * stretch)
+            squared = (dx * dx + dy * dy) * np.exp(-2 * stretch) / self.beam.scale**2
             self.envelope += abs(amplitude) / (1 + 1.5 * squared**2)
 
     def _covariance(self, products: Floats) -> Floats:
@@ -189,7 +187,7 @@ class _Problem:
         of_sources = change[: self.lag].reshape(-1, 4)[:, X:].ravel()
         curved = np.concatenate([of_sources, [change[self.lag]], change[self.of_beam][:3]])
         self.values += change * min(1.0, _LONGEST_STEP / max(np.abs(curved).max(), 1e-12))
-        self.sources[:, STRETCH] = self.sources[:, STRETCH].clip(-1, _LARGEST_STRETCH)
+        self.sources[:, STRETCH] = self.sources[:, STRETCH].clip(-LARGEST_STRETCH, LARGEST_STRETCH)
         self._evaluate(by_beam=self.learn)
         self.residual = self.baselines.remove((self.patch.signal - self.model)[:, None])[:, 0]
         self.noise = measure_noise(self.patch, self.residual, self.envelope, self.baselines.freedom)
@@ -227,7 +225,8 @@ class _Problem:
         if self.learn:
             sidelobes = measure_sidelobes(patch, left, self.baselines.weight, sources[0])
             of_beam = covariance[self.of_beam, self.of_beam]
-            beam = Beam(beam.parameters, of_beam, "map", sidelobes, self.baselines.wandering)
+            wandering = self.baselines.wandering
+            beam = Beam(beam.parameters, of_beam, "map", sidelobes, wandering, beam.scale)
             beam = beam.diluted(excess)
         else:
             carried = (gradient + gradient @ answer)[self.of_beam]

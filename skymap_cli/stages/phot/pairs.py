@@ -1,6 +1,7 @@
 """Two sources so close that the map shows one peak."""
 
 from dataclasses import replace
+from math import nan
 
 import numpy as np
 
@@ -50,8 +51,7 @@ def split_pair(field: Field, index: int, beam: Beam, point: Fit, wide: Fit) -> b
         return False
     if not guess.held:
         pair.sort(key=lambda g: field.apart(g.position, guess.asked) if guess.asked else -g.height)
-    field.guesses[index] = replace(pair[0], asked=guess.asked)
-    field.guesses.append(pair[1])
+    field.revise(index, replace(pair[0], asked=guess.asked, width=nan), pair[1])
     return True
 
 

@@ -15,7 +15,7 @@ _NEAREST_PASS = 2.75
 """A scan that passes further off holds nothing of the source, and too little baseline."""
 _SHORTEST_SCAN = 6
 """Samples: twice what its free quadratic takes."""
-_UNUSABLE = Flag.BAD_SIGNAL | Flag.SHORT_SCAN | Flag.TRIMMED
+_UNUSABLE = Flag.BAD_SIGNAL | Flag.SHORT_SCAN | Flag.TRIMMED | Flag.USER | Flag.SLEW
 _LEAST_NOISE = 1e-6
 """Of the range of the signal: noiseless data still need finite weights."""
 
@@ -54,6 +54,8 @@ class Scans:
         self._scan = samples.scan_ids[usable]
         self._time, self._ra, self._dec = (samples[k][usable] for k in ("TIME", "RA", "DEC"))
         self._vectors = unit_vectors(self._ra, self._dec)
+        self._by_dec = np.argsort(self._dec, kind="stable")
+        self._sorted_dec = self._dec[self._by_dec]
         self._signal, self._background = signal[usable], background[usable]
         span = float(np.ptp(self._signal)) if usable.any() else 0.0
         self._noise = np.maximum(noise[usable], _LEAST_NOISE * span or 1.0)
@@ -63,8 +65,11 @@ class Scans:
     def around(self, centre: Position) -> Patch | None:
         """The stretches of scan that pass a position; None if there are none."""
         plane = Plane.at(centre.ra, centre.dec, self._beam)
-        nearness = np.sum(self._vectors * plane.axes[0][:, None], axis=0)
-        rows = np.flatnonzero(nearness > np.cos(np.radians(min(RADIUS * self._beam, 60))))
+        radius = min(RADIUS * self._beam, 60)
+        south, north = np.searchsorted(self._sorted_dec, [centre.dec - radius, centre.dec + radius])
+        band = self._by_dec[south:north]
+        nearness = np.sum(self._vectors[:, band] * plane.axes[0][:, None], axis=0)
+        rows = np.sort(band[nearness > np.cos(np.radians(radius))])
         if len(rows) == 0:
             return None
         x, y = plane.project(self._ra[rows], self._dec[rows])

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from skymap_cli.model.sources import SourceFlag
-from skymap_cli.stages.phot.aperture import count_neighbours, sum_aperture
-from skymap_cli.stages.phot.cutout import centroid
+from skymap_cli.stages.phot.aperture import correlated_sum, sum_aperture
+from skymap_cli.stages.phot.cutout import Cutout, centroid
 from skymap_cli.stages.phot.dimming import dimming
 from tests.stages.phot.fields import drawn, gaussian, place
 
@@ -31,13 +31,13 @@ def test_flux_is_free_of_the_pixel_the_background_and_the_shear_of_the_grid(pixe
     found = summed(skymap, plane, 4)
     assert found.flux == pytest.approx(2 * INSIDE, rel=0.003)
     assert found.summed_peak == pytest.approx(2, rel=0.001)
-    assert found.level == pytest.approx(3, abs=1e-4)
+    assert found.annulus.level == pytest.approx(3, abs=1e-4)
     assert not found.flags
 
 
 def test_another_source_in_the_annulus_is_rejected():
     skymap, plane = drawn(lambda x, y: gaussian(x, y) + 5 * gaussian(x - 3.5, y) + noise(x, 0.01))
-    background = summed(skymap, plane)
+    background = summed(skymap, plane).annulus
     # The plain mean of the annulus is eight times its noise.
     assert abs(background.level) < 0.2 * 0.01
     assert background.scatter == pytest.approx(0.01, rel=0.1)
@@ -46,8 +46,8 @@ def test_another_source_in_the_annulus_is_rejected():
 def test_equation_17_for_independent_pixels_and_its_weights():
     skymap, plane = drawn(lambda x, y: noise(x, 0.01))
     skymap = replace(skymap, correlation=0 * skymap.weight)
-    aperture, annulus = np.pi * 25**2, np.pi * (100**2 - 25**2)
-    # The level's error is measured on the high half of the annulus.
+    aperture, annulus = np.pi * 25**2, np.pi * (100**2 - 25**2) / 16
+    # The level's error is measured on the high half of every fourth row and column of the annulus.
     expected = 2 * 0.01 * np.sqrt(aperture + aperture**2 / (annulus / 2)) * 0.05**2 / 1.1331
     assert summed(skymap, plane).error == pytest.approx(expected, rel=0.03)
 
@@ -59,20 +59,22 @@ def test_equation_17_for_independent_pixels_and_its_weights():
 
 def test_footnote_41_widens_the_scatter_only_with_the_prior():
     skymap, plane = drawn(lambda x, y: noise(x, 0.01), pixel=0.1)
-    plain, damped = (summed(replace(skymap, prior=on), plane) for on in (False, True))
+    plain, damped = (summed(replace(skymap, prior=on), plane).annulus for on in (False, True))
     factor = np.log(4 * np.exp(-4.2 * plain.level / plain.scatter) + np.e)
     assert damped.scatter == pytest.approx(plain.scatter * factor)
 
 
-@pytest.mark.parametrize("shear", [0.0, 0.37])
-def test_neighbour_counts_equal_those_of_all_pairs(shear):
-    random = np.random.default_rng(0)
-    members, reach = random.random((23, 31)) < 0.6, random.uniform(0, 9, (23, 31))
-    row, column = np.nonzero(members)
-    down = row - row[:, None]
-    apart = np.hypot(down, column - column[:, None] - shear * down)
-    expected = (apart <= reach[members][:, None]).sum(axis=1)
-    assert count_neighbours(members, reach, shear).tolist() == expected.tolist()
+@pytest.mark.parametrize("radius", [0.5, 1.25, 2.0])
+def test_equation_d6_on_drawn_pixels_is_near_that_on_all_pairs(radius):
+    skymap, plane = drawn(lambda x, y: 1.5 + 0.4 * x, pixel=0.07, half=3, dec=70)
+    skymap = replace(skymap, correlation=skymap.image)
+    cutout = Cutout.around(skymap, place(plane, 0, 0), radius)
+    members = cutout.distance < radius
+    x, y, reach = cutout.x[members], cutout.y[members], cutout.of(skymap.correlation)[members] / 2
+    terms = np.random.default_rng(0).exponential(size=len(x)) ** 2
+    counts = (np.hypot(x - x[:, None], y - y[:, None]) <= reach[:, None]).sum(axis=1)
+    found = correlated_sum(skymap, cutout, members, terms)
+    assert found**0.5 == pytest.approx((counts @ terms) ** 0.5, rel=0.03)
 
 
 def test_flags_of_an_aperture():

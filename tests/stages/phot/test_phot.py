@@ -162,7 +162,7 @@ def test_a_slightly_wide_source_is_fitted_and_a_resolved_one_is_summed():
     assert table["METHOD"].tolist() == ["fit", "aperture", "fit"]
     assert table["FWHM"] / skymap.beam == pytest.approx([1.08, 1.6, 1.0], abs=0.03)
     assert table["FLUX"][0] == pytest.approx(truth.fluxes[0], rel=0.03)
-    assert table["FLUX"][1] == table["CORR_FLUX"][1] == pytest.approx(truth.fluxes[1], rel=0.15)
+    assert table["FLUX"][1] == table["AP_FLUX"][1] == pytest.approx(truth.fluxes[1], rel=0.15)
     assert table["FLAGS"][1] & SourceFlag.RESOLVED
 
 

@@ -1,0 +1,183 @@
+"""The flux of an area: a shape that the user drew, or the footprint of an extended source."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import hypot, nan
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats, Mask
+from skymap_cli.model.errors import warn
+from skymap_cli.model.regions import Region
+from skymap_cli.model.skymap import SkyMap
+from skymap_cli.model.sources import Position, SourceFlag
+from skymap_cli.stages.phot.aperture import (
+    correlated_sum,
+    lattice,
+    measure_annulus,
+    sum_error,
+    usable,
+)
+from skymap_cli.stages.phot.cutout import Cutout
+from skymap_cli.stages.phot.estimate import DETECTION
+from skymap_cli.stages.phot.extent import Footprint, footprints
+from skymap_cli.stages.phot.options import Photometry
+from skymap_cli.stages.phot.rows import Row, off_map_row
+
+_SURROUND = 3.75
+"""Beams round a shape in which an ordinary map's noise is measured: the default annulus's width."""
+
+
+@dataclass(frozen=True)
+class Sum:
+    """A row whose flux is a weighted sum of a cutout's pixels."""
+
+    row: Row
+    cutout: Cutout
+    weights: Floats
+
+
+def region_sum(skymap: SkyMap, region: Region) -> Row | Sum:
+    """The plain sum of the pixels in a shape: no background is taken off, and nothing corrected."""
+    radius = region.radius / skymap.beam
+    cutout = Cutout.around(skymap, region.centre, radius)
+    inside, flags = usable(skymap, cutout, region.contains(*cutout.sky))
+    if not inside.any():
+        return off_map_row(region.centre)
+    if _leaves_image(skymap, region):
+        flags |= SourceFlag.EDGE
+    if inside.sum() < 12:  # A circle four pixels wide, as for an aperture.
+        flags |= SourceFlag.UNDERSAMPLED
+    if any(region.contains(loss.ra, loss.dec) for loss in skymap.losses):
+        flags |= SourceFlag.FLUX_LOST
+    found = _sum(skymap, cutout, inside, region.centre, flags)
+    if not skymap.restored:
+        around = lattice(skymap, region.centre, 0, radius + _SURROUND)
+        annulus = measure_annulus(skymap, around, ~region.contains(*around.sky))
+        found.row["FLUX_ERR"] = sum_error(skymap, cutout, inside, annulus)
+        found.row["FLAGS"] |= SourceFlag.NO_ANNULUS * bool(np.isnan(annulus.scatter))
+    return found
+
+
+def footprint_sum(skymap: SkyMap, source: Footprint) -> Sum:
+    """An extended source's whole flux, less the point sources on it."""
+    rows, columns = (slice(at.min(), at.max() + 1) for at in np.nonzero(source.pixels))
+    cutout = Cutout.box(skymap, source.centre, rows, columns)
+    inside, flags = usable(skymap, cutout, source.pixels[rows, columns])
+    if source.pixels[[0, -1]].any() or source.pixels[:, [0, -1]].any():
+        flags |= SourceFlag.EDGE
+    found = _sum(skymap, cutout, inside, source.centre, flags | SourceFlag.RESOLVED)
+    found.row["FLUX"] -= source.points
+    found.row.update(PEAK=source.peak, SNR=source.snr, FWHM=source.width * skymap.beam)
+    return found
+
+
+def aperture_sum(skymap: SkyMap, options: Photometry, row: Row) -> Sum:
+    """A row's aperture less its annulus, as weights."""
+    cutout = Cutout.around(skymap, _place(row), options.annulus[1] / 2)
+    across = np.where(cutout.known, 2 * cutout.distance, np.inf)
+    weights = np.where(across < options.aperture, cutout.area, 0)
+    ring = (across >= options.annulus[0]) & (across <= options.annulus[1])
+    return Sum(row, cutout, weights - ring * weights.sum() / max(ring.sum(), 1))
+
+
+def _sum(skymap: SkyMap, cutout: Cutout, inside: Mask, centre: Position, flags: int) -> Sum:
+    image, area = cutout.of(skymap.image)[inside], cutout.area[inside]
+    row = off_map_row(centre) | {
+        "PEAK": float(image.max()),
+        "FLUX": float(np.sum(image * area)),
+        "METHOD": "region",
+        "FLAGS": SourceFlag(flags),
+        "APERTURE": 2 * float(np.sqrt(np.sum(skymap.grid.area(*cutout.sky)[inside]) / np.pi)),
+        "ANNULUS_IN": nan,
+        "ANNULUS_OUT": nan,
+    }
+    return Sum(row, cutout, np.where(inside, cutout.area, 0))
+
+
+def _leaves_image(skymap: SkyMap, region: Region) -> bool:
+    """Whether the shape holds any of the pixels just outside the image."""
+    rows, columns = (np.arange(-1, size + 1) for size in skymap.grid.shape)
+    sides = (columns, rows[[0, -1], None]), (columns[[0, -1], None], rows)
+    return any(region.contains(*skymap.grid.to_sky(*side)).any() for side in sides)
+
+
+def complete(skymap: SkyMap, sums: list[Sum]) -> None:
+    """Give the rows their errors on a restored map, and their S/N."""
+    if skymap.restored and sums:
+        for each, error in zip(sums, _restored_errors(skymap, sums), strict=True):
+            each.row["FLUX_ERR"] = hypot(error, each.row.pop("SYSTEMATIC", 0.0))
+    for row in (each.row for each in sums if "SNR" not in each.row):
+        row["SNR"] = row["FLUX"] / row["FLUX_ERR"] if row["FLUX_ERR"] > 0 else nan
+        row["FLAGS"] |= SourceFlag.NOT_DETECTED * bool(row["SNR"] < DETECTION)
+
+
+def _restored_errors(skymap: SkyMap, sums: list[Sum]) -> list[float]:
+    def images() -> Iterator[Floats]:
+        for each in sums:
+            image = np.zeros(skymap.grid.shape)
+            image[each.cutout.rows, each.cutout.columns] = each.weights
+            yield image
+
+    if skymap.samples is not None and skymap.samples.restored:
+        from skymap_cli.stages.restore import sum_errors  # type: ignore[import-not-found, unused-ignore]
+
+        return list(sum_errors(skymap, images()).tolist())
+    warn(
+        "the map holds no samples, so the error of a wide area is only rough; for a sure one, "
+        "map the observations together with --restore"
+    )
+    assert skymap.noise is not None
+    errors = []
+    for each in sums:
+        used = each.weights != 0
+        terms = (each.weights * each.cutout.of(skymap.noise))[used] ** 2
+        errors.append(correlated_sum(skymap, each.cutout, used, terms) ** 0.5)
+    return errors
+
+
+def extended(
+    skymap: SkyMap, options: Photometry, named: list[Row], found: list[Row]
+) -> tuple[list[Row], list[Row], list[Sum]]:
+    """The rows of a restored map with each resolved source whole and once, and their sums.
+
+    A named source keeps its aperture if that holds it, or if the position is held or on its flank.
+    """
+    rows = named + found
+    knots = [row for row in rows if SourceFlag.RESOLVED in row["FLAGS"]]
+    if not knots:
+        return named, found, []
+    points = [
+        (_place(row), row["FLUX"], np.nan_to_num(row["FWHM"] / skymap.beam, nan=1.0))
+        for row in rows
+        if SourceFlag.RESOLVED not in row["FLAGS"] and row["SNR"] >= options.threshold
+    ]
+    sums: list[Sum] = []
+    whole = options.method == "auto"
+    for source in footprints(skymap, [_place(row) for row in knots], points) if whole else []:
+        on = [row for row in knots if source.covers(skymap, _place(row))]
+        total = footprint_sum(skymap, source)
+        middle = [
+            row
+            for row in on
+            if _among(row, named) and 2 * _place(row).distance(source.centre) < total.row["FWHM"]
+        ]
+        if not (middle or any(_among(row, found) for row in on)):
+            continue
+        found = [row for row in found if not _among(row, on)]
+        if not middle:
+            found.append(total.row)
+            sums.append(total)
+        elif options.aperture < 2 * source.width and not options.hold:
+            middle[0].update(total.row, NAME=middle[0]["NAME"], SYSTEMATIC=0.0)
+            sums.append(replace(total, row=middle[0]))
+    left = [row for row in knots if row["METHOD"] == "aperture" and _among(row, named + found)]
+    return named, found, sums + [aperture_sum(skymap, options, row) for row in left]
+
+
+def _place(row: Row) -> Position:
+    return Position(row["RA"], row["DEC"])
+
+
+def _among(row: Row, rows: list[Row]) -> bool:
+    return any(row is each for each in rows)
