@@ -5,14 +5,17 @@ from collections.abc import Mapping, Sequence
 from math import isfinite, nan
 from typing import Any
 
+from skymap_cli.formats.contents import kind_of
 from skymap_cli.formats.fits import is_fits, open_fits
-from skymap_cli.formats.maps import map_in
+from skymap_cli.formats.maps import map_in, read_map
+from skymap_cli.formats.samples import read_samples
 from skymap_cli.formats.sources import sources_from, sources_in
-from skymap_cli.formats.streams import open_input
+from skymap_cli.formats.streams import held_input, input_name, open_input
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import FluxScale
+from skymap_cli.model.samples import Samples
 from skymap_cli.model.skymap import SkyMap
 
 _ADVICE = "make one with `skymap fluxcal`"
@@ -29,6 +32,15 @@ def read_calibrator(path: str) -> SkyMap | Table:
                 raise SkymapError(fault) from error
         with open_fits(stream) as hdus:
             return sources_in(hdus) if "PHOT" in hdus else map_in(hdus)
+
+
+def read_scalable(path: str) -> SkyMap | Samples:
+    """What a flux scale can be applied to: a map, or samples."""
+    with held_input(path):
+        if (kind := kind_of(path)) in ("map", "samples"):
+            return read_map(path) if kind == "map" else read_samples(path)
+    advice = "apply the scale to its map" if kind == "sources" else "give raw data --jy-per-unit"
+    raise SkymapError(f"{input_name(path)}: is neither a map nor samples; {advice}")
 
 
 def encode_flux_scale(scale: FluxScale, calibrators: Sequence[Mapping[str, object]] = ()) -> bytes:

@@ -14,13 +14,18 @@ from skymap_cli.model.raw import FluxScale
 from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import SourceFlag, flag_names
+from skymap_cli.stages.fluxcal.applying import apply_flux_scale
 from skymap_cli.stages.fluxcal.calibrators import CALIBRATORS, Calibrator
 from skymap_cli.stages.phot import Photometry, measure, value_at
+
+__all__ = ["Comparison", "apply_flux_scale", "compare", "flux_scale", "measure_calibrator"]
 
 _POINTING = 0.75
 """Beams by which a calibrator may lie from its catalogue position."""
 _LEAST_SNR, _SAME_BAND = 10.0, 0.02
 """Either adds as much to a factor's error as a model does: noise, or a shift in frequency."""
+_RESOLVED = 0.4
+"""Of the beam: a disc this wide has a peak 5% under its flux."""
 _DOUBTFUL = SourceFlag.RESOLVED | SourceFlag.POOR_FIT | SourceFlag.BLENDED
 
 
@@ -57,7 +62,12 @@ class Comparison:
 def measure_calibrator(skymap: SkyMap, *, known: bool) -> Table:
     """The source table of a map's calibrator: the brightest source if its flux is `known`."""
     at = [each.position for each in CALIBRATORS if not isnan(value_at(skymap, each.position))]
-    return measure(skymap, Photometry(at=() if known else tuple(at)))
+    if at and not known:
+        table = measure(skymap, Photometry(at=tuple(at)))
+        # A dish that points over a beam off has its calibrator elsewhere on the map.
+        if (table["SNR"] >= _LEAST_SNR).any() or not _called(skymap.object):
+            return table
+    return measure(skymap)
 
 
 def compare(
@@ -81,8 +91,16 @@ def compare(
         )
     if not 1 / MAX_MAGNITUDE < row["FLUX_ERR"] < row["FLUX"] < MAX_MAGNITUDE:
         raise SkymapError(f"{name} has an impossible flux; measure it again with `skymap phot`")
-    cut = SourceFlag.EDGE | (SourceFlag.UNDERSAMPLED if row["METHOD"] == "aperture" else 0)
-    if doubts := row["FLAGS"] & (_DOUBTFUL | cut):
+    doubtful = _DOUBTFUL | SourceFlag.EDGE
+    if row["METHOD"] != "fit":
+        doubtful |= SourceFlag.UNDERSAMPLED | SourceFlag.FLUX_LOST
+    if model and model.size / 60 > _RESOLVED * row["BEAM"]:
+        doubtful &= ~SourceFlag.RESOLVED
+        warn(
+            f"{name} is about {model.size:g}′ across and is resolved by a beam of "
+            f"{60 * row['BEAM']:.1f}′, so the factor may be too high; use a smaller calibrator"
+        )
+    if doubts := row["FLAGS"] & doubtful:
         warn(f"{name} is flagged {flag_names(doubts)}, so the factor may be off")
     mjd = row["MJD"] if mjd is None else mjd
     if model:
@@ -103,17 +121,31 @@ def compare(
     )
 
 
+def _called(text: str) -> Calibrator | None:
+    return next((each for each in CALIBRATORS if each.is_called(text)), None)
+
+
 def _recognise(table: Table) -> tuple[int, Calibrator]:
-    """The first calibrator that a row lies on, and the brightest such row."""
-    for each in CALIBRATORS:
-        apart = separation(table["RA"], table["DEC"], each.position.ra, each.position.dec)
-        rows = np.flatnonzero(apart < _POINTING * table["BEAM"])
-        if len(rows):
-            return int(rows[np.argmax(table["FLUX"][rows])]), each
-    names = ", ".join(each.position.name for each in CALIBRATORS)
+    """The brightest row that lies on a calibrator, or else that bears the name of one."""
+    rows = np.argsort(-table["FLUX"], kind="stable").tolist()
+    ra, dec = np.array([(each.position.ra, each.position.dec) for each in CALIBRATORS]).T
+    apart = separation(table["RA"][:, None], table["DEC"][:, None], ra, dec)
+    for row in rows:
+        # The brightest calibrators are listed first, and a wide beam may hold two.
+        for index in np.flatnonzero(apart[row] < _POINTING * table["BEAM"][row]):
+            return row, CALIBRATORS[index]
+    for column in ("NAME", "OBJECT"):
+        for row in rows:
+            if model := _called(table[column][row]):
+                warn(
+                    f"the source is taken for {model.position.name} by its name, but lies "
+                    f"{apart[row, CALIBRATORS.index(model)]:.3g}° from it; if it is another, "
+                    "give its flux with --flux"
+                )
+                return row, model
     raise SkymapError(
         f"the source at {table['RA'][0]:.3f},{table['DEC'][0]:+.3f} is no known calibrator "
-        f"({names}); give its flux with --flux JY"
+        "(`skymap fluxcal --help` lists them); give its flux with --flux JY"
     )
 
 

@@ -46,13 +46,13 @@ def test_a_model_warns_where_it_is_unsure(name, frequency, year, words):
         MODELS[name].flux(frequency, year)
 
 
-def test_a_calibrator_is_known_by_its_position_and_never_by_its_name():
+def test_a_calibrator_is_known_by_its_position_before_its_name():
     scale = flux_scale([compare(table(OBJECT="Cas A"))])
     assert scale.factors == pytest.approx([1553.2 / 20], rel=1e-4)
     assert scale.error == pytest.approx(np.hypot(0.0046 * np.log(10), 0.005), rel=1e-3)
     assert (scale.channels, scale.unit) == (("XX1",), "diode")
     with pytest.raises(SkymapError, match="no known calibrator"):
-        compare(table(OBJECT="Cyg A", DEC=42.0))
+        compare(table(OBJECT="Cygnus X", DEC=42.0))
 
 
 def test_a_given_flux_needs_no_model_band_or_date():
