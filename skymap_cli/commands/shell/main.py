@@ -19,7 +19,7 @@ from skymap_cli.commands.shell.display import printable
 
 SUBCOMMANDS = (
     *("all", "calibrate", "bgsub", "delay", "rfisub", "surface", "phot"),
-    *("fluxcal", "stack", "batch", "info", "plot", "simulate"),
+    *("fluxcal", "stack", "flag", "batch", "info", "plot", "simulate"),
 )
 
 
