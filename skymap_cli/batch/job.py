@@ -7,8 +7,9 @@ from typing import Any
 from skymap_cli import __version__
 from skymap_cli.formats import ledger
 from skymap_cli.formats.maps import encode_map, read_map
+from skymap_cli.formats.protect import check_product
 from skymap_cli.formats.sources import encode_sources
-from skymap_cli.formats.streams import check_output, naming, write_output
+from skymap_cli.formats.streams import naming, write_output
 from skymap_cli.formats.summary import measured
 from skymap_cli.kernels.pool import using
 from skymap_cli.model.errors import SkymapError, collected_warnings
@@ -111,8 +112,8 @@ def _update(job: Job) -> Outcome:
     table_stands = table_stands and ledger.holds(table_path, old.table_digest)
 
     if not table_stands:
-        check_output(map_path)
-        check_output(table_path)
+        check_product(map_path)
+        check_product(table_path)
         if map_stands:
             skymap = read_map(map_path)
         else:

@@ -10,16 +10,17 @@ import click
 from skymap_cli.commands import options, phot
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.display import say, summarise
-from skymap_cli.formats.streams import STANDARD, check_output, write_output
+from skymap_cli.formats.protect import check_product
+from skymap_cli.formats.streams import STANDARD, write_output
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.wording import counted
 from skymap_cli.readers.reading import Reading
 
 if TYPE_CHECKING:
-    from skymap_cli.batch.job import Job, Outcome
+    from skymap_cli.batch.job import Job, Outcome, Recipe
     from skymap_cli.stages.pipeline import Settings
 
-_SUMMARY = "summary.csv"
+_SUMMARY, _SOURCES = "summary.csv", "all-sources"
 _FROM_PHOT = ("at", "find", "threshold", "aperture", "annulus", "method")
 
 
@@ -55,7 +56,7 @@ def _phot_options(function: Callable[..., None]) -> Callable[..., None]:
     type=click.Path(readable=False),
     required=True,
     metavar="DIR",
-    help=f"Write NAME.map.fits, NAME.phot.FORMAT and {_SUMMARY} in this folder.",
+    help=f"Write NAME.map.fits, NAME.phot.FORMAT, {_SOURCES}.FORMAT and {_SUMMARY} in this folder.",
 )
 @click.option(
     "--files-from",
@@ -112,19 +113,24 @@ def command(
     from skymap_cli.kernels.pool import available_cores
     from skymap_cli.stages.phot import Photometry
 
-    jobs = plan(observations, folder, Recipe(reading, settings, Photometry(**photometry), form))
+    recipe = Recipe(reading, settings, Photometry(**photometry), form)
+    jobs = plan(observations, folder, recipe)
     meta = click.get_current_context().meta
     cores, progress = meta["threads"] or available_cores(), meta["progress"]
-    summary = os.path.join(folder, _SUMMARY)
+    summary, sources_path = (os.path.join(folder, n) for n in (_SUMMARY, f"{_SOURCES}.{form}"))
     done: dict[str, Outcome] = {}
     with claim_folder(folder), closing(outcomes(jobs, processes or cores, cores, scheduler)) as run:
-        check_output(summary, [*(path for job in jobs for path in job.inputs), files_from or ""])
+        inputs = [*(path for job in jobs for path in job.inputs), files_from or ""]
+        check_product(summary, inputs)
+        check_product(sources_path, inputs)
         for job, outcome in run:
             done[job.name] = outcome
             _report(job, outcome)
             if progress:
                 progress("observations", len(done), len(jobs))
         write_output(summary, encode_summary(_row(job, done[job.name]) for job in jobs))
+        measured = [job for job in jobs if not done[job.name].error]
+        write_output(sources_path, _all_sources(measured, recipe))
 
     failed = sum(bool(outcome.error) for outcome in done.values())
     skipped = sum(outcome.skipped for outcome in done.values())
@@ -156,6 +162,15 @@ def _report(job: "Job", outcome: "Outcome") -> None:
         say("batch", f"warning: {job.inputs[0]}: {warning}")
     if outcome.error:
         say("batch", f"error: {job.inputs[0]}: {outcome.error}")
+
+
+def _all_sources(jobs: list["Job"], recipe: "Recipe") -> bytes:
+    from skymap_cli.formats.sources import encode_sources, read_sources
+    from skymap_cli.stages.phot import join_tables
+
+    tables = [read_sources(job.outputs[1]) for job in jobs]
+    names = [os.path.basename(job.outputs[0]) for job in jobs]
+    return encode_sources(join_tables(tables, names), recipe.form, None, recipe.photometry.history)
 
 
 def _row(job: "Job", outcome: "Outcome") -> dict[str, Any]:

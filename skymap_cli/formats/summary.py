@@ -10,7 +10,7 @@ import numpy as np
 
 from skymap_cli.formats.sources import csv_cell
 from skymap_cli.formats.streams import open_input
-from skymap_cli.model.arrays import Table
+from skymap_cli.model.arrays import Table, median
 from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.skymap import SkyMap
@@ -19,6 +19,7 @@ _OF_BRIGHTEST = ("RA", "DEC", "FLUX", "FLUX_ERR", "UNIT", "SNR", "NOTES")
 _COLUMNS = (
     *("INPUT", "STATUS", "MAP", "TABLE", "OBJECT", "DATE_OBS", "FREQUENCY", "SOURCES"),
     *(*_OF_BRIGHTEST, "MESSAGE"),
+    *("NOISE", "DELAY", "DELAY_FROM", "LOSSES", "LEAST_KEPT", "LOSS_CAUSE"),
 )
 
 
@@ -37,13 +38,25 @@ def read_observation_list(path: str) -> list[tuple[str, ...]]:
 
 
 def measured(skymap: SkyMap, table: Table) -> dict[str, Any]:
-    """What the summary says of a map: its facts, and its brightest source if it has one."""
+    """What the summary says of a map: its facts, and its brightest source if it has one.
+
+    Of appended observations it gives the median noise of all samples, and the mean delay.
+    """
     facts = {
         "OBJECT": skymap.object,
         "DATE_OBS": iso_date(skymap.mjd),
         "FREQUENCY": float(skymap.frequency),
         "SOURCES": len(table["FLUX"]),
+        "LOSSES": len(skymap.losses),
     }
+    if (samples := skymap.samples) is not None:
+        found = [each for each in samples.observations if each.delay_from != "none"]
+        facts["NOISE"] = median(samples["NOISE1D"][samples.good])
+        facts["DELAY"] = sum(each.delay for each in found) / len(found) if found else 0.0
+        facts["DELAY_FROM"] = found[0].delay_from if found else "none"
+    if skymap.losses:
+        worst = min(skymap.losses, key=lambda loss: loss.kept)
+        facts |= {"LEAST_KEPT": round(float(worst.kept), 2), "LOSS_CAUSE": worst.cause}
     if np.isfinite(table["FLUX"]).any():
         brightest = np.nanargmax(table["FLUX"])
         facts |= {name: table[name][brightest].item() for name in _OF_BRIGHTEST}

@@ -26,6 +26,16 @@ def test_the_outputs_are_those_of_all_and_phot(archive):
         sources = read_sources(str(archive / "maps" / row["TABLE"]))
         assert float(row["FLUX"]) == sources["FLUX"].max() == pytest.approx(1.0, rel=0.1)
         assert int(row["SOURCES"]) == len(sources["FLUX"])
+        assert float(row["NOISE"]) == pytest.approx(0.001, rel=0.25)
+        assert (float(row["DELAY"]), row["DELAY_FROM"]) == (pytest.approx(0, abs=0.01), "measured")
+    assert list(rows[0]).index("MESSAGE") == 15, "the released columns keep their places"
+
+    maps = [row["MAP"] for row in rows]
+    options = ("--find", "--aperture", 2, "-o", "phot.fits")
+    skymap("phot", *maps, *options, cwd=archive / "maps")
+    joined = archive / "maps/all-sources.fits"
+    assert list(dict.fromkeys(read_sources(str(joined))["MAP"])) == maps
+    assert joined.read_bytes() == (archive / "maps/phot.fits").read_bytes()
 
 
 def test_only_a_change_of_content_makes_work(archive):
@@ -75,6 +85,8 @@ def test_bad_files_are_reported_and_passed_by(archive):
     lines = batch(archive, *inputs, "-j", 1, status=1).stderr.splitlines()
     assert statuses(archive) == ["failed", "ok", "failed", "failed", "ok"]
     assert summary(archive)[0]["INPUT"] == "'=1+1.txt"
+    listed = read_sources(str(archive / "maps/all-sources.fits"))["MAP"]
+    assert list(listed) == ["a.map.fits", "b.map.fits"]
     assert "skymap batch: error: absent.txt: No such file or directory; check the name" in lines
     assert any(line.startswith("skymap batch: warning: raw/b.txt: ") for line in lines)
     assert "3 of 5 observations failed" in lines[-1]
@@ -113,3 +125,11 @@ def test_an_input_is_never_an_output(archive):
 def test_an_empty_list_is_a_failure_upstream(archive):
     assert_one_error(batch(archive, status=1), "standard input", "is empty")
     assert not (archive / "maps").exists()
+
+
+@pytest.mark.parametrize("name", ["a.map.fits", "a.phot.csv", "all-sources.csv", "summary.csv"])
+def test_no_output_replaces_a_raw_observation(archive, name):
+    (archive / "maps").mkdir()
+    shutil.copy(archive / RAW[1], archive / "maps" / name)
+    assert "holds a raw observation" in batch(archive, RAW[0], "--format", "csv", status=1).stderr
+    assert (archive / "maps" / name).read_bytes() == (archive / RAW[1]).read_bytes()

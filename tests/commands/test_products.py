@@ -76,10 +76,12 @@ def test_a_bad_folder_is_refused_before_the_input_is_read(tmp_path):
     assert "file/x: is not a folder" in done.stderr
 
 
-def test_an_input_is_never_overwritten(tmp_path):
+def test_raw_data_are_never_overwritten(tmp_path):
     (tmp_path / "raw-avg.fits").write_bytes(DAISY.read_bytes())
     done = skymap("all", "raw-avg.fits", "--products", ".", status=1, cwd=tmp_path)
     assert "is also an input" in done.stderr
+    done = skymap("all", DAISY, "--products", ".", status=1, cwd=tmp_path)
+    assert "raw-avg.fits: holds a raw observation" in done.stderr
 
 
 def test_a_failed_run_leaves_no_folder(tmp_path):

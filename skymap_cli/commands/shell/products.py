@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from skymap_cli.commands.shell.display import summarise
 from skymap_cli.commands.shell.drawing import load_matplotlib
-from skymap_cli.formats.streams import check_output, naming, write_output
+from skymap_cli.formats.protect import check_product
+from skymap_cli.formats.streams import naming, write_output
 from skymap_cli.model.errors import SkymapError
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def check_products(folder: str, inputs: Sequence[str] = ()) -> None:
             raise SkymapError("cannot be written to; check its permissions, or choose another")
         present = os.listdir(folder) if os.path.isdir(folder) else []
     for name in filter(_PRODUCT.fullmatch, sorted(present)):
-        check_output(os.path.join(folder, name), inputs)
+        check_product(os.path.join(folder, name), inputs)
 
 
 def write_products(
