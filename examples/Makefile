@@ -3,65 +3,77 @@
 #
 #   make -j4                          every stage of every raw/*.txt, then fluxes.csv
 #   make -j4 RFISUB='--scale 0.5'     rfisub and what follows it; the earlier stages are kept
+#   make -j4 CLEAN=restore            restore in place of rfisub
 #   make pictures                     a PNG of each map
 #
-# make cannot take names with spaces; `skymap batch` can.
+# The flag rules of raw/NAME.txt, if it needs any, go in flags/NAME.txt.
 
 RAW    = raw
 SUFFIX = .txt
+FLAGS  = flags
 WORK   = work
+CLEAN  = rfisub
 
 # The options of each stage.
 CALIBRATE =
 BGSUB     =
 DELAY     =
 RFISUB    =
+RESTORE   =
 SURFACE   =
 PHOT      = --find
 
 # make -j already fills the cores.
 export SKYMAP_THREADS ?= 1
 
-NAMES := $(sort $(patsubst $(RAW)/%$(SUFFIX),%,$(wildcard $(RAW)/*$(SUFFIX))))
-SITE  := $(shell skymap --show-settings | grep -v '^threads\|^verbose')
+# make splits a name at a space and reads % : ; * and others as syntax, so no quoting can save those.
+ODD := $(shell LC_ALL=C find '$(RAW)/.' ! -name . -prune ! -name '.*' -name '*$(SUFFIX)' \
+	-name "*[!A-Za-z0-9._+,@$$(printf '\200-\377')-]*" -print 2>/dev/null | head -n 1)
+$(if $(ODD),$(error $(subst /./,/,$(ODD)): make needs a name of letters, digits and . _ + , @ - \
+	alone; rename it, or use `skymap batch`))
+
+NAMES   := $(sort $(patsubst $(RAW)/%$(SUFFIX),%,$(wildcard $(RAW)/*$(SUFFIX))))
+SITE    := $(shell skymap --show-settings | grep -v '^threads\|^verbose')
+CLEANER := $(CLEAN) $(if $(filter restore,$(CLEAN)),$(RESTORE),$(RFISUB))
 
 .PHONY: pictures clean FORCE
 .DELETE_ON_ERROR:
 .SECONDARY:
 
-fluxes.csv: $(NAMES:%=$(WORK)/%.phot.csv) $(WORK)/NAMES.setting
+fluxes.csv: $(NAMES:%=$(WORK)/%.map.fits) $(WORK)/NAMES.setting $(WORK)/PHOT.setting
 	$(if $(NAMES),,$(error there is no $(RAW)/*$(SUFFIX)))
-	awk 'NR == 1 { print "FILE," $$0 } FNR > 1 { print FILENAME "," $$0 }' $(filter %.csv,$^) > $@.tmp
-	mv $@.tmp $@
+	skymap phot $(NAMES:%='$(WORK)/%.map.fits') $(PHOT) --format csv -o '$@'
 
-$(WORK)/%.cal.fits: $(RAW)/%$(SUFFIX) $(WORK)/CALIBRATE.setting $(WORK)/SITE.setting
-	skymap calibrate $< $(CALIBRATE) -o $@
+$(WORK)/%.cal.fits: $(RAW)/%$(SUFFIX) $(WORK)/%.rules $(WORK)/CALIBRATE.setting $(WORK)/SITE.setting
+	skymap calibrate '$<' $(CALIBRATE) $(if $(wildcard $(FLAGS)/$*.txt),| skymap flag --rules '$(FLAGS)/$*.txt') -o '$@'
 
 $(WORK)/%.bg.fits: $(WORK)/%.cal.fits $(WORK)/BGSUB.setting
-	skymap bgsub $< $(BGSUB) -o $@
+	skymap bgsub '$<' $(BGSUB) -o '$@'
 
 $(WORK)/%.delay.fits: $(WORK)/%.bg.fits $(WORK)/DELAY.setting
-	skymap delay $< $(DELAY) -o $@
+	skymap delay '$<' $(DELAY) -o '$@'
 
-$(WORK)/%.rfi.fits: $(WORK)/%.delay.fits $(WORK)/RFISUB.setting
-	skymap rfisub $< $(RFISUB) -o $@
+$(WORK)/%.rfi.fits: $(WORK)/%.delay.fits $(WORK)/CLEANER.setting
+	skymap $(CLEANER) '$<' -o '$@'
 
 $(WORK)/%.map.fits: $(WORK)/%.rfi.fits $(WORK)/SURFACE.setting
-	skymap surface $< $(SURFACE) -o $@
-
-$(WORK)/%.phot.csv: $(WORK)/%.map.fits $(WORK)/PHOT.setting
-	skymap phot $< $(PHOT) --format csv -o $@
+	skymap surface '$<' $(SURFACE) -o '$@'
 
 pictures: $(NAMES:%=$(WORK)/%.png)
 
 $(WORK)/%.png: $(WORK)/%.map.fits
-	skymap plot $< -o $@
+	skymap plot '$<' -o '$@'
 
 # A variable's value as a file that is rewritten only when the value changes, so that make sees it.
 $(WORK)/%.setting: export VALUE = $($*)
 $(WORK)/%.setting: FORCE
-	@mkdir -p $(@D)
-	@printenv VALUE | cmp -s - $@ || printenv VALUE > $@
+	@mkdir -p '$(@D)'
+	@printenv VALUE | cmp -s - '$@' || printenv VALUE > '$@'
+
+# Likewise the flag rules, so that make sees their removal too.
+$(WORK)/%.rules: FORCE
+	@mkdir -p '$(@D)'
+	@rules='$(or $(wildcard $(FLAGS)/$*.txt),/dev/null)'; cmp -s "$$rules" '$@' || cat "$$rules" > '$@'
 
 clean:
-	rm -f fluxes.csv $(addprefix $(WORK)/*.,cal.fits bg.fits delay.fits rfi.fits map.fits phot.csv png setting)
+	rm -f fluxes.csv $(addprefix '$(WORK)'/*.,cal.fits bg.fits delay.fits rfi.fits map.fits png setting rules)

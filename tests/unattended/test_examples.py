@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 
+from skymap_cli.formats.samples import read_samples
+from skymap_cli.model.samples import Flag
 from tests.support import ROOT
 from tests.unattended.processes import shell
 
@@ -31,24 +33,48 @@ def stages_run(survey, *variables):
 
 def fluxes(survey):
     with open(survey / "fluxes.csv") as stream:
-        return [(row["FILE"], float(row["FLUX"])) for row in csv.DictReader(stream)]
+        return [(row["MAP"], float(row["FLUX"])) for row in csv.DictReader(stream)]
 
 
 def test_make_redoes_only_what_a_change_touches(stages, survey):
-    shutil.copy(stages["raw"], survey / "raw" / "b.txt")
-    assert len(stages_run(survey)) == 12
+    shutil.copy(stages["raw"], survey / "raw" / "b,1.txt")
+    assert len(stages_run(survey)) == 11
     assert (survey / "work" / "a.map.fits").read_bytes() == stages["surface"].read_bytes()
-    assert dict(fluxes(survey)).keys() == {"work/a.phot.csv", "work/b.phot.csv"}
+    assert dict(fluxes(survey)).keys() == {"work/a.map.fits", "work/b,1.map.fits"}
     assert fluxes(survey)[0][1] == pytest.approx(1.0, rel=0.05)
     assert stages_run(survey) == []
 
     changed = "SURFACE=--pixel '0.1'"
-    later = [("phot", "a"), ("phot", "b"), ("surface", "a"), ("surface", "b")]
+    later = [("phot", "a"), ("surface", "a"), ("surface", "b")]
     assert stages_run(survey, changed) == later
 
     (survey / "raw" / "a.txt").unlink()
-    assert stages_run(survey, changed) == []
-    assert dict(fluxes(survey)).keys() == {"work/b.phot.csv"}
+    assert stages_run(survey, changed) == [("phot", "b")]
+    assert dict(fluxes(survey)).keys() == {""}, "phot names its maps only if there are several"
+
+
+def test_make_sees_flag_rules_come_and_go(stages, survey):
+    (survey / "flags").mkdir()
+    (survey / "flags" / "a.txt").write_text("scans 2\n")
+    target = "work/a.cal.fits"
+    stages_run(survey, target)
+    samples = read_samples(str(survey / target))
+    assert set(samples["SCAN"][samples["FLAG"] & Flag.USER != 0]) == {2}
+    assert stages_run(survey, target) == []
+    (survey / "flags" / "a.txt").unlink()
+    assert stages_run(survey, target) == [("calibrate", "a")]
+    assert (survey / target).read_bytes() == stages["calibrate"].read_bytes()
+
+
+@pytest.mark.parametrize(
+    "name", ["a b", "it's", "a;touch x", "$(shell touch x)", "`touch x`", "5%"]
+)
+def test_a_name_that_make_cannot_take_is_refused(survey, name):
+    (survey / "raw" / f"{name}.txt").touch()
+    done = shell(_BARE + "make", cwd=survey)
+    assert done.returncode == 2
+    assert f"raw/{name}.txt: make needs a name" in done.stderr
+    assert sorted(path.name for path in survey.iterdir()) == ["Makefile", "raw"]
 
 
 def test_the_cron_lines_work_in_silence(survey):
