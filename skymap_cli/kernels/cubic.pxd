@@ -1,7 +1,7 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False, auto_pickle=False
-"""Equation 11 by weighted least squares, from the moments of the points."""
+"""Equation 11 by weighted least squares, from the moments of the points, at four pixels at once."""
 
-from libc.math cimport sqrt
+from skymap_cli.kernels.lanes cimport Doubles4
 
 cdef enum:
     # 1, x, y, x², xy, y², x³, ...: the first 3, 6 and 10 are a plane, a quadratic and a cubic.
@@ -9,12 +9,22 @@ cdef enum:
     # A point's row: 28 monomials to the sixth degree, then its signal times each term.
     SIGNAL_MOMENTS = 28
     MOMENTS = 38
-    MOMENT_PAIRS = 19
 
-cdef struct Estimate:
-    double value
-    # The variance of the value, over that of the points' weighted mean.
-    double leverage
+cdef struct Fits:
+    # Set by the caller: the weighted sum of the points' rows, and the terms at the pixel.
+    Doubles4 moments[MOMENTS]
+    Doubles4 basis[TERMS]
+    # The normal matrix is L D Lᵀ, where `lower` is L and `pivot` is D.
+    Doubles4 lower[TERMS][TERMS]
+    Doubles4 pivot[TERMS]
+    # With the first 1, 2, ... terms: the fit at the pixel, and its variance over that of the
+    # points' weighted mean.
+    Doubles4 value[TERMS]
+    Doubles4 leverage[TERMS]
+
+
+cdef inline double lane(const Doubles4* lanes, int i) noexcept nogil:
+    return (<const double*>lanes)[i]
 
 
 cdef inline void monomials(
@@ -29,40 +39,53 @@ cdef inline void monomials(
         row += d
 
 
-cdef inline int degree_of(int term) noexcept nogil:
-    return (term >= 1) + (term >= 3) + (term >= 6)
+cdef inline int moment_of(int i, int j) noexcept nogil:
+    """The monomial that is the product of two terms."""
+    return i + j + ((i >= 1) + (i >= 3) + (i >= 6)) * ((j >= 1) + (j >= 3) + (j >= 6))
 
 
-cdef inline int solve_nested(
-    const double* moments, double x, double y, int terms, Estimate* estimates
-) noexcept nogil:
-    """The fit at (x, y) with the first 1, 2, ... `terms` terms; returns how many the points fix.
-
-    One Cholesky factor serves them all, since its leading block is that of the smaller fit.
-    """
-    cdef double lower[TERMS][TERMS]
-    cdef double per_pivot[TERMS]
-    cdef double basis[TERMS]
-    cdef double signal[TERMS]
-    cdef double value = 0, leverage = 0, entry, rest, along, fitted
+cdef inline void solve_nested(Fits* fits) noexcept nogil:
+    """One factorisation serves every order, since its leading block is that of the smaller fit."""
+    cdef Doubles4 scaled[TERMS]
+    cdef Doubles4 per_pivot[TERMS]
+    cdef Doubles4 signal[TERMS]
+    cdef Doubles4 along
     cdef int i, j, k
-    monomials(x, y, 3, 1, basis)
-    for i in range(terms):
+    for i in range(TERMS):
         for j in range(i + 1):
-            rest = entry = moments[i + j + degree_of(i) * degree_of(j)]
+            scaled[j] = fits.moments[moment_of(i, j)]
             for k in range(j):
-                rest -= lower[i][k] * lower[j][k]
+                scaled[j] -= scaled[k] * fits.lower[j][k]
             if j < i:
-                lower[i][j] = rest * per_pivot[j]
-        if not rest > 1e-12 * entry:
-            return i
-        per_pivot[i] = 1 / sqrt(rest)
-        along, fitted = basis[i], moments[SIGNAL_MOMENTS + i]
+                fits.lower[i][j] = scaled[j] * per_pivot[j]
+        fits.pivot[i], per_pivot[i] = scaled[i], 1 / scaled[i]
+        signal[i] = fits.moments[SIGNAL_MOMENTS + i]
         for k in range(i):
-            along -= lower[i][k] * basis[k]
-            fitted -= lower[i][k] * signal[k]
-        basis[i], signal[i] = along * per_pivot[i], fitted * per_pivot[i]
-        value += basis[i] * signal[i]
-        leverage += basis[i] * basis[i]
-        estimates[i].value, estimates[i].leverage = value, leverage * moments[0]
-    return terms
+            fits.basis[i] -= fits.lower[i][k] * fits.basis[k]
+            signal[i] -= fits.lower[i][k] * signal[k]
+        along = fits.basis[i] * per_pivot[i]
+        fits.value[i] = along * signal[i]
+        fits.leverage[i] = along * fits.basis[i] * fits.moments[0]
+        if i:
+            fits.value[i] += fits.value[i - 1]
+            fits.leverage[i] += fits.leverage[i - 1]
+
+
+cdef inline int terms_fixed(const Fits* fits, int pixel) noexcept nogil:
+    """How many terms the points determine, beyond rounding."""
+    cdef int i
+    for i in range(TERMS):
+        if not lane(&fits.pivot[i], pixel) > 1e-12 * lane(&fits.moments[moment_of(i, i)], pixel):
+            return i
+    return TERMS
+
+
+cdef inline void influence(const Fits* fits, int pixel, int terms, Doubles4* out) noexcept nogil:
+    """The polynomial that, times a point's weight, is the point's share in the fitted value."""
+    cdef double coefficient
+    cdef int i, k
+    for i in range(terms - 1, -1, -1):
+        coefficient = lane(&fits.basis[i], pixel) / lane(&fits.pivot[i], pixel)
+        for k in range(i + 1, terms):
+            coefficient -= lane(&fits.lower[k][i], pixel) * lane(&out[k], pixel)
+        (<double*>&out[i])[pixel] = coefficient

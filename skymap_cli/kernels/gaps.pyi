@@ -1,6 +1,16 @@
 from skymap_cli.kernels.strips import Strips
 from skymap_cli.model.arrays import Floats
 
-def blow_bubbles(
-    points: Strips, nearest: Floats, widest: float, room: int, gaps: Floats, start: int, stop: int
-) -> None: ...
+class Bubbles:
+    room: int
+    gaps: Floats
+    def __init__(
+        self,
+        walls: Strips,
+        wall_nearest: Floats,
+        x: Floats,
+        y: Floats,
+        nearest: Floats,
+        widest: float,
+    ) -> None: ...
+    def blow(self, start: int, stop: int) -> None: ...

@@ -2,16 +2,14 @@ from skymap_cli.kernels.strips import Strips
 from skymap_cli.model.arrays import Floats, Ints
 from skymap_cli.model.skymap import Image
 
-REACH: float
-
 class Surface:
+    room: int
     tiles: int
     def __init__(
         self,
         points: Strips,
         columns: Floats,
         scans: Ints,
-        room: int,
         x: Floats,
         y: Floats,
         layers: Image,

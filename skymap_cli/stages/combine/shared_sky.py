@@ -5,7 +5,7 @@ from math import inf, nan
 import numpy as np
 
 from skymap_cli.kernels.strips import Strips
-from skymap_cli.kernels.surface import REACH, Surface
+from skymap_cli.kernels.surface import Surface
 from skymap_cli.model.arrays import Floats, Ints, median, run_edges
 from skymap_cli.model.samples import Samples
 from skymap_cli.stages.geometry.edges import outlines
@@ -79,8 +79,8 @@ def _probes(x: Floats, y: Floats, snr: Floats, good: list[Ints]) -> tuple[Floats
 
 def _surface(x: Floats, y: Floats, scan: Ints, signal: Floats, px: Floats, py: Floats) -> Floats:
     """Equation 11 and its weight at `px` and `py`: it reads alike however the sky is sampled."""
-    points, columns = Strips(x, y, REACH / 4), np.tile([0, 1, 1, 2 / 3, 1, 0, 0], (len(x), 1))
+    points, columns = Strips(x, y, 0.25), np.tile([0, 1, 1, 2 / 3, 1, 0, 0], (len(x), 1))
     columns[:, 0], layers = signal[points.order], np.full((4, 1, len(px)), nan, dtype=np.float32)
-    inputs = points, columns, scan[points.order], points.most_within(REACH)
+    inputs = points, columns, scan[points.order]
     Surface(*inputs, px[None], py[None], layers, 1, False, False).model(0, len(px))
     return layers[:2, 0].astype(np.float64)

@@ -13,15 +13,26 @@ _REACH_BEAMS = 1.0
 """No surface is modelled further than this from a sample (Equation 12)."""
 
 
-def outlines(samples: Samples) -> list[tuple[slice, Outline]]:
-    """Each observation's rows and outline. Flagged rows count, so no stage moves an edge."""
-    return [
-        (rows, fit_outline(samples["RA"][rows], samples["DEC"][rows], samples["SCAN"][rows], each))
-        for rows, each in zip(runs(samples["OBS"]), samples.observations, strict=True)
-    ]
+Outlines = list[tuple[slice, Outline]]
 
 
-def inside_edges(samples: Samples, ra: ArrayLike, dec: ArrayLike, trim: float = 0.0) -> Mask:
+def outlines(samples: Samples) -> Outlines:
+    """Each observation's rows and outline. All rows but slews count, so no stage moves an edge."""
+    found, on_pattern = [], samples.on_pattern
+    for rows, each in zip(runs(samples["OBS"]), samples.observations, strict=True):
+        own = on_pattern[rows] | ~on_pattern[rows].any()
+        ra, dec, scan = (samples[name][rows][own] for name in ("RA", "DEC", "SCAN"))
+        found.append((rows, fit_outline(ra, dec, scan, each)))
+    return found
+
+
+def inside_edges(
+    samples: Samples,
+    ra: ArrayLike,
+    dec: ArrayLike,
+    trim: float = 0.0,
+    fitted: Outlines | None = None,
+) -> Mask:
     """Whether J2000 positions of any shape lie within the map of some observation.
 
     `trim` moves the edges where the scans end inward by that many beams. NaN is outside.
@@ -29,7 +40,7 @@ def inside_edges(samples: Samples, ra: ArrayLike, dec: ArrayLike, trim: float = 
     ra, dec = _positions(ra, dec)
     inside = np.zeros(ra.shape, dtype=bool)
     reach = _REACH_BEAMS * samples.beam
-    for rows, outline in outlines(samples):
+    for rows, outline in fitted or outlines(samples):
         own = samples["DEC"][rows]
         open_ = ~inside & (dec >= own.min() - reach) & (dec <= own.max() + reach)
         along, across = outline.inward(ra[open_], dec[open_])
@@ -37,13 +48,17 @@ def inside_edges(samples: Samples, ra: ArrayLike, dec: ArrayLike, trim: float = 
     return inside
 
 
-def trimmed_rows(samples: Samples, trim: float) -> Mask:
+def from_own_ends(samples: Samples, fitted: Outlines) -> Floats:
+    """Each row's beams inward from where its own observation's scans end."""
+    ra, dec = samples["RA"], samples["DEC"]
+    return np.concatenate([outline.inward(ra[rows], dec[rows])[0] for rows, outline in fitted])
+
+
+def trimmed_rows(samples: Samples, trim: float, fitted: Outlines | None = None) -> Mask:
     """The rows within `trim` beams of where their own observation's scans end; none for 0."""
-    trimmed = np.zeros(len(samples), dtype=bool)
     if trim > 0:
-        for rows, outline in outlines(samples):
-            trimmed[rows] = outline.inward(samples["RA"][rows], samples["DEC"][rows])[0] < trim
-    return trimmed
+        return (from_own_ends(samples, fitted or outlines(samples)) < trim) & samples.on_pattern
+    return np.zeros(len(samples), dtype=bool)
 
 
 def from_scan_ends(samples: Samples, ra: ArrayLike, dec: ArrayLike) -> Floats:

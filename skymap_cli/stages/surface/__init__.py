@@ -4,25 +4,18 @@ from math import nan
 
 import numpy as np
 
-from skymap_cli.kernels.pool import run_chunks
-from skymap_cli.kernels.strips import Strips
-from skymap_cli.kernels.surface import REACH, Surface
-from skymap_cli.model.arrays import Floats, Ints
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.grid import Grid, Projection
 from skymap_cli.model.history import history, history_line, yes_no
-from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.raw import Frame
 from skymap_cli.model.samples import Flag, Samples
-from skymap_cli.model.skymap import Grid, Image, SkyMap
-from skymap_cli.stages.geometry.edges import inside_edges, trimmed_rows
-from skymap_cli.stages.geometry.gaps import STRIP_BEAMS, is_undersampled, measure_gaps
+from skymap_cli.model.skymap import Image, SkyMap
+from skymap_cli.stages.geometry.edges import from_own_ends, outlines, trimmed_rows
+from skymap_cli.stages.geometry.gaps import SCAN_END_BEAMS, is_undersampled, measure_gaps
 from skymap_cli.stages.geometry.track import Track
-
-F_W = 3.0
-"""Appendix D's empirical factor on the weighting scale."""
-
-_TILE_BEAMS = 0.5
-"""Pixels this close share a list of points: wider tiles list more that a pixel cannot use."""
+from skymap_cli.stages.losses import with_losses
+from skymap_cli.stages.surface.layers import model_layers, pixel_facets
+from skymap_cli.stages.surface.points import point_columns
 
 
 def model_surface(
@@ -34,37 +27,35 @@ def model_surface(
     frame: Frame | None = None,
     trim: float = 0.0,
     fast: bool = False,
+    projection: Projection = "SFL",
 ) -> SkyMap:
     """Fit Equation 11 at every pixel within the edges of the map. Lengths are in beams.
 
-    After `rfisub`, `min_scale` is 2/3 and the noise-level prior is on unless they are given;
-    before it they are 0 and off. `frame` defaults to that of the first observation's scans.
-    `fast` treats the samples as independent in the weight map.
+    Unless they are given, `min_scale` is 2/3 after `rfisub` or `restore` and else 0, and the
+    noise-level prior is on after `rfisub` alone. `frame` defaults to that of the first
+    observation's scans. `fast` treats the samples as independent in the weight map. `projection`
+    "TAN" gives a tangent grid centred on the field. A map of restored samples has `noise`.
     """
+    samples = samples.checked()
     cleaned = "rfisub" in samples.stages
-    min_scale = (2 / 3 if cleaned else 0.0) if min_scale is None else min_scale
+    smooth = cleaned or samples.restored
+    min_scale = (2 / 3 if smooth else 0.0) if min_scale is None else min_scale
     prior = cleaned if prior is None else prior
     if not (0 <= min_scale <= 1 and 0 < pixel < np.inf and 0 <= trim < np.inf):
         raise SkymapError(f"impossible scale, pixel or trim: {min_scale}, {pixel}, {trim}")
     first = samples.observations[0]
-    grid = map_grid(samples, pixel, frame)
+    grid = map_grid(samples, pixel, frame, projection)
     trim = max(trim, first.trim)
-    mapped = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
+    edges = outlines(samples)
+    mapped = samples.flagged(trimmed_rows(samples, trim, edges), Flag.TRIMMED)
 
     track = Track.of(mapped).require_rows()
-    points = Strips(track.x, track.y, STRIP_BEAMS)
-    room = points.most_within(REACH)
-    require_within(room, 4 * MAX_NEIGHBOURS, "samples near one pixel", "check --beam, or map fewer")
-    gaps = measure_gaps(mapped, track, points)
-    rows = track.rows[points.order]
-    x, y = _pixel_positions(samples, grid, trim)
-    layers = np.full((4, *grid.shape), nan, dtype=np.float32)
-    columns = _point_columns(samples, rows, gaps, min_scale)
-    side = min(int(_TILE_BEAMS / pixel + 1e-6) or 1, 16)
-    correlated = cleaned and not fast
-    scans = track.scan[points.order]
-    surface = Surface(points, columns, scans, room, x, y, layers, side, prior, correlated)
-    run_chunks("surface", surface.model, surface.tiles, 1 + 10_000 // room)
+    gaps = measure_gaps(mapped, track)
+    columns = point_columns(samples, track.rows, gaps, min_scale)
+    facets = pixel_facets(samples, track, grid, trim, edges)
+    layers = model_layers(
+        track, columns, grid, facets, prior=prior, correlated=cleaned and not fast
+    )
     if np.isnan(layers[0]).all():
         raise SkymapError(
             "no pixel has two scans within a beam of it, so there is no map; "
@@ -76,8 +67,10 @@ def model_surface(
     settings["frame"] = grid.frame
     # Named only when in use, so that the usual line fits on one card.
     settings |= ({"trim": trim} if trim else {}) | ({"fast": "yes"} if fast else {})
+    settings |= {"projection": projection.lower()} if projection != "SFL" else {}
+    interior = from_own_ends(samples, edges) > SCAN_END_BEAMS
     frequencies = [each.frequency for each in samples.observations]
-    return SkyMap(
+    skymap = SkyMap(
         image=layers[0],
         weight=layers[1],
         scale=layers[2],
@@ -95,43 +88,23 @@ def model_surface(
         min_scale=min_scale,
         prior=prior,
         fast=fast,
-        undersampled=is_undersampled(mapped, rows, gaps),
+        undersampled=is_undersampled(mapped, gaps, interior),
         history=(*history(samples), history_line("surface", {k: [v] for k, v in settings.items()})),
         samples=samples,
+        noise=layers[4] if samples.restored else None,
     )
+    return with_losses(skymap)
 
 
-def map_grid(samples: Samples, pixel: float, frame: Frame | None) -> Grid:
-    """The grid that holds every sample, flagged or not."""
-    frame = frame or samples.observations[0].frame
-    return Grid.covering(samples["RA"], samples["DEC"], frame, pixel * samples.beam)
-
-
-def _point_columns(samples: Samples, rows: Ints, gaps: Floats, min_scale: float) -> Floats:
-    """What the kernel needs of each point, in the order that it names them."""
-    dumps = samples["DUMPS"][rows]
-    cleaned = "rfisub" in samples.stages
-    theta_corr = samples["THETA_CORR"][rows] / samples.beam if cleaned else np.zeros(len(rows))
-    gaps = np.maximum(gaps, 0.01)  # The exponent grows without limit as the gap closes.
-    scale = np.maximum(min_scale, 4 / 3 * gaps)  # Equation 14; WIDEST_GAP makes its cap.
-    exponent = -2.329 * np.log(gaps / 2) - 0.510  # Equation 16.
-    weights = dumps, samples["RFI_WEIGHT"][rows] if cleaned else dumps
-    correlation = np.hypot(theta_corr, F_W * scale), theta_corr / 2
-    return np.column_stack([samples["SIGNAL"][rows], *weights, scale, exponent, *correlation])
-
-
-def _pixel_positions(samples: Samples, grid: Grid, trim: float) -> tuple[Floats, Floats]:
-    """Each pixel's position on the samples' plane; NaN beyond the edges."""
-    plane = samples.plane()
-    height, width = grid.shape
-    x, y = np.full((2, height, width), nan)
-    step = 1 + 200_000 // width  # In bands, to bound the temporaries' memory.
-    for top in range(0, height, step):
-        band = slice(top, top + step)
-        ra, dec = grid.to_sky(np.arange(width)[None, :], np.arange(height)[band, None])
-        inside = inside_edges(samples, ra, dec, trim)
-        x[band][inside], y[band][inside] = plane.project(ra[inside], dec[inside])
-    return x, y
+def map_grid(
+    samples: Samples, pixel: float, frame: Frame | None, projection: Projection = "SFL"
+) -> Grid:
+    """The grid, of pixels `pixel` beams wide, that holds every sample but those of slews."""
+    frame, rows = frame or samples.observations[0].frame, samples.on_pattern
+    if frame not in ("equatorial", "galactic") or projection not in ("SFL", "TAN"):
+        raise SkymapError(f"no map has the frame {frame!r} and the projection {projection!r}")
+    ra, dec = samples["RA"][rows], samples["DEC"][rows]
+    return Grid.covering(ra, dec, frame, pixel * samples.beam, projection)
 
 
 def _path(samples: Samples, grid: Grid) -> Image:
