@@ -44,19 +44,25 @@ _AMBIGUOUS = {
     "AST": "the Atlantic's or Arabia's",
     "GST": "the Gulf's, or Greenwich sidereal time",
 }
-_AMBIGUOUS |= dict.fromkeys(("ET", "CT", "MT", "PT"), "summer or winter time")
+_AMBIGUOUS |= dict.fromkeys(
+    ("ET", "CT", "MT", "PT", "EASTERN", "CENTRAL", "MOUNTAIN", "PACIFIC"), "summer or winter time"
+)
 _SCALES = {"TAI": ("tai", 0.0), "GPS": ("tai", 19.0), "TT": ("tt", 0.0), "TDB": ("tdb", 0.0)}
 """astropy's scale, and the seconds by which it is ahead of the one named."""
 OFFSET = re.compile(r"(?:UTC?|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE | re.ASCII)
-PLACE = re.compile(r"[A-Z][A-Za-z]+/[A-Z][\w/+-]+", re.ASCII)
+PLACE = re.compile(
+    r"(?:Africa|America|Antarctica|Arctic|Asia|Atlantic|Australia|Europe|Indian|Pacific"
+    r"|Etc|US|Canada)/[\w/+-]+",
+    re.ASCII,
+)
 """A zone of the IANA database, such as Europe/Berlin."""
 _RULE_STEP_DAYS = 1 / 96
 """Clocks are changed on a quarter of an hour."""
 
 
 def is_zone(word: str) -> bool:
-    """Whether a word names a zone, however ambiguously."""
-    return word.upper() in _AMBIGUOUS or is_plain(word)
+    """Whether a word names a zone, however ambiguously, or looks like the initials of one."""
+    return word.upper() in _AMBIGUOUS or is_plain(word) or bool(re.fullmatch("[A-Z]{2,3}T", word))
 
 
 def is_plain(word: str) -> bool:

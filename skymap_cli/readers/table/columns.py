@@ -19,6 +19,8 @@ _GROUPED = {
     for mark in ".,"
 }
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
+"""As a spreadsheet's accounting formats write it."""
 _STATES = dict.fromkeys(("on", "true", "t", "yes", "y"), "1")
 _STATES |= dict.fromkeys(("off", "false", "f", "no", "n", ""), "0")
 _SAMPLED_CELLS = 1000
@@ -34,11 +36,13 @@ class Column:
     cells: Floats | list[str]
     frame: str = ""
     """What the header says of this column's frame or time scale, such as `FK4 1950`."""
+    alias: str = ""
+    """The heading in its usual form, if the user has named a column that has another."""
 
     @cached_property
     def parts(self) -> Heading:
         """The column's name, unit, frame and time zone."""
-        return parse_heading(self.heading, self.unit, self.frame)
+        return parse_heading(self.alias or self.heading, self.unit, self.frame)
 
     def texts(self) -> list[str]:
         """Every cell as text."""
@@ -75,14 +79,15 @@ class Column:
                 "save the table without thousands separators"
             )
         grouping = "." if mark == "," else ","
-        cells = (_SPACED.sub("", cell.strip()) for cell in self.cells)
+        cells = (_SPACED.sub("", cell.strip(" \t°")) for cell in self.cells)
+        cells = (f"-{c.strip('()-')}" if _NEGATIVE.fullmatch(c) else c for c in cells)
         plain = (c.replace(grouping, "") if _GROUPED[grouping].fullmatch(c) else c for c in cells)
         return numbers([cell.replace(",", ".") for cell in plain])
 
     def _decimal_mark(self) -> str | None:
         """The mark that most of the cells which leave no doubt use."""
         votes = {".": 0, ",": 0}
-        for cell in self.sample():
+        for cell in (cell.strip("()°").rstrip("-") for cell in self.sample()):
             last = max(".,", key=cell.rfind)
             if cell.count(last) == 1 and (
                 {".", ","} <= set(cell) or not _GROUPED[last].fullmatch(cell)

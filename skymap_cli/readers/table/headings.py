@@ -47,12 +47,12 @@ ANGLE_UNITS |= dict.fromkeys(("rad", "radian", "radians"), "rad")
 UNSTATED_ZONES = ("local", "localtime", "lt", "lst", "sidereal")
 """Clocks that are not UTC, and do not say how far from it they are."""
 
-_UNITS = {*ANGLE_UNITS, *TIME_UNITS, "k", "mk", "jy", "mjy", "counts", "c", "degc", "f"}
+_UNITS = {*ANGLE_UNITS, *TIME_UNITS, "k", "mk", "jy", "mjy", "counts"}
 _DECIBELS = r"db(?:fs|m|mw|w|[uμm]?v|u|k|c|r|rel|adu|counts?|jy)?(?:hz)?|de[cz]ibels?"
 _FRAME = r"[bj]?(?:19|20)\d\d(?:\.\d+)?|fk[45]|icrs|app|apparent|(?:of)?date|j?now|eod"
 _SYSTEMS = {"app": "GAPPT", "apparent": "GAPPT"}
 _SYSTEMS |= dict.fromkeys(("date", "ofdate", "now", "jnow", "eod"), "DATE")
-_FILLERS = ("of", "in", "mean", "equinox", "epoch", "time")
+_FILLERS = ("of", "in", "mean", "equinox", "epoch", "time", "decimal")
 _GLUED = re.compile(
     rf"(ra|dec?|glon|glat|az|el|alt|ha)({_FRAME})?(deg|hrs?|hours|rad)?|(.+?)({_DECIBELS})"
 )
@@ -98,6 +98,16 @@ def parse_heading(text: str, *more: str) -> Heading:
     return heading
 
 
+def as_role(text: str, role: str) -> str:
+    """An unusual heading as the usual one of its role, with its unit, frame or zone kept."""
+    name = USUAL[role].split()[0]
+    words = [found[0] for found in _WORD.finditer(_BRACKETS.sub(" ", text))]
+    notes = [word for word in words if _qualifies(word, name)]
+    notes += [word for word in words[1:][-1:] if word.lower() in _UNITS and len(word) > 1]
+    brackets = "".join(found[0] for found in _BRACKETS.finditer(text))
+    return f"{name} {brackets} ({' '.join(notes)})"
+
+
 def key_of(text: str) -> str:
     """Text without its case, blanks and punctuation."""
     return "".join(filter(str.isalnum, text.casefold()))
@@ -110,7 +120,7 @@ def words_of(text: str) -> list[str]:
 
 def in_decibels(text: str) -> bool:
     """Whether a heading or a unit says dB anywhere: `dBFS`, `dB(mW)`, `db_power`, `PowerdBm`."""
-    words = [*words_of(text), *words_of(text.casefold())]
+    words = [*words_of(text), *words_of(re.sub(r"\bd[ _]b", "db", text.casefold()))]
     return any(re.fullmatch(rf"(?:{_SIGNALS}|level|\w\w)?(?:{_DECIBELS})", word) for word in words)
 
 

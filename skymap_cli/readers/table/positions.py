@@ -1,6 +1,6 @@
 """The positions of a plain table, in J2000."""
 
-from math import nan
+from math import isnan, nan
 
 import numpy as np
 
@@ -55,7 +55,8 @@ def table_positions(table: Table, axis: str, mjd: Floats) -> tuple[Floats, Float
         raise SkymapError("its hour angle may be in hours or degrees; give --ra-unit hour or deg")
     stated = stated_axis(table, axis)
     site = _site(table) if needs_site(stated) else None
-    return to_j2000(lon, lat, stated, *_system(table, longitude, latitude), mjd=mjd, site=site)
+    system = _system(table, longitude, latitude) if axis == "RA" else ()
+    return to_j2000(lon, lat, stated, *system, mjd=mjd, site=site)
 
 
 def _degrees(column: Column, mark: str | None, given: str | None, *, hours: bool) -> Floats:
@@ -93,8 +94,14 @@ def _system(table: Table, *pair: Column) -> tuple[list[str] | str, list[str] | s
     old = table.key("EPOCH") if table.key("EPOCH").lstrip("BJ")[:4] in ("1950", "2000") else ""
     return (
         frame.texts() if frame else "" if equinox else table.key("RADESYS", "RADECSYS"),
-        equinox.texts() if equinox else "" if frame else table.key("EQUINOX") or old,
+        _years(equinox, table.mark) if equinox else "" if frame else table.key("EQUINOX") or old,
     )
+
+
+def _years(column: Column, mark: str | None) -> list[str]:
+    """Equinoxes as text, with those that are numbers spelled plainly."""
+    pairs = zip(column.numbers(mark or ".").tolist(), column.texts(), strict=True)
+    return [text if isnan(year) else str(year) for year, text in pairs]
 
 
 def _warn_if_hours(ra: Floats, dec: Floats, name: str) -> None:
@@ -125,6 +132,10 @@ def _site(table: Table) -> Site | None:
             return geodetic(*map(float, centred))
     except ValueError as error:
         raise SkymapError(f"its site {error}; give --site") from error
+    if table.telescope.upper() == "SRT":
+        warn_about(
+            table.name, "SRT was taken for Sardinia's; give --site for a Small Radio Telescope"
+        )
     return site_of(table.telescope)
 
 

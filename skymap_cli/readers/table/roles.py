@@ -1,6 +1,7 @@
 """Which column of a plain table holds what, by the usual headings or by the user's word."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from skymap_cli.readers.table.headings import (
     ROLE_OF,
     USUAL,
     VAGUE,
+    as_role,
     in_decibels,
     key_of,
     parse_heading,
@@ -41,6 +43,10 @@ def assign_roles(
     roles = {role: column for role, column in given if role != "signal"}
     signals = list(dict.fromkeys(column for role, column in given if role == "signal"))
     _refuse_other_frames(roles)
+    for role, column in roles.items():
+        if column.parts.name not in ROLE_OF:
+            roles[role] = replace(column, alias=as_role(column.heading, role))
+            columns = [roles[role] if each is column else each for each in columns]
     chosen = [axis for axis, pair in AXES.items() if set(pair) - {"dec"} & set(roles)]
 
     def fill(role: str, usual: str) -> None:

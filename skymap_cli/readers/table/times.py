@@ -28,7 +28,7 @@ def table_times(table: Table, *, placing: bool) -> tuple[Floats, float]:
     column = table.roles["time"]
     if written := column.mostly(_WRITTEN) or _is_compact(column):
         table.used.add("date_order")
-        time, midnight, stated = clocks.written_times(column.texts(), table.reading.date_order)
+        time, midnight, stated = clocks.written_times(column.texts(), _date_order(table, column))
     else:
         name = column.parts.name
         unit = name if name in ("mjd", "jd") else column.parts.unit.lower()
@@ -54,6 +54,12 @@ def table_times(table: Table, *, placing: bool) -> tuple[Floats, float]:
     return _in_utc(table, time, midnight, stated, placing=placing)
 
 
+def _date_order(table: Table, column: Column) -> str | None:
+    """The user's, or that of a heading such as `Date (dd/mm/yyyy)`."""
+    found = re.search(r"(dd\Wmm|mm\Wdd)\Wyy", f"{column.heading} {column.unit}".lower())
+    return table.reading.date_order or (found and {"d": "dmy", "m": "mdy"}[found[0][0]])
+
+
 def _is_compact(column: Column) -> bool:
     """Whether numbers spell dates and times, as 20240304012000 does."""
     return not isinstance(column.cells, list) and 19e12 < first_finite(column.cells) < 22e12
@@ -63,7 +69,7 @@ def _with_dates(table: Table, time: Floats) -> tuple[Floats, float]:
     column = table.roles["date"]
     if isinstance(column.cells, list) and not column.mostly(_NUMBERED_DAY):
         table.used.add("date_order")
-        days = clocks.dates_mjd(column.texts(), table.reading.date_order)
+        days = clocks.dates_mjd(column.texts(), _date_order(table, column))
     else:
         days = clocks.numbered_days(column.numbers(table.mark or "."))
     midnight = first_finite(days)

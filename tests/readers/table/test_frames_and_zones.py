@@ -68,6 +68,7 @@ _FRAMES = {
     "heading-over-key": "# EQUINOX = 1950\n" + text("RAJ2000,DEJ2000"),
     "both": text("ra_b1950,dec_b1950", _B1950, ra_j2000=RA, dec_j2000=DEC),
     "equinox-a-row": text(position=_MIXED, equinox=np.resize([2000, 1950], len(RA))),
+    "decimal-commas": text(position=_B1950, equinox=RA * 0 + 1950).replace(".", ","),
     "epoch-a-row": text(position=_MIXED, epoch=np.resize(["J2000", "B1950"], len(RA))),
     "frame-a-row": text(position=_MIXED, frame=np.resize(["icrs", "fk4"], len(RA))),
     "frame-counter": text(frame=np.arange(len(RA))),
@@ -160,8 +161,9 @@ def test_a_site_in_the_file(tmp_path, content):
 
 
 def test_the_site_of_a_known_telescope(tmp_path):
-    content = text("az,el", sky.horizontal(RA, DEC, MJD, site_of("SRT")))
-    assert_true(read(tmp_path, content, telescope="SRT"), 45)
+    content = text("az,el", sky.horizontal(RA, DEC, MJD, site_of("Noto")))
+    assert_true(read(tmp_path, content, telescope="Noto"), 45)
+    assert "Small Radio Telescope" in with_warnings(read, tmp_path, content, telescope="SRT")[1]
 
 
 def test_a_stopwatch_needs_the_time_of_its_start(tmp_path):
@@ -188,6 +190,8 @@ def test_a_stopwatch_needs_the_time_of_its_start(tmp_path):
         (text("az,el", AZEL, {"time (LST)": stamps()}), {}, "sidereal times"),
         (text(times={"time": stamps("%F %T CST")}), {}, "CST, which is an ambiguous"),
         (text(times={"time (IST)": stamps()}), {}, "IST, which is an ambiguous"),
+        (text(times={"time (Eastern)": stamps()}), {}, "Eastern, which is an ambiguous"),
+        (text(times={"time (NPT)": stamps()}), {}, "NPT, which is no time zone"),
         (text(times={"time": stamps("%F %T XYZ")}), {}, "XYZ, which is no time zone"),
         (text(times={"time": stamps("2024-11-03 %T")}), {"time_zone": "US/Eastern"}, "changed"),
     ],
@@ -227,6 +231,7 @@ _TIMES = {
     "spreadsheet-zone": {"time (CET)": [f"{day - 15018 + 1 / 24:.9f}" for day in MJD]},
     "spreadsheet-day": _DAY | {"time": stamps("%T.%f")},
     "spreadsheet-fraction": _DAY | {"time": [f"{day % 1:.9f}" for day in MJD]},
+    "order-in-heading": {"Date (MM/DD/YYYY)": stamps("%m/%d/%Y"), "time": stamps("%T.%f")},
     "numbered-date": {"date": stamps("%Y%m%d"), "time": stamps("%T.%f")},
     "date-at-midnight": {"date": stamps("%F 00:00:00"), "time": stamps("%T.%f")},
 }
@@ -235,6 +240,12 @@ _TIMES = {
 @pytest.mark.parametrize("name", _TIMES)
 def test_every_clock_gives_utc(tmp_path, name):
     assert_true(read(tmp_path, text(times=_TIMES[name])))
+
+
+def test_a_column_that_the_user_names_keeps_its_frame_unit_and_zone(tmp_path):
+    position = _B1950[0] / 15, _B1950[1]
+    content = text("x_b1950_hours,y (B1950)", position, {"UTC+2": stamps(hours=2)})
+    assert_true(read(tmp_path, content, columns=(("time", "1"), ("ra", "2"), ("dec", "3"))))
 
 
 def test_a_zone_between_blanks(tmp_path):

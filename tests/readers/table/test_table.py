@@ -1,5 +1,6 @@
 """Plain tables from any dish."""
 
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -75,6 +76,8 @@ _SPELLINGS = {
     "units-row": _CSV.replace("\n", "\ns,deg,deg,,,,\n", 1),
     "headings": "UTC (s),Right Ascension,DEC_deg,Sweep,Cal State,Power A,Power B\n" + _ROWS,
     "no-last-line-end": _CSV.rstrip(),
+    "accounting": re.sub(r"-(\d+\.\d+)", r"(\1)", _CSV),
+    "degree-signs": csv_text(changed("", ra=[f"{v:.6f}°" for v in _RAW.ra])),
     "minus-sign": _CSV.replace("-", "−"),
     "extra-columns": csv_text(changed("", el=_RAW.dec, temperature=_RAW.ra)),
     "hours": csv_text(changed("ra", **{"RA [h]": [f"{v:.8f}" for v in _RAW.ra / 15]})),
@@ -200,7 +203,7 @@ def test_galactic_columns(tmp_path):
     "spelling",
     [
         *("{} (dBm)", "{}_dBFS", "{} dB", "{}dBm", "{}_DBFS", "dB_{}", "{} [dB(mW)]", "{}.db"),
-        *("{} (dBµV)", "{} (decibels)", "{}/dBm", "{} (dBm/Hz)", "{} (rel. dB)"),
+        *("{} (dBµV)", "{} (decibels)", "{}/dBm", "{} (dBm/Hz)", "{} (rel. dB)", "{} (D B)"),
     ],
 )
 def test_decibels_become_powers(tmp_path, spelling):
