@@ -1,4 +1,4 @@
-"""Safe use of CFITSIO: it never sees a user's path, nor a file whose structure is unsound."""
+"""Writing FITS, and reading it safely: CFITSIO sees no user's path, nor an unsound structure."""
 
 import os
 import re
@@ -6,14 +6,17 @@ import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from math import prod
+from math import isfinite, prod
 from typing import IO, Any
 
-import fitsio
 import numpy as np
 
+from skymap_cli.formats.streams import second_name
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError, SkymapWarning
+
+Cards = Mapping[str, tuple[object, str]]
+"""The value and the comment of each key."""
 
 _BLOCK, _CARD, _MAX_STRING, _MAX_HISTORY = 2880, 80, 68, 72
 """The FITS standard's sizes, in bytes."""
@@ -38,14 +41,20 @@ def is_fits(stream: IO[bytes]) -> bool:
 @contextmanager
 def open_fits(stream: IO[bytes]) -> Iterator[Any]:
     """A `fitsio.FITS` on a stream from `open_input`. What fitsio raises becomes a clear error."""
+    import fitsio
+
     _check_structure(stream)
+    with second_name(stream) as name, _explaining_damage(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="fitsio")
+        warnings.filterwarnings("ignore", category=fitsio.FITSRuntimeWarning)
+        with fitsio.FITS(name) as hdus:
+            yield hdus
+
+
+@contextmanager
+def _explaining_damage() -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="fitsio")
-            warnings.filterwarnings("ignore", category=fitsio.FITSRuntimeWarning)
-            # CFITSIO reads brackets and more in a name as syntax; a descriptor has none.
-            with fitsio.FITS(f"/dev/fd/{stream.fileno()}") as hdus:
-                yield hdus
+        yield
     except (SkymapError, SkymapWarning):
         raise
     except _SIGNS_OF_DAMAGE as error:
@@ -60,6 +69,8 @@ def _forget_messages() -> None:
 
     If one quotes a damaged card, fitsio cannot decode it, and fails on the next file instead.
     """
+    import fitsio
+
     with suppress(UnicodeDecodeError), fitsio.FITS("mem://", "rw") as empty:
         empty.update_hdu_list()
 
@@ -112,12 +123,16 @@ def _structure_keys(stream: IO[bytes]) -> dict[str, int]:
 
 def fits_text(text: str) -> str:
     """Text as FITS allows it: printable ASCII, accents dropped, short enough for one card."""
-    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    plain = "".join(c if " " <= c <= "~" else "?" for c in letters).strip()[:_MAX_STRING]
+    plain = _ascii(text)[:_MAX_STRING]
     while len(plain) + plain.count("'") > _MAX_STRING:
         plain = plain[:-1]
     # A closing ampersand would announce a continuation card.
     return plain.rstrip("& ")
+
+
+def _ascii(text: str) -> str:
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return "".join(c if " " <= c <= "~" else "?" for c in letters).strip()
 
 
 def _history_cards(line: str) -> list[str]:
@@ -144,66 +159,118 @@ def read_history(header: Any) -> tuple[str, ...]:
 
 
 class FitsBuilder:
-    """A FITS file assembled in memory, so that it can go to a pipe or be written in one step."""
+    """A FITS file assembled in memory, so that it can go to a pipe or be written in one step.
+
+    Not by fitsio, whose public calls round a number to 15 digits and put the date in a checksum.
+    """
 
     def __init__(self) -> None:
-        self._hdus = fitsio.FITS("mem://", "rw")
-        self._rows_at: dict[int, bytes] = {}
+        self._parts: list[bytes | memoryview] = []
 
     def add_image(
-        self,
-        image: Any,
-        cards: Mapping[str, tuple[object, str]],
-        name: str | None = None,
-        history: tuple[str, ...] = (),
+        self, image: Any, cards: Cards, name: str | None = None, history: tuple[str, ...] = ()
     ) -> None:
         """Add an image, or with None an empty primary. `cards` gives values and comments."""
-        self._hdus.write(image, extname=name)
-        hdu = self._hdus[-1]
-        for key, (value, comment) in cards.items():
-            if isinstance(value, float | np.floating):
-                # `write_key` keeps 15 digits, so a map read back would not be the map written.
-                card = f"{key:8}= {repr(float(value)).upper():>20}"
-                card = f"{card} / {comment}" if comment else card
-                self._hdus._FITS.write_record(hdu.get_extnum() + 1, card[:_CARD])
-            else:
-                plain = value.item() if isinstance(value, np.generic) else value
-                hdu.write_key(key, fits_text(plain) if isinstance(plain, str) else plain, comment)
-        for line in history:
-            for card in _history_cards(line):
-                hdu.write_history(card)
+        data = np.empty(0, np.int16) if image is None else image
+        bits = 8 * data.itemsize * (-1 if data.dtype.kind == "f" else 1)
+        keys = self._opening("IMAGE", bits, () if image is None else data.shape[::-1])
+        lines = [f"HISTORY {card}" for line in history for card in _history_cards(line)]
+        named = {"EXTNAME": (name, "")} if name else {}
+        self._add({**keys, **named, **cards}, lines, data.astype(data.dtype.newbyteorder(">"), "C"))
 
     def add_table(self, name: str, table: Table, units: Mapping[str, str]) -> None:
-        """Add a binary table."""
+        """Add a binary table. A column may have a vector in each row."""
         columns = {key: _storable(column) for key, column in table.items()}
         rows = np.empty(
             len(next(iter(columns.values()))),
-            dtype=[(key, column.dtype, column.shape[1:]) for key, column in columns.items()],
+            [(key, each.dtype.newbyteorder(">"), each.shape[1:]) for key, each in columns.items()],
         )
-        for key, column in columns.items():
+        keys = self._opening("BINTABLE", 8, (rows.itemsize, len(rows)))
+        keys["TFIELDS"] = len(columns), ""
+        for number, (key, column) in enumerate(columns.items(), 1):
             rows[key] = column
-        labels = [fits_text(units.get(key, "")) for key in table]
-        if len(rows) and all(column.dtype.kind in "if" for column in columns.values()):
-            # CFITSIO writes column by column, ten times slower than numpy lays out whole rows.
-            self._hdus.create_table_hdu(rows, extname=name, units=labels)
-            self._hdus[-1].resize(len(rows))
-            start = self._hdus[-1].get_offsets()["data_start"]
-            self._rows_at[start] = rows.astype(rows.dtype.newbyteorder(">")).tobytes()
-        else:
-            self._hdus.write(rows, extname=name, units=labels)
+            keys[f"TTYPE{number}"] = key, ""
+            keys[f"TFORM{number}"] = _form(table[key], column), ""
+            if units.get(key):
+                keys[f"TUNIT{number}"] = units[key], ""
+        self._add(keys | {"EXTNAME": (name, "")}, [], rows)
 
     def finish(self) -> bytes:
         """The bytes of the file."""
-        self._hdus.reopen()
-        data = bytearray(self._hdus.read_raw())
-        self._hdus.close()
-        for start, rows in self._rows_at.items():
-            data[start : start + len(rows)] = rows
-        return bytes(data)
+        return b"".join(self._parts)
+
+    def _opening(
+        self, kind: str, bits: int, axes: tuple[int, ...]
+    ) -> dict[str, tuple[object, str]]:
+        keys: dict[str, object] = {"XTENSION": kind} if self._parts else {"SIMPLE": True}
+        keys |= {"BITPIX": bits, "NAXIS": len(axes)}
+        keys |= {f"NAXIS{number}": length for number, length in enumerate(axes, 1)}
+        keys |= {"PCOUNT": 0, "GCOUNT": 1} if self._parts else {"EXTEND": True}
+        return {key: (value, "") for key, value in keys.items()}
+
+    def _add(self, keys: Cards, history: list[str], array: Any) -> None:
+        data = array.reshape(-1).view(np.uint8)
+        data_sum = _word_sum(data)
+
+        def header(checksum: str) -> bytes:
+            sums = {
+                "CHECKSUM": (checksum, "of this HDU"),
+                "DATASUM": (str(data_sum), "of its data"),
+            }
+            cards = [_card(key, *entry) for key, entry in {**keys, **sums}.items()]
+            text = "".join(f"{card:{_CARD}.{_CARD}}" for card in [*cards, *history, "END"])
+            return text.encode("ascii", "replace") + b" " * (-len(text) % _BLOCK)
+
+        total = _word_sum(np.frombuffer(header("0" * 16), np.uint8), data_sum)
+        self._parts += [header(_checksum_text(total)), data.data, bytes(-len(data) % _BLOCK)]
+
+
+def _card(key: str, value: object, comment: str) -> str:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str):
+        text = "'{:8}'".format(fits_text(value).replace("'", "''")).ljust(20)
+    elif isinstance(value, bool):
+        text = "T" if value else "F"
+    else:
+        # FITS has no word for NaN; a blank says that the value is unknown.
+        text = repr(value).upper() if isinstance(value, int | float) and isfinite(value) else ""
+    return f"{key:8}= {text:>20}" + (f" / {comment}" if comment else "")
 
 
 def _storable(column: Any) -> Any:
     if column.dtype.kind == "U":
-        texts = [fits_text(text) for text in column.tolist()]
+        texts = [_ascii(text) for text in column.tolist()]
         return np.array(texts, dtype=f"S{max([1, *map(len, texts)])}")
-    return column.astype(np.int32) if column.dtype.kind == "i" else column
+    if column.dtype.kind == "b":
+        return np.where(column, b"T", b"F")
+    return column.astype(np.int32) if column.dtype.kind in "iu" else column
+
+
+def _form(column: Any, stored: Any) -> str:
+    """TFORM: the count, unless it is one number, and the type."""
+    if column.dtype.kind in "US":
+        return f"{stored.itemsize}A"
+    letter = {"S1": "L", "i4": "J", "f4": "E", "f8": "D"}[stored.dtype.str[1:]]
+    return f"{prod(column.shape[1:])}{letter}" if column.ndim > 1 else letter
+
+
+def _word_sum(data: Any, start: int = 0) -> int:
+    """The ones' complement sum of 32-bit words (FITS standard 4.0, Appendix J)."""
+    whole = len(data) // 4 * 4
+    total = start + int(data[:whole].view(">u4").sum(dtype=np.uint64))
+    total += int.from_bytes(data[whole:].tobytes().ljust(4, b"\0"))
+    return total and (total - 1) % 0xFFFFFFFF + 1
+
+
+def _checksum_text(total: int) -> str:
+    """The 16 letters and digits that, in place of zeros, bring a sum to all ones."""
+    quarters = []
+    for byte in (~total & 0xFFFFFFFF).to_bytes(4):
+        codes = [ord("0") + byte // 4 + extra for extra in (byte % 4, 0, 0, 0)]
+        for first in (0, 2):
+            while not bytes(codes[first : first + 2]).isalnum():
+                codes[first], codes[first + 1] = codes[first] + 1, codes[first + 1] - 1
+        quarters.append(codes)
+    text = bytes(codes[place] for place in range(4) for codes in quarters).decode()
+    # The value starts in a card's twelfth column, one before a word does.
+    return text[-1] + text[:-1]

@@ -22,6 +22,8 @@ _ADVICE: dict[int | None, str] = {
     errno.ENOSPC: "; free some, or write somewhere else",
     errno.EDQUOT: "; free some space, or write somewhere else",
 }
+_OWN_FILES = "/proc/self/fd"
+"""Linux opens these afresh. Elsewhere /dev/fd only duplicates a descriptor, with its offset."""
 _held: dict[str, IO[bytes]] = {}
 
 
@@ -68,6 +70,33 @@ def held_input(path: str) -> Iterator[None]:
             _held[path] = _open(path, stack)
         stack.callback(_held.pop, path, None)
         yield
+
+
+@contextmanager
+def second_name(stream: IO[bytes]) -> Iterator[str]:
+    """A name by which a library can open the file of `open_input`, with an offset of its own.
+
+    It is never the user's, in which CFITSIO would read brackets and more as syntax.
+    """
+    own = f"{_OWN_FILES}/{stream.fileno()}"
+    if sys.platform == "linux" and os.access(own, os.R_OK):
+        yield own
+        return
+    import shutil
+    import tempfile
+
+    with tempfile.TemporaryDirectory(prefix="skymap-") as folder:
+        name = os.path.join(folder, "input")
+        with suppress(OSError, TypeError):
+            path = os.path.realpath(stream.name)
+            same = os.path.samestat(os.stat(path), os.fstat(stream.fileno()))
+            if same and not path.startswith("/dev/"):
+                os.symlink(path, name)
+        if not os.path.islink(name):
+            with open(name, "wb") as copy:
+                shutil.copyfileobj(stream, copy)
+            stream.seek(0)
+        yield name
 
 
 def _open(path: str, stack: ExitStack) -> IO[bytes]:
@@ -237,7 +266,7 @@ def _temporary_beside(path: str, data: bytes) -> Iterator[str]:
             nameless = getattr(os, "O_TMPFILE", os.O_DIRECTORY) | os.O_WRONLY
             with _opened(os.path.dirname(path), nameless) as descriptor:
                 fill(descriptor)
-                os.link(f"/proc/self/fd/{descriptor}", temporary, src_dir_fd=descriptor)
+                os.link(f"{_OWN_FILES}/{descriptor}", temporary, src_dir_fd=descriptor)
         except OSError:
             with _opened(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL) as descriptor:
                 fill(descriptor)

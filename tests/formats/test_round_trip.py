@@ -77,7 +77,10 @@ def test_any_object_name_makes_a_sound_file(tmp_path, name):
         encode_map(replace(skymap, object=name, samples=skymap.samples.updated({}, object=name)))
     )
     found = read_map(str(path))
-    assert found.object == found.samples.observations[0].object != ""
+    # A card holds 68 characters, and a table all of them.
+    in_table = found.samples.observations[0].object
+    assert found.object and in_table.startswith(found.object)
+    assert in_table == name or not name.isascii()
     assert found.object.isascii() and found.object.isprintable()
     assert_valid_fits(path)
 

@@ -70,7 +70,9 @@ def test_a_rerun_starts_from_the_input_of_its_own_stage(stages, stage, own_input
 )
 def test_stages_can_be_skipped(stages, tmp_path, start, rest, history):
     done = shell(f'< "$1" {rest} --pixel 0.1 -o map.fits', stages[start], cwd=tmp_path)
-    assert (done.returncode, done.stderr) == (0, "")
+    # With the delay left in, rfisub does cut into the source, and the map says so.
+    said = [line for line in done.stderr.splitlines() if start != "bgsub" or "has lost" not in line]
+    assert (done.returncode, said) == (0, [])
     lines = fits.getheader(tmp_path / "map.fits")["HISTORY"]
     assert [line.split()[0] for line in lines if not line.startswith(" ")] == history
     assert_valid_fits(tmp_path / "map.fits")
