@@ -9,11 +9,6 @@ from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError
 
 
-def find_table(hdus: Any, name: str) -> Any:
-    """The first table of that name, or None."""
-    return next(iter(find_tables(hdus, name)), None)
-
-
 def find_tables(hdus: Any, name: str | None = None) -> list[Any]:
     """The tables of that name, or all of them."""
     tables = [hdu for hdu in hdus if hdu.get_exttype() != "IMAGE_HDU"]
@@ -28,12 +23,6 @@ def column_names(table: Any) -> dict[str, str]:
     _, _, variable = table.get_rec_dtype(vstorage="object")
     names = zip(table.get_colnames(), variable, strict=True)
     return {name.strip().upper(): name for name, varies in names if not varies}
-
-
-def require_columns(names: dict[str, str], needed: tuple[str, ...], table: str) -> None:
-    """Refuse a table that lacks one of the columns `needed`."""
-    if missing := [name for name in needed if name not in names]:
-        raise SkymapError(f"has no {', '.join(missing)} column in {table}; fetch it again")
 
 
 def as_floats(column: NDArray[Any], name: str) -> Floats:

@@ -1,8 +1,8 @@
-"""The FITS files in a folder, or in a tar archive, which is how a folder passes through a pipe."""
+"""The files in a folder, or in a tar archive, which is how a folder passes through a pipe."""
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from typing import IO, TYPE_CHECKING
 
@@ -13,18 +13,37 @@ from skymap_cli.model.limits import MAX_DECOMPRESSED_BYTES, require_within
 if TYPE_CHECKING:
     import tarfile
 
-Member = tuple[str, Callable[[], AbstractContextManager[IO[bytes]]]]
-"""A file's name, and what opens it as `open_input` does."""
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+"""What opens a file as `open_input` does, as often as needed."""
+Member = tuple[str, Opener]
+"""A file's name, and what opens it."""
 
 
-def folder_members(path: str) -> Iterator[Member]:
-    """The files directly in a folder, by name, without the hidden ones."""
+def folder_members(path: str, entered: Callable[[str], object] = lambda _: False) -> list[Member]:
+    """The files in a folder and in those of its own that are `entered`, without hidden ones."""
     with naming(path):
-        names = sorted(os.listdir(path))
+        names = sorted(name for name in os.listdir(path) if not name.startswith("."))
+    members: list[Member] = []
     for name in names:
         member = os.path.join(path, name)
-        if not name.startswith(".") and os.path.isfile(member) and os.path.getsize(member):
-            yield member, partial(open_input, member)
+        if os.path.isfile(member) and os.path.getsize(member):
+            members.append((member, partial(open_input, member)))
+        elif os.path.isdir(member) and entered(name):
+            members += folder_members(member)
+    return members
+
+
+def kept(stream: IO[bytes], name: str, stack: ExitStack) -> Opener:
+    """What opens a stream again while `stack` lasts: a pipe can be read only once."""
+    copy = stack.enter_context(os.fdopen(os.dup(stream.fileno()), "rb"))
+
+    @contextmanager
+    def opened() -> Iterator[IO[bytes]]:
+        with naming(name):
+            copy.seek(0)
+            yield copy
+
+    return opened
 
 
 def is_tar(stream: IO[bytes]) -> bool:
@@ -34,19 +53,20 @@ def is_tar(stream: IO[bytes]) -> bool:
     return magic == b"ustar"
 
 
-def tar_members(stream: IO[bytes]) -> Iterator[Member]:
-    """The files of an archive. Nothing is unpacked under its own name."""
+def tar_members(stream: IO[bytes], stack: ExitStack) -> list[Member]:
+    """The files of an archive, while `stack` lasts. Nothing is unpacked under its own name."""
     import tarfile
 
+    copy = stack.enter_context(os.fdopen(os.dup(stream.fileno()), "rb"))
     try:
-        with tarfile.open(fileobj=stream, mode="r:") as archive:
-            members = [m for m in archive if m.isfile() and m.size and "/." not in m.name]
-            total = sum(member.size for member in members)
-            require_within(total, MAX_DECOMPRESSED_BYTES, "bytes", "unpack the archive")
-            for member in members:
-                yield member.name, partial(_unpacked, archive, member)
+        copy.seek(0)
+        archive = stack.enter_context(tarfile.open(fileobj=copy, mode="r:"))  # noqa: SIM115
+        members = [m for m in archive if m.isfile() and m.size and "/." not in m.name]
     except tarfile.TarError as error:
         raise SkymapError(f"is a damaged or cut-off tar archive ({error})") from error
+    total = sum(member.size for member in members)
+    require_within(total, MAX_DECOMPRESSED_BYTES, "bytes", "unpack the archive")
+    return [(member.name, partial(_unpacked, archive, member)) for member in members]
 
 
 @contextmanager

@@ -1,35 +1,35 @@
-"""The continuum of the 20 m's spectra: which channels to average, and their mean."""
+"""The continuum of spectra: which channels to average, and their mean."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import isfinite, nan
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from skymap_cli.model.arrays import Floats, Ints, Mask
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.wording import counted, warn_about
+from skymap_cli.readers.common.binary_table import BinaryTable
+from skymap_cli.readers.common.contents import some, whole_runs
+from skymap_cli.readers.common.folders import Opener
+from skymap_cli.readers.common.interference import ChannelStatistics
 from skymap_cli.readers.reading import FrequencyRange, Reading
 
-_START_STOP = re.compile(r"START\W*STOP\D*(\d{1,9})\D+(\d{1,9})", re.IGNORECASE)
-_FILTER = re.compile(r"RFFILTER\W*(\d{1,9})_(\d{1,9})", re.IGNORECASE)
+SPECTRAL_OPTIONS = ("include", "exclude", "flag_channels")
+"""The fields of `Reading` that spectra obey."""
 
 
 @dataclass(frozen=True)
 class Continuum:
-    """The part of a spectrum that the header recommends."""
+    """The part of a spectrum that its file recommends; by default, all of it."""
 
-    channels: tuple[int, int] | None
-    """First and last, from 0: counted so, they span the filter of a real LOWRES file."""
-    passband: FrequencyRange | None
-
-    @classmethod
-    def from_history(cls, history: str) -> "Continuum":
-        """From the text of the `HISTORY` cards."""
-        ends, passband = _START_STOP.search(history), _FILTER.search(history)
-        return cls(
-            (min(map(int, ends.groups())), max(map(int, ends.groups()))) if ends else None,
-            (float(passband[1]), float(passband[2])) if passband else None,
-        )
+    channels: tuple[int, int] | None = None
+    """First and last, from 0."""
+    passband: FrequencyRange | None = None
+    spurs: tuple[int, ...] = ()
+    """Channels that the spectrometer spoils."""
 
     def chosen(self, frequencies: Floats, reading: Reading) -> Mask:
         """The channels to average: those centred in `include`, and not touching `exclude`."""
@@ -42,6 +42,7 @@ class Continuum:
             used = _within(frequencies, (self.passband,))
         else:
             used = numbers >= 0
+        used[list(self.spurs)] = False
         half_width = abs(frequencies[1] - frequencies[0]) / 2 if len(frequencies) > 1 else 0.0
         return used & ~_within(frequencies, reading.exclude, half_width * (1 - 1e-9))
 
@@ -53,13 +54,138 @@ def _within(frequencies: Floats, ranges: tuple[FrequencyRange, ...], margin: flo
     return inside
 
 
-def mean_power(spectra: NDArray[Any]) -> tuple[Floats, Ints]:
-    """The mean of each row's finite channels, and how many those are."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        sums = spectra.sum(axis=1, dtype=np.float64)
-        counts = np.full(len(sums), spectra.shape[1])
-        partial = ~np.isfinite(sums)
-        finite = np.isfinite(spectra[partial])
-        sums[partial] = np.where(finite, spectra[partial], 0).sum(axis=1, dtype=np.float64)
-        counts[partial] = finite.sum(axis=1)
-        return sums / counts, counts
+@dataclass(frozen=True)
+class Spectra:
+    """Where some spectra of one polarisation lie in a file, which is not read until needed."""
+
+    opened: Opener
+    table: BinaryTable
+    column: str
+    rows: Ints
+    channels: range
+    """Their places in a cell."""
+    axis: tuple[float, float, float]
+    """`CRVAL1`, `CRPIX1` and `CDELT1`, in Hz."""
+    continuum: Continuum
+
+    @np.errstate(all="ignore")
+    def frequencies(self) -> Floats:
+        """Of each channel, MHz."""
+        reference, pixel, step = self.axis
+        return (reference + (np.arange(len(self.channels)) + 1 - pixel) * step) / 1e6
+
+    def chunks(self, used: Ints) -> Iterator[NDArray[Any]]:
+        """The channels `used`, a few megabytes at a time."""
+        first, stop = self.channels[used[0]], self.channels[used[-1]] + 1
+        with self.opened() as stream:
+            table = replace(self.table, stream=stream)
+            for rows in table.batches(self.rows):
+                cells = table.cells(self.column, rows, first, stop)
+                yield cells if len(used) == stop - first else cells.take(used - used[0], axis=1)
+
+
+class Averager:
+    """Turns the spectra of an observation into powers, and keeps count of what it leaves out."""
+
+    def __init__(self, reading: Reading, *, counts: bool = True) -> None:
+        self._reading, self._counts = reading, counts
+        self._span = (nan, nan)
+        self._averaged = False
+        self._left_out: dict[tuple[str, str], list[str]] = {}
+
+    def powers(self, name: str, parts: Sequence[Spectra]) -> tuple[list[Floats], float] | None:
+        """The power in each row of each part of one polarisation, and the centre in MHz.
+
+        All parts lose the same channels, since a mean of other channels would be a step in gain.
+        None if no channel is wanted.
+        """
+        alike: dict[tuple[int, Continuum], list[int]] = {}
+        for number, part in enumerate(parts):
+            alike.setdefault((len(part.channels), part.continuum), []).append(number)
+        powers, centres = [np.full(len(part.rows), nan) for part in parts], []
+        for numbers in alike.values():
+            same = [parts[number] for number in numbers]
+            first = next((part for part in same if isfinite(sum(part.axis))), same[0])
+            frequencies = first.frequencies()
+            if len(used := self._used(first.continuum, frequencies)):
+                # Whatever interference takes away, so that the beam is the same every day.
+                with np.errstate(all="ignore"):
+                    centres.append(float(frequencies[used].mean()))
+                power = self._screened(name, same, used, frequencies)
+                ends = np.cumsum([len(part.rows) for part in same])
+                for number, own in zip(numbers, np.split(power, ends[:-1]), strict=True):
+                    powers[number] = own
+        self._averaged |= bool(centres)
+        return (powers, centres[0]) if centres else None
+
+    def report(self, source: str) -> str:
+        """Warn of the channels left out, and give their frequencies. Refuse if none was used."""
+        if not self._averaged:
+            low, high = self._span
+            raise SkymapError(
+                f"has no channel to use: its spectra span {low:.1f} to {high:.1f} MHz; "
+                "check --include and --exclude"
+            )
+        if self._left_out:
+            said = [f"{'+'.join(names)} {where}" for (where, _), names in self._left_out.items()]
+            warn_about(
+                source,
+                f"left out for interference: {some(said, 4)}; --no-flag-channels keeps them",
+            )
+        return "; ".join(f"{'+'.join(names)} {at}" for (_, at), names in self._left_out.items())
+
+    def _used(self, continuum: Continuum, frequencies: Floats) -> Ints:
+        reading = self._reading
+        if not isfinite(frequencies[0]) and (reading.include or reading.exclude):
+            raise SkymapError("gives no frequencies for its channels; omit --include and --exclude")
+        ends = [*self._span, frequencies[0], frequencies[-1]]
+        self._span = float(np.fmin.reduce(ends)), float(np.fmax.reduce(ends))
+        with np.errstate(all="ignore"):
+            return np.flatnonzero(continuum.chosen(frequencies, reading))
+
+    def _screened(self, name: str, parts: list[Spectra], used: Ints, frequencies: Floats) -> Floats:
+        """Clean spectra are read once, and others a second time without their bad channels."""
+        if not self._reading.flag_channels:
+            return _mean_power(parts, used)
+        statistics = ChannelStatistics(len(used))
+        power = _mean_power(parts, used, statistics)
+        if not (bad := statistics.bad_channels()).any() or bad.all():
+            return power
+        self._left_out.setdefault(_described(used[bad], frequencies, len(used)), []).append(name)
+        return _mean_power(parts, used[~bad]) * (statistics.gain_lost(bad) if self._counts else 1)
+
+
+def _described(bad: Ints, frequencies: Floats, total: int) -> tuple[str, str]:
+    """Channels in words: for a message, and in brief for the record."""
+    runs = whole_runs(bad.tolist())
+    numbers = ["-".join(map(str, sorted({*run}))) for run in runs]
+    count = f"{len(bad)} of {counted(total, 'channel')}"
+    if not isfinite(frequencies[0]):
+        return f"{count} ({some(numbers)})", f"channels {','.join(numbers)}"
+    digits = 1 if abs(frequencies[-1] - frequencies[0]) > len(frequencies) / 2 else 3
+    places = ["-".join(f"{f:.{digits}f}" for f in sorted({*frequencies[[*run]]})) for run in runs]
+    return f"{count} ({some(numbers)}) at {some(places)} MHz", f"{','.join(places)} MHz"
+
+
+def _mean_power(
+    parts: list[Spectra], used: Ints, statistics: ChannelStatistics | None = None
+) -> Floats:
+    """The mean of each row's finite channels.
+
+    A channel that is NaN throughout costs nothing, but a row with other gaps than the rest is NaN.
+    """
+    powers, counts = [np.empty(0)], [np.empty(0, dtype=np.int64)]
+    for spectra in (chunk for part in parts for chunk in part.chunks(used)):
+        with np.errstate(invalid="ignore", over="ignore"):
+            sums = spectra.sum(axis=1, dtype=np.float64)
+            counts.append(np.full(len(sums), len(used)))
+            partial = ~np.isfinite(sums)
+            finite = np.isfinite(spectra[partial])
+            sums[partial] = np.where(finite, spectra[partial], 0).sum(axis=1, dtype=np.float64)
+            counts[-1][partial] = finite.sum(axis=1)
+            powers.append(sums / counts[-1])
+        if statistics:
+            statistics.add(spectra)
+    power, count = np.concatenate(powers), np.concatenate(counts)
+    power[count != np.argmax(np.bincount(count[count > 0], minlength=1))] = nan
+    return power

@@ -1,22 +1,18 @@
-"""DISCOS FITS, as the Sardinia Radio Telescope writes it: one file a scan."""
+"""DISCOS FITS, as Sardinia, Medicina and Noto write it: a file a sub-scan, or a file a feed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from math import isfinite
 
 import numpy as np
 
 from skymap_cli.formats.streams import naming
-from skymap_cli.model.arrays import Floats, median
+from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import DIODE_OFF, Channel, RawObservation
-from skymap_cli.model.wording import counted
-from skymap_cli.readers.common.fits_tables import (
-    as_floats,
-    column_names,
-    find_table,
-    header_text,
-    require_columns,
-)
+from skymap_cli.model.wording import counted, warn_about
+from skymap_cli.readers.common.contents import Entry, NoMap, entry, some, spans
+from skymap_cli.readers.common.feeds import Feeds, displaced, sound_feeds, wanted_feeds
 from skymap_cli.readers.common.rows import (
     DAY_S,
     diode_states,
@@ -24,134 +20,230 @@ from skymap_cli.readers.common.rows import (
     scan_numbers,
     tidied,
 )
+from skymap_cli.readers.common.spectra import SPECTRAL_OPTIONS, Averager, Spectra
+from skymap_cli.readers.discos.sub_scan import TABLE, Input, SubScan, read_sub_scan
+from skymap_cli.readers.discos.temperatures import in_kelvin
+from skymap_cli.readers.reading import Reading
 
-TABLE = "DATA TABLE"
-_KELVIN_TABLE = "ANTENNA TEMP TABLE"
-_SCAN_AXES = ("RA", "DEC", "GLON", "GLAT", "AZ", "EL", "")
+__all__ = ["TABLE", "Run", "SubScan", "discos_observations", "listing", "read_sub_scan", "sweeps"]
+
+_SWEEPS = ("RA", "DEC", "GLON", "GLAT", "AZ", "EL", "GCIRCLE", "")
 _MAX_PAUSE_S = 1800.0  # far longer than a sub-scan, or a pointing check between two
+
+Run = dict[int, list[SubScan]]
+"""Each feed's sub-scans of one source and direction, in order of time."""
+
+
+def _inputs(scan: SubScan, feed: int) -> list[Input]:
+    return [each for each in scan.inputs if each.feed == feed]
+
+
+def _runs(scans: Sequence[SubScan]) -> list[Run]:
+    """The sub-scans by source, receiver and direction, if close in time or in one folder."""
+    chains: dict[tuple[object, int, object], list[list[SubScan]]] = {}
+    for scan in sorted(scans, key=lambda scan: np.nan_to_num(scan.start)):
+        setup = scan.folder, scan.axis, scan.telescope, scan.object_name
+        for feed in sorted({each.feed for each in scan.inputs}):
+            receiver = tuple(
+                (each.name, each.band, f"{each.frequency:.1f}", isinstance(each.counts, Spectra))
+                for each in _inputs(scan, feed)
+            )
+            alike = chains.setdefault((setup, feed, receiver), [])
+            if home := next((chain for chain in alike if _continues(chain[-1], scan)), None):
+                home.append(scan)
+            else:
+                alike.append([scan])
+    runs: list[tuple[object, Run]] = []
+    for (kind, feed, _), alike in chains.items():
+        for chain in alike:
+            beside = (r for s, r in runs if s == kind and feed not in r and _overlap(r, chain))
+            if (run := next(beside, None)) is None:
+                runs.append((kind, run := {}))
+            run[feed] = chain
+    return sorted((run for _, run in runs), key=lambda run: np.nan_to_num(_first(run).start))
+
+
+def _continues(earlier: SubScan, later: SubScan) -> bool:
+    pause = (later.start - earlier.start) * DAY_S
+    return pause > 0 and (later.folder is not None or pause < _MAX_PAUSE_S)
+
+
+def _overlap(run: Run, chain: list[SubScan]) -> bool:
+    other = run[min(run)]
+    apart = max(chain[0].start - other[-1].start, other[0].start - chain[-1].start)
+    return apart * DAY_S < 1
+
+
+def _first(run: Run) -> SubScan:
+    return run[min(run)][0]
+
+
+def _is_sweep(scan: SubScan) -> bool:
+    return scan.axis in _SWEEPS and isfinite(scan.start)
+
+
+def listing(scans: Sequence[SubScan]) -> list[Entry]:
+    """An entry for each map, track or single sweep."""
+    entries = []
+    for run in _runs(scans):
+        first, own = _first(run), run[min(run)]
+        entries.append(
+            entry(
+                first.folder or first.name,
+                first.telescope,
+                first.object_name,
+                f"{first.axis} {'sweeps' if own[1:] else 'sweep'}".strip()
+                if first.axis in _SWEEPS
+                else first.axis,
+                mjd=first.start,
+                scans=[scan.number for scan in own],
+                feeds=run,
+                bands={each.band: each.frequency for each in _inputs(first, min(run))}.values(),
+                is_map=_is_sweep(first) and len(own) > 1,
+            )
+        )
+    return entries
+
+
+def sweeps(scans: Sequence[SubScan], reading: Reading) -> list[Run]:
+    """The maps that are wanted, with a warning that counts the files with no sweep."""
+    source = scans[0].folder or scans[0].name
+    wanted = [
+        s for s in scans if reading.wants_scan(s.number) and reading.wants_object(s.object_name)
+    ]
+    if not wanted:
+        numbers = some(spans(scan.number for scan in scans).split(",")) or "with no SubScanID"
+        raise SkymapError(
+            f"{source}: has no scan that --scan-numbers and --object allow: "
+            f"it holds {some(scan.object_name for scan in scans)}, sub-scans {numbers}"
+        )
+    moving = list(filter(_is_sweep, wanted))
+    if not moving:
+        axis = wanted[0].axis
+        kind = "empty" if axis in _SWEEPS else "a track" if axis == "TRACKING" else "no sweep"
+        raise NoMap(f"{source}: is {kind}{f' ({axis})' * (kind != 'empty')}, not a map")
+    if others := len(wanted) - len(moving):
+        warn(f"left out {counted(others, 'DISCOS file')} with no sweep: empty, or tracking")
+    return _runs(moving)
 
 
 @dataclass(frozen=True)
-class DiscosScan:
-    """One file. Its observation's `time` is still an MJD."""
+class _Signal:
+    """One input through a map."""
 
-    name: str
-    folder: str | None
-    """The folder or archive that was named, if the file came from one."""
-    axis: str
-    start: float
-    raw: RawObservation
+    channel: Channel
+    """In counts."""
+    kelvins: Floats | None
+    borrowed: int
 
 
-def read_discos(hdus: Any, name: str, folder: str | None) -> DiscosScan:
-    """An open file's rows, in kelvin if it has them, and of the central feed alone."""
-    header, table = hdus[0].read_header(), find_table(hdus, TABLE)
-    require_few_enough(table.get_nrows())
-    names = column_names(table)
-    require_columns(names, ("TIME", "RAJ2000", "DECJ2000"), TABLE)
-    dates = _column(table, "TIME")
-    dates[~((dates > 0) & (dates < 1e6))] = np.nan
-    kelvin = find_table(hdus, _KELVIN_TABLE)
-    if kelvin is not None and kelvin.get_nrows() != len(dates):
-        raise SkymapError(f"its {_KELVIN_TABLE} and {TABLE} differ in length; fetch it again")
-    fired = _column(table, "FLAG_CAL") if "FLAG_CAL" in names else np.zeros(len(dates))
-    on_course = _column(table, "FLAG_TRACK") == 1 if "FLAG_TRACK" in names else True
-    axis = header_text(header, "SubScanType").upper()
-    with np.errstate(over="ignore"):
-        ra, dec = (np.degrees(_column(table, key)) for key in ("RAJ2000", "DECJ2000"))
-    raw = RawObservation(
-        telescope=header_text(header, "ANTENNA"),
-        object_name=header_text(header, "SOURCE"),
-        mjd=np.nan,
-        time=dates,
-        ra=ra,
-        dec=dec,
-        scan=scan_numbers(np.zeros(len(dates)), (fired == 0) & on_course),
-        diode=diode_states(fired) if kelvin is None else np.full(len(dates), DIODE_OFF),
-        dumps=np.ones(len(dates)),
-        channels=_channels(find_table(hdus, "RF INPUTS"), table if kelvin is None else kelvin),
-        unit="count" if kelvin is None else "K",
-        pattern="raster",
-        frame="galactic" if axis in ("GLON", "GLAT") else "equatorial",
-    )
-    return DiscosScan(name, folder, axis, median(dates[np.isfinite(dates)]), raw)
+def discos_observations(run: Run, reading: Reading) -> list[RawObservation]:
+    """One map, as an observation for each feed that is wanted: in kelvin, if it can be."""
+    first = _first(run)
+    source = first.folder or first.name
+    spectral = any(isinstance(each.counts, Spectra) for each in first.inputs)
+    with naming(source):
+        wanted = wanted_feeds(run, 0, reading)
+        signals, left_out = {}, {}
+        # Total power is already read, and the other feeds show whether the wanted one is sound.
+        for feed in wanted if spectral else run:
+            require_few_enough(sum(len(scan.mjd) for scan in run[feed]))
+            averager = Averager(reading)
+            signals[feed] = _signals(run[feed], feed, averager, reading.band if spectral else None)
+            left_out[feed] = averager.report(source) if spectral else ""
+        every = [signal for own in signals.values() for signal in own]
+        unit = "K" if 2 * sum(s.kelvins is not None for s in every) > len(every) else "count"
+        feeds = {feed: [signal.channel for signal in own] for feed, own in signals.items()}
+        if unit == "K":
+            feeds = _calibrated(signals, wanted, source)
+        used = ["feed", "scan_numbers", "object", *(SPECTRAL_OPTIONS if spectral else ())]
+        used += ["site"] if any(wanted) else []
+        reading.warn_unused(source, f"DISCOS {'spectra' if spectral else 'total power'}", *used)
+        raws = []
+        for feed, channels in sound_feeds(feeds, wanted, unit, source, total=True).items():
+            name = f"{source}, feed {feed}" if len(wanted) > 1 else source
+            raw = _observation(run[feed], feed, channels, unit, name, reading)
+            raws.append(tidied(replace(raw, left_out=left_out[feed]), name))
+        return raws
 
 
-def _column(table: Any, key: str) -> Floats:
-    if not table.get_nrows():
-        return np.empty(0)
-    return as_floats(table.read_column(column_names(table)[key]), key)
+def _signals(
+    scans: list[SubScan], feed: int, averager: Averager, band: int | None
+) -> list[_Signal]:
+    columns = list(zip(*(_inputs(scan, feed) for scan in scans), strict=True))
+    signals = []
+    for inputs in [own for own in columns if own[0].band == band] or columns:
+        first, spectra = inputs[0], [i.counts for i in inputs if isinstance(i.counts, Spectra)]
+        counts = [i.counts for i in inputs if not isinstance(i.counts, Spectra)], first.frequency
+        label = f"feed {feed} {first.name}" if scans[0].several_feeds else first.name
+        if found := averager.powers(label, spectra) if spectra else counts:
+            channel = Channel(
+                first.name, np.concatenate(found[0]), first.band, found[1], first.diode_kelvin
+            )
+            tables = [each.kelvins for each in inputs]
+            signals.append(_Signal(channel, *in_kelvin(found[0], tables, spectral=bool(spectra))))
+    return signals
 
 
-def _channels(inputs: Any, signals: Any) -> tuple[Channel, ...]:
-    if inputs is None:
-        raise SkymapError("has no RF INPUTS table; fetch it again")
-    names, present = column_names(inputs), column_names(signals)
-    require_columns(names, ("POLARIZATION", "FREQUENCY", "BANDWIDTH"), "RF INPUTS")
-    count = inputs.get_nrows()
-    sections = _column(inputs, "SECTION") if "SECTION" in names else np.arange(count)
-    feeds = _column(inputs, "FEED") if "FEED" in names else np.zeros(count)
-    lower_edges, widths = (_column(inputs, key).tolist() for key in ("FREQUENCY", "BANDWIDTH"))
-    hands = inputs.read_column(names["POLARIZATION"]).tolist()
-    bands: list[float] = []
-    channels: dict[tuple[str, int], Channel] = {}
-    for section, feed, edge, width, hand in zip(
-        sections, feeds, lower_edges, widths, hands, strict=True
-    ):
-        column, centre = f"CH{section:.0f}", edge + width / 2
-        if feed == 0 and column in present:
-            bands += [] if centre in bands else [centre]
-            band = bands.index(centre) + 1
-            label = "".join(filter(str.isalnum, str(hand))).upper()[:8] or column
-            channel = Channel(label, _column(signals, column), band, centre)
-            channels.setdefault((label, band), channel)
-    if not channels:
-        raise SkymapError("has no total-power column such as Ch0 for its central feed")
-    return tuple(channels.values())
-
-
-def _setup(scan: DiscosScan) -> tuple[object, ...]:
-    raw = scan.raw
-    receiver = [(c.name, c.band, f"{c.frequency:.1f}") for c in raw.channels]
-    return scan.folder, scan.axis, raw.telescope, raw.object_name, raw.unit, receiver
-
-
-def discos_continues(earlier: DiscosScan, later: DiscosScan) -> bool:
-    """Whether two scans are of one map: one source, receiver and direction, and close in time."""
-    pause = (later.start - earlier.start) * DAY_S
-    in_time = pause > 0 and (later.folder is not None or pause < _MAX_PAUSE_S)
-    return in_time and _setup(earlier) == _setup(later)
-
-
-def mapping_scans(scans: list[DiscosScan]) -> list[DiscosScan]:
-    """The files that hold a sweep, with a warning that counts the others."""
-    sweeps = [scan for scan in scans if scan.axis in _SCAN_AXES and np.isfinite(scan.start)]
-    if scans and not sweeps:
-        kind = "empty" if scans[0].axis in _SCAN_AXES else f"a track ({scans[0].axis})"
-        raise SkymapError(f"{scans[0].folder or scans[0].name}: is {kind}, not a map")
-    if others := len(scans) - len(sweeps):
-        warn(f"left out {counted(others, 'DISCOS file')} with no sweep: empty, or tracking")
-    return sweeps
-
-
-def discos_observation(scans: list[DiscosScan]) -> RawObservation:
-    """The scans of one map, in order of time."""
-    parts, name = [scan.raw for scan in scans], scans[0].folder or scans[0].name
-    midnight = float(np.floor(scans[0].start))
-    with naming(name):
-        require_few_enough(sum(len(part.time) for part in parts))
-        raw = replace(
-            parts[0],
-            mjd=midnight,
-            time=(np.concatenate([part.time for part in parts]) - midnight) * DAY_S,
-            ra=np.concatenate([part.ra for part in parts]),
-            dec=np.concatenate([part.dec for part in parts]),
-            scan=np.concatenate([np.where(p.scan < 0, p.scan, n) for n, p in enumerate(parts)]),
-            diode=np.concatenate([part.diode for part in parts]),
-            dumps=np.concatenate([part.dumps for part in parts]),
-            channels=tuple(
-                replace(channel, signal=np.concatenate([p.channels[n].signal for p in parts]))
-                for n, channel in enumerate(parts[0].channels)
-            ),
+def _calibrated(signals: dict[int, list[_Signal]], wanted: list[int], source: str) -> Feeds:
+    """The inputs in kelvin, without the few that have none."""
+    own = [(feed, signal) for feed in wanted for signal in signals[feed]]
+    if lacking := [f"feed {feed} {s.channel.name}" for feed, s in own if s.kelvins is None]:
+        warn_about(source, f"left out {some(lacking)}: not calibrated as the other inputs are")
+    if borrowed := max(signal.borrowed for _, signal in own):
+        warn_about(
+            source,
+            f"took the kelvins of the nearest scan for {counted(borrowed, 'scan')} without them",
         )
-        return tidied(raw, name)
+    return {
+        feed: [replace(s.channel, signal=s.kelvins) for s in each if s.kelvins is not None]
+        for feed, each in signals.items()
+    }
+
+
+def _observation(
+    scans: list[SubScan], feed: int, channels: list[Channel], unit: str, name: str, reading: Reading
+) -> RawObservation:
+    first, sizes = scans[0], [len(scan.mjd) for scan in scans]
+    mjd, fired, on_course = (
+        np.concatenate([getattr(scan, key) for scan in scans])
+        for key in ("mjd", "fired", "on_course")
+    )
+    if on_course.mean() < 0.5:
+        warn_about(name, "flag_track calls most rows off course; took them all where they were")
+        on_course[:] = True
+    midnight = float(np.floor(first.start))
+    return RawObservation(
+        first.telescope,
+        first.object_name,
+        midnight,
+        (mjd - midnight) * DAY_S,
+        *_positions(scans, feed, mjd, reading),
+        scan=scan_numbers(
+            np.repeat(np.arange(len(scans), dtype=float), sizes), (fired == 0) & on_course
+        ),
+        diode=diode_states(fired) if unit == "count" else np.full(len(mjd), DIODE_OFF),
+        dumps=np.ones(len(mjd)),
+        channels=tuple(channels),
+        unit=unit,
+        pattern="raster",
+        frame="galactic" if first.axis in ("GLON", "GLAT") else "equatorial",
+        feed=feed if first.several_feeds else -1,
+        no_diode=unit == "count" and not (fired == 1).any(),
+    )
+
+
+def _positions(
+    scans: list[SubScan], feed: int, mjd: Floats, reading: Reading
+) -> tuple[Floats, Floats]:
+    """A feed's own, or else the centre's plus its offset, which the derotator turns."""
+    ra, dec = np.concatenate([s.positions.get(feed, s.positions[None]) for s in scans], axis=1)
+    offsets = []
+    for scan in scans:
+        x, y = scan.offsets.get(feed, (np.nan, np.nan) if feed else (0.0, 0.0))
+        x, y = (0.0, 0.0) if feed in scan.positions else (x, y)
+        if not abs(x) + abs(y) < 1:
+            raise SkymapError(f"has no FEED TABLE that says where feed {feed} points")
+        offsets.append(complex(x, y) * np.exp(-1j * np.radians(scan.derotation)))
+    offset = np.concatenate(offsets)
+    return displaced(ra, dec, mjd, reading.site or scans[0].site, offset.real, offset.imag)

@@ -18,6 +18,7 @@ from skymap_cli.readers.common.rows import (
 )
 from skymap_cli.readers.common.text import CELL_ERROR, number, number_rows
 from skymap_cli.readers.green_bank.skynet import frame_of, pattern_of
+from skymap_cli.readers.reading import Reading
 
 _HEADINGS = re.compile(r'^[ \t"]*#[ \t,;"]*UTC_Time\b.*$', re.IGNORECASE | re.MULTILINE)
 _KEY = re.compile(r'^[ \t"]*#[ \t,;"]*(\w+)[ \t]*=(.*)$', re.MULTILINE)
@@ -37,12 +38,13 @@ def is_gb20m_text(text: str) -> bool:
     )
 
 
-def read_gb20m_text(text: str, name: str) -> RawObservation:
+def read_gb20m_text(text: str, name: str, reading: Reading) -> RawObservation:
     """The observation in an export of any dialect. Columns are found by their headings."""
     found = _HEADINGS.search(text)
     header = text[: found.start() if found else _HEADER_CHARACTERS]
     keys = _keys(header)
-    pattern = pattern_of(keys.get("SCANTYPE", ""))
+    target = keys.get("SRC_NAME", "")
+    pattern = pattern_of(keys.get("SCANTYPE", ""), name, target, _value(keys.get("MJD", "")))
     if not found:
         raise SkymapError(
             "has no headings that start with #UTC_Time: it is a spectrum, or was cut off or "
@@ -70,7 +72,7 @@ def read_gb20m_text(text: str, name: str) -> RawObservation:
     calibrated = re.search(r"calibrated\W+continuum", header, re.IGNORECASE)
     raw = RawObservation(
         telescope=GREEN_BANK_20M,
-        object_name=keys.get("SRC_NAME", ""),
+        object_name=target,
         mjd=_midnight(keys, float(time[np.argmax(np.isfinite(time))])),
         time=time,
         ra=degrees,
@@ -92,6 +94,7 @@ def read_gb20m_text(text: str, name: str) -> RawObservation:
         pattern=pattern,
         frame=frame_of(keys.get("COORDREF", "")),
     )
+    reading.warn_unused(name, "a 20 m text export")
     return tidied(raw, name)
 
 

@@ -1,6 +1,7 @@
 """The Green Bank 20 m's SDFITS files: a spectrum for each time, band and polarisation."""
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass
 from math import isfinite, nan
 from typing import Any
 
@@ -10,9 +11,12 @@ from skymap_cli.formats.streams import naming
 from skymap_cli.model.arrays import Floats, Ints, Table, median
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import DIODE_OFF, NOT_MAPPING, Channel, Frame, Pattern, RawObservation
-from skymap_cli.model.telescopes import GREEN_BANK_20M
+from skymap_cli.model.telescopes import GREEN_BANK_20M, known_name
 from skymap_cli.model.wording import counted
-from skymap_cli.readers.common import fits_tables
+from skymap_cli.readers.common.binary_table import BinaryTable
+from skymap_cli.readers.common.fits_tables import header_text
+from skymap_cli.readers.common.folders import Opener
+from skymap_cli.readers.common.frames import needs_site
 from skymap_cli.readers.common.rows import (
     DAY_S,
     across_midnight,
@@ -21,37 +25,47 @@ from skymap_cli.readers.common.rows import (
     scan_numbers,
     tidied,
 )
-from skymap_cli.readers.common.spectra import Continuum, mean_power
+from skymap_cli.readers.common.spectra import SPECTRAL_OPTIONS, Averager, Continuum, Spectra
+from skymap_cli.readers.green_bank import single_dish
+from skymap_cli.readers.green_bank.single_dish import AXIS_COLUMNS, FRAME_COLUMNS, POLARISATIONS
 from skymap_cli.readers.green_bank.skynet import frame_of, pattern_of
-from skymap_cli.readers.reading import Reading
+from skymap_cli.readers.reading import Reading, Site
 
-TABLE = "SINGLE DISH"
-_NEEDED = ("DATA", "CRVAL2", "CRVAL3")
-_OPTIONAL = {"IFNUM": 0.0, "PLNUM": 0.0, "NSAMPS": 1.0, "CALSTATE": 0.0, "SWPINDEX": 0.0}
-_OPTIONAL |= {"SWPVALID": 1.0, "CRPIX1": 1.0}
-_OPTIONAL |= dict.fromkeys(("UTSECS", "MJD", "CRVAL1", "CDELT1", "OBSFREQ", "TCAL"), nan)
-_POLARISATIONS = ("XX", "YY")
-"""By `PLNUM`. Cross products, which would follow, hold no total power."""
+_COLUMNS = {"IFNUM": 0.0, "PLNUM": 0.0, "NSAMPS": 1.0, "CALSTATE": 0.0, "SWPINDEX": 0.0}
+_COLUMNS |= {"SWPVALID": 1.0, **AXIS_COLUMNS}
+_COLUMNS |= dict.fromkeys(("UTSECS", "MJD", "CRVAL2", "CRVAL3", "CRVAL4", "OBSFREQ", "TCAL"), nan)
+_NAMES = tuple(POLARISATIONS.values())
+_START_STOP = re.compile(r"START\W*STOP\D*(\d{1,9})\D+(\d{1,9})", re.IGNORECASE)
+_FILTER = re.compile(r"RFFILTER\W*(\d{1,9})_(\d{1,9})", re.IGNORECASE)
 _MAX_BANDS = 64  # as many as any spectrometer has; a higher IFNUM is damage
-_CHUNK_BYTES = 16 * 2**20  # larger reads are no faster
 _MAX_PAUSE_S = 3600.0  # a continuation starts at once; this only keeps other days apart
 _ADJOINING_S = 10.0  # a few integrations
 
 
 @dataclass(frozen=True)
+class _Stream:
+    """The rows of one band and polarisation in one table."""
+
+    number: int
+    spectra: Spectra
+    frequency: float
+    diode_kelvin: float
+
+
+@dataclass(frozen=True)
 class SdfitsFile:
-    """One file, with its spectra averaged. It may be a part of an observation."""
+    """One file, whose spectra are still unread. It may be a part of an observation."""
 
     name: str
     telescope: str
+    site: Site | None
     object_name: str
     pattern: Pattern
     frame: Frame
     midnight: float
     """The MJD from which `TIME` counts; NaN if the file does not say."""
     rows: Table
-    channels: dict[int, Channel]
-    """By the `STREAM` of their rows. They have no signal yet."""
+    streams: list[_Stream]
 
     @property
     def start(self) -> float:
@@ -59,117 +73,105 @@ class SdfitsFile:
         return float(np.nan_to_num(self.midnight) * DAY_S + self.rows["TIME"].min())
 
 
-def read_sdfits(hdus: Any, name: str, reading: Reading) -> SdfitsFile:
-    """An open file's rows, read a few megabytes at a time."""
-    header = hdus[0].read_header()
-    pattern = pattern_of(fits_tables.header_text(header, "OBSMODE", "SCANTYPE"))
-    history = "\n".join(str(card.get("card_string", "")) for card in header.records())
-    continuum = Continuum.from_history(history)
+def is_20m_layout(table: BinaryTable) -> bool:
+    """Whether a table keeps time and the diode as the 20 m does, and not as the GBT does."""
+    names = set(table.columns)
+    return bool(names & {"UTSECS", "MJD"}) and not names >= {"SCAN", "CAL", "DATE-OBS"}
+
+
+def read_sdfits(
+    header: Any, tables: list[BinaryTable], name: str, opened: Opener, reading: Reading
+) -> SdfitsFile:
+    """All but the spectra of a file with this primary header."""
+    target = header_text(header, "OBJECT", "SRC_NAME")
+    date = single_dish.first_row(tables[0], {"MJD": nan})["MJD"]
+    pattern = pattern_of(header_text(header, "OBSMODE", "SCANTYPE"), name, target, date)
+    continuum = _continuum("\n".join(str(card.get("card_string", "")) for card in header.records()))
     if not (continuum.channels or continuum.passband or reading.include):
         warn(f"{name}: names no continuum range, so all channels are used; see --include")
-    tables = fits_tables.find_tables(hdus, TABLE)
-    require_few_enough(sum(table.get_nrows() for table in tables))
-    averager = _Averager(continuum, reading)
-    chunks = [averager.rows(chunk) for table in tables for chunk in _chunks(table)]
-    if not chunks:
-        raise SkymapError(f"has no rows in {TABLE}; fetch it again")
-    if not averager.channels:
-        low, high = averager.span
-        raise SkymapError(
-            f"has no channel to use: its spectra span {low:.1f} to {high:.1f} MHz; "
-            "check --include and --exclude"
-        )
-    rows = {key: np.concatenate([chunk.pop(key) for chunk in chunks]) for key in list(chunks[0])}
+    require_few_enough(sum(table.rows for table in tables))
+    read = [_rows(table) for table in tables]
+    sizes = [len(rows["STREAM"]) for rows, _ in read]
+    rows = {key: np.concatenate([own.pop(key) for own, _ in read]) for key in list(read[0][0])}
+    if not (rows["STREAM"] >= 0).any():
+        raise SkymapError("holds no total power: only cross products, by its CRVAL4 and PLNUM")
     rows["TIME"], midnight = _times(rows.pop("UTSECS"), rows.pop("MJD"))
-    _blank_partial_spectra(rows)
-    if not (timed := np.abs(rows["TIME"]) < 100 * DAY_S).all():
-        if not timed.any():
-            raise SkymapError("has no row with a time in UTSECS or MJD; fetch it again")
+    timed = np.abs(rows["TIME"]) < 100 * DAY_S
+    if not (kept := timed & (rows["STREAM"] >= 0)).any():
+        raise SkymapError("has no row with a time in UTSECS or MJD; check the file")
+    if not timed.all():
         warn(f"{name}: dropped {counted((~timed).sum(), 'row')} with no time")
-        rows = {key: column[timed] for key, column in rows.items()}
-    telescope = fits_tables.header_text(header, "TELESCOP")
+    numbers = np.split(np.where(kept, rows["STREAM"], -1), np.cumsum(sizes)[:-1])
+    streams = []
+    for table, (_, tunings), own in zip(tables, read, numbers, strict=True):
+        for number in np.flatnonzero(np.bincount(own[own >= 0])).tolist():
+            reference, pixel, step, centre, kelvin = tunings[number]
+            place = np.flatnonzero(own == number), range(table.columns["DATA"].length)
+            spectra = Spectra(opened, table, "DATA", *place, (reference, pixel, step), continuum)
+            streams.append(_Stream(number, spectra, centre / 1e6, kelvin))
+    frame = frame_of(header_text(header, "COORDREF"))
+    telescope = known_name(header_text(header, "TELESCOP") or GREEN_BANK_20M)
     return SdfitsFile(
         name,
-        GREEN_BANK_20M if telescope.upper() in ("NRAO20", "GREENBANK-20", "") else telescope,
-        fits_tables.header_text(header, "OBJECT", "SRC_NAME"),
+        telescope,
+        single_dish.site_in(tables[0], reading),
+        target,
         pattern,
-        frame_of(fits_tables.header_text(header, "COORDREF")),
+        "galactic" if single_dish.is_galactic(rows["CTYPE2"]) else frame,
         midnight,
-        rows,
-        dict(sorted(averager.channels.items())),
+        {key: rows.pop(key)[kept] for key in list(rows)},
+        streams,
     )
 
 
-def _chunks(table: Any) -> Any:
-    """The columns that we use. Text is never read: it holds junk that is not ASCII."""
-    names = fits_tables.column_names(table)
-    fits_tables.require_columns(names, _NEEDED, TABLE)
-    wanted = [key for key in (*_NEEDED, *_OPTIONAL) if key in names]
-    total = table.get_nrows()
-    step = max(_CHUNK_BYTES // max(table.read_header()["NAXIS1"], 1), 1)
-    for start in range(0, total, step):
-        numbers = np.arange(start, min(start + step, total))
-        rows = table.read(columns=[names[key] for key in wanted], rows=numbers)
-        spectra = rows[names["DATA"]].reshape(len(rows), -1)
-        if spectra.dtype.kind not in "iuf" or not spectra.size:
-            raise SkymapError("its DATA column does not hold spectra; fetch it again")
-        yield (
-            {key: np.full(len(rows), value) for key, value in _OPTIONAL.items()}
-            | {key: fits_tables.as_floats(rows[names[key]], key) for key in wanted[1:]}
-            | {"DATA": spectra}
+def _continuum(history: str) -> Continuum:
+    """Counted from 0, the channels that a real LOWRES file names span its filter."""
+    ends, passband = _START_STOP.search(history), _FILTER.search(history)
+    return Continuum(
+        (min(map(int, ends.groups())), max(map(int, ends.groups()))) if ends else None,
+        (float(passband[1]), float(passband[2])) if passband else None,
+    )
+
+
+def _rows(table: BinaryTable) -> tuple[Table, dict[int, list[float]]]:
+    """A table's rows, and the frequencies and diode that its first rows give each stream."""
+    chunks, tunings = [], dict[int, list[float]]()
+    for chunk in table.chunks(_COLUMNS | FRAME_COLUMNS):
+        stream = _streams(chunk)
+        for number in set(stream.tolist()):
+            if not isfinite(tunings.get(number, [nan])[0]):
+                own = stream == number
+                tunings[number] = [
+                    _usual(chunk[k][own]) for k in (*AXIS_COLUMNS, "OBSFREQ", "TCAL")
+                ]
+        chunks.append(
+            {key: chunk[key] for key in ("UTSECS", "MJD", "CRVAL2", "CRVAL3", *FRAME_COLUMNS)}
+            | {
+                "NSAMPS": np.clip(chunk["NSAMPS"], 0, 1e30).astype(np.float32),
+                "SCAN": scan_numbers(chunk["SWPINDEX"], chunk["SWPVALID"] == 1),
+                "DIODE": diode_states(chunk["CALSTATE"]).astype(np.int8),
+                "STREAM": stream.astype(np.int16),
+            }
         )
+    return {key: np.concatenate([c.pop(key) for c in chunks]) for key in list(chunks[0])}, tunings
 
 
-class _Averager:
-    """Turns spectra into powers. The first rows of a band fix its frequencies for the rest."""
+def _streams(chunk: Table) -> Ints:
+    """A number for each row's band and polarisation; −1 if it holds no total power.
 
-    def __init__(self, continuum: Continuum, reading: Reading) -> None:
-        self.channels: dict[int, Channel] = {}
-        self.span = (nan, nan)
-        self._continuum, self._reading = continuum, reading
-        self._used: dict[tuple[int, int], Ints] = {}
-
-    def rows(self, chunk: Table) -> Table:
-        band, polarisation = chunk["IFNUM"], chunk["PLNUM"]
-        known = np.isin(band, range(_MAX_BANDS)) & np.isin(polarisation, (0, 1))
-        stream = (2 * np.where(known, band, 0) + np.where(known, polarisation, -1)).astype(np.int16)
-        power, counts = np.full(len(stream), nan), np.zeros(len(stream), dtype=np.int32)
-        for each in sorted(set(stream[known].tolist())):
-            own = np.flatnonzero(stream == each)
-            used = self._used_channels(each, chunk, own)
-            if len(used):
-                power[own], counts[own] = mean_power(chunk["DATA"][own].take(used, axis=1))
-            else:
-                known[own] = False
-        rows: Table = {key: chunk[key] for key in ("UTSECS", "MJD", "CRVAL2", "CRVAL3")} | {
-            "NSAMPS": np.clip(chunk["NSAMPS"], 0, 1e30).astype(np.float32),
-            "SCAN": scan_numbers(chunk["SWPINDEX"], chunk["SWPVALID"] == 1),
-            "DIODE": diode_states(chunk["CALSTATE"]).astype(np.int8),
-            "STREAM": stream,
-            "POWER": power,
-            "COUNT": counts,
-        }
-        return {key: column[known] for key, column in rows.items()}
-
-    def _used_channels(self, stream: int, chunk: Table, own: Ints) -> Ints:
-        width = chunk["DATA"].shape[1]
-        if (stream, width) not in self._used:
-            reference, pixel, step, centre, kelvin = (
-                _usual(chunk[key][own]) for key in ("CRVAL1", "CRPIX1", "CDELT1", "OBSFREQ", "TCAL")
-            )
-            frequencies = (reference + (np.arange(width) + 1 - pixel) * step) / 1e6
-            if np.isnan(frequencies[0]) and (self._reading.include or self._reading.exclude):
-                raise SkymapError("gives no CRVAL1 and CDELT1; leave out --include and --exclude")
-            used = np.flatnonzero(self._continuum.chosen(frequencies, self._reading))
-            self._used[stream, width] = used
-            ends = [*self.span, frequencies[0], frequencies[-1]]
-            self.span = float(np.fmin.reduce(ends)), float(np.fmax.reduce(ends))
-            if len(used):
-                band, frequency = stream // 2 + 1, float(frequencies[used].mean())
-                name = f"{_POLARISATIONS[stream % 2]}{band}"
-                frequency = frequency if isfinite(frequency) else centre / 1e6
-                self.channels[stream] = Channel(name, np.empty(0), band, frequency, kelvin)
-        return self._used[stream, width]
+    `PLNUM` 0 and 1 are taken for XX and YY where `CRVAL4` says nothing, or the same of both.
+    """
+    code, label, band = chunk["CRVAL4"], chunk["PLNUM"], chunk["IFNUM"]
+    named = np.isin(code, range(-8, 5)) & (code != 0)
+    if len(set(code[named].tolist())) == 1 < len(set(label[named].tolist())):
+        named[:] = False
+    polarisation = np.where(
+        named,
+        np.select([code == each for each in POLARISATIONS], list(range(len(_NAMES))), -1),
+        np.select([label == 0, label == 1], [0, 1], -1),
+    )
+    known = np.isin(band, range(_MAX_BANDS)) & (polarisation >= 0)
+    return np.where(known, len(_NAMES) * np.where(known, band, 0) + polarisation, -1).astype(int)
 
 
 def _usual(values: Floats) -> float:
@@ -184,15 +186,6 @@ def _times(seconds: Floats, dates: Floats) -> tuple[Floats, float]:
         return (dates - midnight) * DAY_S, midnight
     time = across_midnight(seconds)
     return time, float(np.round(_usual(dates - time / DAY_S)))
-
-
-def _blank_partial_spectra(rows: Table) -> None:
-    """A channel that is NaN throughout costs nothing, but a mean of fewer channels is a step."""
-    counts = rows.pop("COUNT")
-    for stream in np.flatnonzero(np.bincount(rows["STREAM"])):
-        own = rows["STREAM"] == stream
-        usual = np.argmax(np.bincount(counts[own & (counts > 0)], minlength=1))
-        rows["POWER"][own & (counts != usual)] = nan
 
 
 def continues(earlier: SdfitsFile, later: SdfitsFile) -> bool:
@@ -215,7 +208,7 @@ def continues(earlier: SdfitsFile, later: SdfitsFile) -> bool:
     return bool(in_order and not closed.any() and not opened.any())
 
 
-def sdfits_observation(parts: list[SdfitsFile]) -> RawObservation:
+def sdfits_observation(parts: list[SdfitsFile], reading: Reading) -> RawObservation:
     """The files of one observation, in order of time, with a row for each moment."""
     first = parts[0]
     days = [np.nan_to_num(part.midnight - first.midnight) for part in parts]
@@ -223,44 +216,42 @@ def sdfits_observation(parts: list[SdfitsFile]) -> RawObservation:
     if len(parts) > 1:
         rows = {key: np.concatenate([part.rows[key] for part in parts]) for key in rows}
         rows["TIME"] += np.repeat(days, [len(part.rows["TIME"]) for part in parts]) * DAY_S
-    moment = _moments(rows["TIME"], rows["STREAM"])
-    count = int(moment.max()) + 1
-    # Any row of a moment can speak for it; one that has a position is written last, and wins.
-    speakers = np.argsort(np.isfinite(rows["CRVAL2"]) & np.isfinite(rows["CRVAL3"]), kind="stable")
-    speaker = np.zeros(count, dtype=np.int64)
-    speaker[moment[speakers]] = speakers
-    channels = []
-    for stream, channel in sorted(
-        {k: v for p in parts[::-1] for k, v in p.channels.items()}.items()
-    ):
-        own = rows["STREAM"] == stream
-        signal = np.full(count, nan)
-        signal[moment[own]] = rows["POWER"][own]
-        channels.append(replace(channel, signal=signal))
-    raw = RawObservation(
-        telescope=first.telescope,
-        object_name=first.object_name,
-        mjd=first.midnight,
-        time=rows["TIME"][speaker],
-        ra=rows["CRVAL2"][speaker],
-        dec=rows["CRVAL3"][speaker],
-        scan=rows["SCAN"][speaker],
-        diode=rows["DIODE"][speaker].astype(np.int64),
-        dumps=rows["NSAMPS"][speaker].astype(np.float64),
-        channels=tuple(channels),
-        pattern=first.pattern,
-        frame=first.frame,
-    )
+    moment = single_dish.moments(rows["TIME"], rows["STREAM"])
+    speaker = single_dish.speakers(moment, rows)
+    streams = [stream for part in parts for stream in part.streams]
+    numbers = sorted({stream.number for stream in streams})
+    asked = [number for number in numbers if number // len(_NAMES) + 1 == reading.band]
+    averager, channels = Averager(reading), []
     with naming(first.name):
+        for number in asked or numbers:
+            own, band = (
+                [each for each in streams if each.number == number],
+                number // len(_NAMES) + 1,
+            )
+            name = f"{_NAMES[number % len(_NAMES)]}{band}"
+            if found := averager.powers(name, [stream.spectra for stream in own]):
+                signal = np.full(len(speaker), nan)
+                signal[moment[rows["STREAM"] == number]] = np.concatenate(found[0])
+                frequency = found[1] if isfinite(found[1]) else own[0].frequency
+                channels.append(Channel(name, signal, band, frequency, own[0].diode_kelvin))
+        rows = {key: column[speaker] for key, column in rows.items()}
+        dates = first.midnight + rows["TIME"] / DAY_S
+        ra, dec = single_dish.j2000(rows, dates, first.site, first.name)
+        raw = RawObservation(
+            telescope=first.telescope,
+            object_name=first.object_name,
+            mjd=first.midnight,
+            time=rows["TIME"],
+            ra=ra,
+            dec=dec,
+            scan=rows["SCAN"],
+            diode=rows["DIODE"].astype(np.int64),
+            dumps=rows["NSAMPS"].astype(np.float64),
+            channels=tuple(channels),
+            pattern=first.pattern,
+            frame=first.frame,
+            left_out=averager.report(first.name),
+        )
+        site = ["site"] if needs_site(rows["CTYPE2"]) else []
+        reading.warn_unused(first.name, "this SDFITS file", *SPECTRAL_OPTIONS, *site)
         return tidied(raw, first.name)
-
-
-def _moments(time: Floats, stream: Ints) -> Ints:
-    """A number that the rows of one integration share, even if their clocks differ a little."""
-    intervals = np.diff(np.sort(time[stream == np.argmax(np.bincount(stream))]))
-    intervals = np.sort(intervals[intervals > 0])
-    shortest = intervals[len(intervals) // 1000] if len(intervals) else 0.0
-    order = np.argsort(time, kind="stable")
-    moment = np.zeros(len(time), dtype=np.int64)
-    moment[order[1:]] = np.cumsum(np.diff(time[order]) > 0.45 * shortest)
-    return moment

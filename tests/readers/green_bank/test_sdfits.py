@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.readers.common import binary_table
 from skymap_cli.readers.detect import Reading, read_raw
-from skymap_cli.readers.green_bank import sdfits
 from skymap_cli.stages.calibrate import calibrate
 from tests.readers import made
 from tests.readers.made import assert_same, calibrated, observed, sdfits_rows, write_sdfits
@@ -39,7 +39,8 @@ def test_frequencies_are_included_and_excluded(tmp_path):
     rows = sdfits_rows(observed())
     rows["DATA"][200:260, 24] += 1e4
     path, expected = write_sdfits(tmp_path / "a", rows), calibrate(observed())
-    assert calibrated(path)["SIGNAL"].max() > expected["SIGNAL"].max() + 2
+    kept = calibrated(path, reading=Reading(flag_channels=False))
+    assert kept["SIGNAL"].max() > expected["SIGNAL"].max() + 2
     # The excluded range is narrower than the channel at 1425 MHz, and misses its centre.
     for reading in (Reading(exclude=((1420, 1421),)), Reading(include=((1360, 1410),))):
         samples = calibrated(path, reading=reading)
@@ -85,7 +86,7 @@ def test_spectra_are_not_held_in_memory(tmp_path, monkeypatch):
     for key in narrow.dtype.names:
         rows[key][..., : narrow[key].shape[-1]] = narrow[key]
     path = write_sdfits(tmp_path / "a", rows)
-    monkeypatch.setattr(sdfits, "_CHUNK_BYTES", 2**19)
+    monkeypatch.setattr(binary_table, "CHUNK_BYTES", 2**19)
     tracemalloc.start()
     samples = calibrated(path)
     _, peak = tracemalloc.get_traced_memory()
