@@ -1,0 +1,101 @@
+"""Interference by channel."""
+
+import numpy as np
+import pytest
+
+from skymap_cli.readers.common.interference import ChannelStatistics
+from skymap_cli.readers.detect import Reading, read_raw
+from skymap_cli.stages.phot import measure
+from skymap_cli.stages.pipeline import reduce
+from tests.readers import made, made_gbt
+from tests.readers.made import with_warnings
+from tests.readers.made_discos import sub_scans, write_sub_scans
+
+_ROWS = 600
+_TIME = np.arange(_ROWS)
+_CARRIERS = {
+    "steady": np.ones(_ROWS),
+    "keyed": _TIME // 37 % 2,
+    "one burst": np.abs(_TIME - 100) < 2,
+    "fading": np.sin(_TIME / 90) ** 2,
+    "on the source": np.exp(-(((_TIME - 300) / 8) ** 2)),
+}
+
+
+def spectra(channels, seed, source=0.02, level=1.0):
+    """A steep, rippled and rough bandpass, a diode, and a source with a spectrum of its own."""
+    rng, place = np.random.default_rng([seed, channels]), np.linspace(0, 1, channels)
+    bandpass = np.exp(-2 * place) * (1 + 0.1 * np.sin(40 * place)) * rng.normal(1, 0.02, channels)
+    sky = source * _CARRIERS["on the source"][:, None] * (1 + place) ** -2
+    power = 1 + sky + level * 0.08 * (_TIME % 2)[:, None]
+    return (power * rng.normal(1, 0.003, power.shape) - 1 + level) * (bandpass if level else 1)
+
+
+def flagged(data):
+    statistics = ChannelStatistics(data.shape[1])
+    for chunk in np.array_split(data, 3):
+        statistics.add(chunk.astype("f4"))
+    return np.flatnonzero(statistics.bad_channels()).tolist()
+
+
+@pytest.mark.parametrize("channels", [5, 11, 64, 1024])
+@pytest.mark.parametrize(("source", "level"), [(0, 1), (0.02, 1), (300, 1), (0.02, 0)])
+def test_clean_spectra_lose_nothing(channels, source, level):
+    assert not any(flagged(spectra(channels, seed, source, level)) for seed in range(8))
+
+
+@pytest.mark.parametrize("channels", [11, 64, 1024])
+@pytest.mark.parametrize("level", [1, 0], ids=["counts", "calibrated"])
+@pytest.mark.parametrize("kind", _CARRIERS)
+def test_a_carrier_is_found_wherever_it_lies(channels, level, kind):
+    for place in (0, channels // 2, channels - 1):
+        data = spectra(channels, 0, level=level)
+        data[:, place] += 2 * _CARRIERS[kind]
+        assert flagged(data) == [place]
+
+
+def test_a_wide_transmitter_and_a_channel_that_is_often_blank():
+    data = spectra(1024, 0)
+    data[:, 400:430] += 0.05 * _CARRIERS["keyed"][:, None]
+    data[::9, 700] = data[:, 800] = data[5] = np.nan
+    found = set(flagged(data))
+    assert {*range(400, 430), 700} <= found <= {*range(392, 438), 700}
+
+
+def _twenty_metre(path, carrier):
+    rows = made.sdfits_rows(made.observed())
+    rows["DATA"][:, 26] += carrier * 150 * (np.arange(len(rows)) // 74 % 2)
+    return made.write_sdfits(path, rows), "26", "1393.8"
+
+
+def _gbt(path, carrier):
+    rows = made_gbt.gbt_rows(noise=1e-3)
+    keyed = np.arange(len(rows))[:, None, None] // 37 % 2
+    rows["DATA"][..., 9] += carrier * made_gbt.KELVIN * 5e7 * keyed
+    return made_gbt.write_gbt(path, rows), "9", "1404.1"
+
+
+def _discos(path, carrier):
+    return write_sub_scans(path, sub_scans(bins=32, carrier=carrier)), "9", "7102.8"
+
+
+@pytest.mark.parametrize("write", [_twenty_metre, _gbt, _discos])
+def test_a_carrier_100_times_the_source_leaves_its_flux(tmp_path, write):
+    def flux(path, **options):
+        skymap, said = with_warnings(lambda: reduce(read_raw(path, Reading(**options))))
+        return with_warnings(measure, skymap)[0]["FLUX"][0], skymap, said
+
+    clean, _, _ = write(tmp_path / "clean", 0)
+    expected, _, _ = flux(clean, flag_channels=False)
+    found, _, said = flux(clean)
+    assert found == pytest.approx(expected, rel=0.002) and "interference" not in said
+    path, channel, frequency = write(tmp_path / "spoilt", 100)
+    found, skymap, said = flux(path)
+    assert found == pytest.approx(expected, rel=0.02)
+    assert f"({channel}) at {frequency} MHz; --no-flag-channels" in said
+    assert frequency in skymap.samples.observations[0].left_out
+    (kept,) = read_raw(path, Reading(flag_channels=False))
+    (raw,), _ = with_warnings(read_raw, path)
+    assert (
+        np.ptp(kept.channels[0].signal) > 2 * np.ptp(raw.channels[0].signal) and not kept.left_out
+    )
