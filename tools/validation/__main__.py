@@ -11,6 +11,7 @@ from tools.validation import table
 GROUPS = (
     *("noise", "background", "rfi", "surface", "delay", "apertures"),
     *("authors", "combining", "photometry", "injection"),
+    "losses",
 )
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 

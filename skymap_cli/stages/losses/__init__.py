@@ -1,6 +1,7 @@
 """What the cleaning took from the sky: the map against the calibrated samples. Not in the paper."""
 
 from dataclasses import replace
+from math import isnan
 
 import numpy as np
 
@@ -10,21 +11,25 @@ from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import Loss, SkyMap
 from skymap_cli.stages.geometry.track import Track
-from skymap_cli.stages.losses.rise import POINT_REACH, Chords, agreed_places, levelled
-from skymap_cli.stages.losses.width import check_beam
+from skymap_cli.stages.losses.rise import POINT_REACH, Chords, Place, agreed_places, levelled
+from skymap_cli.stages.losses.width import check_beam, source_width
 
 _LEAST_KEPT = 0.75
-_REACHES = (6.0, 3.0, POINT_REACH, 0.5)
+_REACHES = (6.0, 3.0, POINT_REACH)
 """Beams to the anchors. A source is measured whole by those that lie beyond its own width."""
 _COMPACT = 0.45
 """The least rise over 3 beams, as a share of that over 6: a source under 7 beams wide. Broader sky
 is what the background stage is meant to remove."""
-_NARROW = 0.85
-"""The least rise over half a beam, as a share of the height: a source under 0.6 beam wide."""
+_SHORT_REACHES = (0.6, 0.3)
+"""For sources far narrower than the beam that was given; tried if no other can be measured."""
+_NARROW = 0.7
+"""The least rise over a short reach, as a share of the height. A point source has less."""
 _SIDELOBES = 0.1
 """Of a source's height: the most that its rings, and the errors of its baselines, reach."""
 _FINE_PIXEL = 0.25
 """Beams. Reading between coarser pixels would itself lose a tenth of a peak."""
+
+_View = tuple[Chords, Floats, list[Place]]
 
 WIDE, SMALL, END = "wider than the background scale", "the field is too small", "at a scan's end"
 ROUGH, NARROW, ONE_PASS = "rough pointing", "narrower than the beam given", "one pass only"
@@ -68,13 +73,11 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
     flat = track.signal if samples.restored else (calibrated - base) * level
     calibrated, mapped = levelled(track, calibrated * level), _along_track(skymap, samples, track)
 
-    chords = [Chords(track, reach) for reach in _REACHES]
-    rises = _sky_rises(chords, calibrated, noise)
-    found = [agreed_places(track, *each) for each in zip(rises, _REACHES, strict=True)]
-    narrow = check_beam(samples, track, flat, found[2] or found[3] or found[1])
+    views, width = _search(track, calibrated, noise)
+    narrow = check_beam(samples, width)
 
     seen: list[tuple[float, Loss]] = []
-    for chord, rise, places in zip(chords, rises, found, strict=True):
+    for chord, rise, places in views:
         if not places:
             continue
         of_map, of_flat = (chord.rise(values) / noise for values in (mapped, flat))
@@ -97,12 +100,25 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
     return _distinct(seen)
 
 
-def _sky_rises(chords: list[Chords], signal: Floats, noise: Floats) -> list[Floats]:
-    """The rise at each reach; at the longest and the shortest, only where the sky suits it."""
-    wide, middle, point, narrow = (each.rise(signal) / noise for each in chords)
+def _search(track: Track, signal: Floats, noise: Floats) -> tuple[list[_View], float]:
+    """The sources as each reach sees them, and the width of the narrowest in beams."""
+    chords = [Chords(track, reach) for reach in _REACHES]
+    wide, middle, point = (each.rise(signal) / noise for each in chords)
     whole = np.minimum(chords[0].behind, chords[0].ahead) >= chords[0].reach
     wide *= whole & (middle > _COMPACT * wide)
-    return [wide, middle, point, narrow * (narrow > _NARROW * point)]
+    views = [
+        (chord, rise, agreed_places(track, rise, chord.reach))
+        for chord, rise in zip(chords, (wide, middle, point), strict=True)
+    ]
+    width = source_width(track, signal, views[2][2] or views[1][2])
+    for reach in _SHORT_REACHES:
+        if isnan(width):
+            rise = (chord := Chords(track, reach)).rise(signal) / noise
+            places = agreed_places(track, rise, reach)
+            places = [p for p in places if median(rise[p.rows] - _NARROW * point[p.rows]) > 0]
+            views.append((chord, rise, places))
+            width = source_width(track, signal, places)
+    return views, width
 
 
 def _distinct(seen: list[tuple[float, Loss]]) -> tuple[Loss, ...]:

@@ -73,6 +73,7 @@ class Place:
 
     x: float
     y: float
+    reach: float
     snr: float
     rows: Ints
     """For each scan that agrees, its highest row there."""
@@ -128,7 +129,8 @@ def _confirmed(
     # A burst on the source, or a scan that missed it, has no say.
     alike = tops[(rise[tops] > snr / 2) & (rise[tops] < 3 * snr)]
     solid = len(core) and core[len(core) // 5] > _SOLID
-    return Place(float(x0), float(y0), snr, alike) if solid and len(alike) >= _SEVERAL else None
+    agreed = solid and len(alike) >= _SEVERAL
+    return Place(float(x0), float(y0), reach, snr, alike) if agreed else None
 
 
 def levelled(track: Track, values: Floats) -> Floats:

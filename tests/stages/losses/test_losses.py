@@ -1,0 +1,75 @@
+"""A map that has lost a source says so, and a sound one is silent."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import skymap_cli as sm
+from skymap_cli.model.errors import collected_warnings
+from skymap_cli.model.sky import separation
+from skymap_cli.stages import losses
+from tests.support import skymap
+from tools.validation.losses import CLEAN, alarms, cloud
+
+SCENE = sm.Scene(size=8, spacing=0.25, contaminants=("drift", "short"))
+POINT = replace(SCENE, sources=(SCENE.source(0.2, -0.3, 0.3),))
+
+
+def judged(made):
+    with collected_warnings() as said:
+        return losses.with_losses(made).losses, said
+
+
+@pytest.mark.parametrize("scene", CLEAN, ids=lambda scene: f"{scene.pattern}-{scene.size:g}")
+def test_a_sound_map_is_silent(scene):
+    made, said = alarms(scene)
+    assert (made.losses, said) == ((), [])
+
+
+def test_a_wide_source_is_warned_of_once_with_its_place_and_share():
+    scene = cloud(4, 1)
+    made, (said,) = alarms(scene)
+    (loss,), (source,) = made.losses, scene.sources
+    assert separation(loss.ra, loss.dec, source.ra, source.dec) < 0.5 * scene.beam
+    assert loss.cause == losses.WIDE
+    assert loss.kept == pytest.approx(np.nanmax(made.image) / source.peak, abs=0.15)
+    assert "--restore" in said and f"{loss.ra:.3f}" in said
+
+
+def test_a_field_too_small_is_named():
+    made, _ = alarms(replace(POINT, size=2.4, spacing=0.15, contaminants=()))
+    assert [loss.cause for loss in made.losses] == [losses.SMALL]
+
+
+def test_a_source_on_the_scans_ends_is_named():
+    made, _ = alarms(replace(SCENE, sources=(SCENE.source(3.75, 0.0, 0.3),)))
+    assert [loss.cause for loss in made.losses] == [losses.END]
+
+
+@pytest.mark.parametrize("share", [0.0, 0.4, 0.7, 0.9])
+def test_the_share_kept_is_measured(share):
+    made, _ = alarms(POINT)
+    found, _ = judged(replace(made, image=made.image * np.float32(share)))
+    assert [loss.kept for loss in found] == pytest.approx([share] * (share < 0.75), abs=0.04)
+
+
+@pytest.mark.parametrize("factor", [0.5, 0.8, 1.25, 1.5, 3.0])
+def test_a_wrong_beam_is_warned_of_with_the_measured_width(factor):
+    with collected_warnings() as said:
+        sm.reduce(sm.simulate(POINT)[0], beam=factor * POINT.beam, pixel=0.1)
+    (advice,) = (each for each in said if "give --beam" in each)
+    assert float(advice.split()[-1]) == pytest.approx(POINT.beam, rel=0.04)
+
+
+@pytest.mark.parametrize("name", ["crab", "moon"])
+def test_real_bright_sources_raise_no_alarm(shared, name):
+    with collected_warnings() as said:
+        made = sm.reduce(sm.read_raw(shared / f"real/gb20m/{name}.raw.txt"))
+    assert made.losses == () and not any("--beam" in each for each in said)
+
+
+def test_the_command_warns_and_the_header_remembers(tmp_path):
+    raw = skymap("simulate", "--size=2.4", "--spacing=0.15", "--contaminants=none").stdout
+    assert skymap("all", "-o", tmp_path / "m.fits", stdin=raw).stderr.count("has lost") == 1
+    assert [loss.cause for loss in sm.read_map(tmp_path / "m.fits").losses] == [losses.SMALL]

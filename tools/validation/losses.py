@@ -1,0 +1,51 @@
+"""The warning of lost flux: false alarms, and losses that it must find."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skymap_cli.model.errors import collected_warnings
+from skymap_cli.stages.pipeline import Settings, reduce
+from skymap_cli.stages.simulate import Scene, simulate
+from tools.validation.table import Row
+
+CLEAN = (
+    Scene(),
+    Scene(size=8, spacing=0.3),
+    Scene(pattern="daisy", size=8),
+    Scene(pattern="nodding", size=10),
+)
+SEEDS = range(100, 130)
+
+
+def alarms(scene):
+    """The map of a scene, and what was said of lost flux or of the beam."""
+    with collected_warnings() as said:
+        skymap = reduce([simulate(scene)[0]], Settings(pixel=0.1))
+    return skymap, [each for each in said if "has lost" in each or "--beam" in each]
+
+
+def cloud(width, seed):
+    scene = Scene(size=20, spacing=0.3, contaminants=("drift", "short", "elevation"), seed=seed)
+    return replace(scene, sources=(scene.source(0.3, 0.0, 0.05, width),))
+
+
+def rows():
+    false = [bool(alarms(replace(scene, seed=seed))[1]) for scene in CLEAN for seed in SEEDS]
+    found = [bool(alarms(cloud(width, seed))[1]) for width in (3, 4, 6) for seed in range(4)]
+    return [
+        Row(
+            "False alarms: rasters, daisies and noddings with every contaminant",
+            "",
+            f"{sum(false)} of {len(false)}",
+            "under 2%",
+            np.mean(false) < 0.02,
+        ),
+        Row(
+            "Lost clouds of S/N 50, 3 to 6 beams wide, that are warned of",
+            "",
+            f"{sum(found)} of {len(found)}",
+            "all",
+            all(found),
+        ),
+    ]
