@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.grid import Projection
 from skymap_cli.model.raw import Frame, RawObservation
 from skymap_cli.model.rules import FlagRule
 from skymap_cli.model.skymap import SkyMap
@@ -35,6 +36,7 @@ class Settings:
     fast: bool = False
     restore: bool = False
     flag_rules: tuple[FlagRule, ...] = ()
+    projection: Projection = "SFL"
 
 
 def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> SkyMap:
@@ -47,7 +49,7 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
         samples = flag_samples(samples, settings.flag_rules)
     if not settings.comoving:
         # Too many pixels are refused now, not after the work.
-        map_grid(samples, settings.pixel, settings.frame)
+        map_grid(samples, settings.pixel, settings.frame, settings.projection)
     samples = subtract_background(samples, settings.bg_scale, settings.order)
     samples = correct_delay(samples, settings.delay)
     samples = subtract_rfi(
@@ -65,4 +67,5 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
         prior=settings.prior,
         frame=settings.frame,
         fast=settings.fast,
+        projection=settings.projection,
     )

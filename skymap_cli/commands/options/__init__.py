@@ -112,6 +112,13 @@ surface = together(
         type=click.Choice(["equatorial", "galactic"]),
         help="The coordinates of the map.  [default: those of the scans]",
     ),
+    click.option(
+        "--projection",
+        type=click.Choice(["SFL", "TAN"], case_sensitive=False),
+        default="SFL",
+        help="Sinusoidal, or tangent at the field's centre, as mosaicking programs expect.  "
+        "[default: sfl]",
+    ),
 )
 
 _stages = together(

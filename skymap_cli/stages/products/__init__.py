@@ -80,5 +80,10 @@ def _raw_map(cleaned: Samples, settings: Settings) -> SkyMap:
         if settings.comoving:
             samples = recentre(samples)
         return model_surface(
-            samples, min_scale=0.0, pixel=settings.pixel, prior=False, frame=settings.frame
+            samples,
+            min_scale=0.0,
+            pixel=settings.pixel,
+            prior=False,
+            frame=settings.frame,
+            projection=settings.projection,
         )
