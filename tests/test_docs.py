@@ -7,7 +7,7 @@ import io
 import re
 import shutil
 import subprocess
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import pytest
 from astropy.io import fits
@@ -72,9 +72,10 @@ def test_formats_lists_every_column_and_flag():
 
 
 def test_formats_lists_every_hdu_and_key():
+    units = documented("Layers") | {"NOISE": (cleaned().unit,)}
     files = {
         "samples": encode_samples(cleaned().samples),
-        "map": encode_map(cleaned()),
+        "map": encode_map(replace(cleaned(), noise=cleaned().weight)),
         "source table": encode_sources(sources(), "fits", cleaned()),
     }
     for kind, data in files.items():
@@ -84,5 +85,5 @@ def test_formats_lists_every_hdu_and_key():
             listed |= set(documented("Grid")) if kind == "map" else set()
             assert {key for key in hdus[0].header if not STRUCTURE.fullmatch(key)} == listed
             layers = {hdu.name: (hdu.header["BUNIT"],) for hdu in hdus[1:] if hdu.is_image}
-            assert layers == (documented("Layers") if kind == "map" else {})
+            assert layers == (units if kind == "map" else {})
             assert all(hdu.is_image or hdu.name == "PHOT" or documented(hdu.name) for hdu in hdus)
