@@ -15,7 +15,6 @@ from skymap_cli.model.wording import counted
 if TYPE_CHECKING:
     from skymap_cli.model.sources import Position
 
-_BY_EXTENSION = {"csv": "csv", "json": "json", "text": "table", "ds9": "ds9"}
 _DIAMETER = Number(0.1, 1e4)
 
 
@@ -66,12 +65,13 @@ aperture_options = together(
 
 def annulus_for(aperture: float, annulus: tuple[float, float] | None) -> tuple[float, float]:
     """The annulus given, which must clear the aperture, or else the default."""
+    from skymap_cli.model.sources import default_annulus
+
     if annulus and annulus[0] < aperture:
         raise click.UsageError(
             f"--annulus must start outside --aperture, but {annulus[0]:g} is under {aperture:g}"
         )
-    inner = max(aperture, 2.5)
-    return annulus or (inner, inner + 7.5)
+    return annulus or default_annulus(aperture)
 
 
 @subcommand(
@@ -163,18 +163,17 @@ def command(
     or --find, the brightest source is measured. Several maps give one table, with MAP and MJD,
     which plot draws as light curves.
     """
-    from skymap_cli.commands.shell.paths import check_paths, named_format
+    from skymap_cli.commands.shell.paths import check_paths
     from skymap_cli.formats.maps import read_map
     from skymap_cli.formats.regions import read_regions
-    from skymap_cli.formats.sources import encode_sources
+    from skymap_cli.formats.sources import encode_sources, form_named_by
     from skymap_cli.formats.streams import input_name, is_terminal, naming, write_output
     from skymap_cli.stages.phot import Photometry, calibrator_beam, measure, measure_maps
 
     if hold and not (at or positions):
         raise click.UsageError("--hold needs positions to hold: add --at or --positions")
     annulus = annulus_for(aperture, annulus)
-    form = form or _BY_EXTENSION.get(named_format(output) or "")
-    form = form or ("table" if is_terminal(output) else "fits")
+    form = form or form_named_by(output) or ("table" if is_terminal(output) else "fits")
     paths = sources or ("-",)
     check_paths([*paths, *filter(None, [positions, region, beam_from])], output, form=form)
 

@@ -3,9 +3,11 @@
 import csv
 import io
 import json
+import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from math import isfinite, nan
-from typing import IO, Any, Protocol
+from typing import IO, Any
 
 import numpy as np
 
@@ -17,8 +19,10 @@ from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_TEXT_BYTES
 from skymap_cli.model.samples import SIGNAL_UNIT
+from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import FLUX_UNIT, SOURCE_COLUMNS, flux_unit
 
+_FORMS = {".csv": "csv", ".json": "json", ".txt": "table", ".reg": "ds9"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _OPTIONAL = {"TELESCOPE": "", "MAP": ""}
 """Columns that a table may lack, and their values then."""
@@ -26,22 +30,25 @@ _REQUIRED = [name for name in SOURCE_COLUMNS if name not in _OPTIONAL]
 _NOT_A_TABLE = "is not a source table; make one with `skymap phot`"
 
 
-class Header(Protocol):
-    """What a table's FITS header takes from its map."""
+@dataclass(frozen=True)
+class Header:
+    """What a table's FITS header takes from its map, for a caller that no longer has the map."""
 
-    @property
-    def object(self) -> str: ...
-    @property
-    def telescope(self) -> str: ...
-    @property
-    def beam(self) -> float: ...
-    @property
-    def unit(self) -> str: ...
-    @property
-    def history(self) -> Sequence[str]: ...
+    object: str
+    telescope: str
+    beam: float
+    unit: str
+    history: Sequence[str]
 
 
-def encode_sources(table: Table, form: str, skymap: Header | None, settings: str = "phot") -> bytes:
+def form_named_by(path: str) -> str | None:
+    """The text form that a file's extension asks for, under any `.gz`; None for any other name."""
+    return _FORMS.get(os.path.splitext(path.lower().removesuffix(".gz"))[1])
+
+
+def encode_sources(
+    table: Table, form: str, skymap: SkyMap | Header | None, settings: str = "phot"
+) -> bytes:
     """The table of a map's sources as `fits`, `csv`, `json`, `table` or `ds9`.
 
     `settings` is the `HISTORY` line that a FITS file adds to those of the map. A table of
@@ -61,7 +68,7 @@ def _rows(table: Table) -> list[dict[str, Any]]:
     return [dict(zip(table, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
-def _as_fits(table: Table, skymap: Header | None, settings: str) -> bytes:
+def _as_fits(table: Table, skymap: SkyMap | Header | None, settings: str) -> bytes:
     cards, units = version_cards(), set(table["UNIT"].tolist())
     unit = units.pop() if len(units) == 1 else ""
     named = {SIGNAL_UNIT: "Jy/beam" if unit == "Jy" else unit, FLUX_UNIT: unit}

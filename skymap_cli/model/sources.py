@@ -71,6 +71,12 @@ def flux_unit(map_unit: str) -> str:
     return map_unit.removesuffix("/beam")
 
 
+def default_annulus(aperture: float) -> tuple[float, float]:
+    """The paper's annulus, moved outward to clear a larger aperture. Diameters in beams."""
+    inner = max(float(aperture), 2.5)
+    return inner, inner + 7.5
+
+
 @dataclass(frozen=True)
 class Position:
     """A place on the sky, J2000 degrees."""
