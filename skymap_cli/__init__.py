@@ -16,7 +16,7 @@ from skymap_cli.moved import MovedModules
 __version__ = "0.1.0"
 
 _OFFERED = {
-    "library": "read_raw reduce measure write read_map read_samples enable_units",
+    "library": "read_raw reduce measure write read_map read_samples apply_flux_scale enable_units",
     "pictures": "plot",
     "readers.reading": "Reading",
     "stages.pipeline": "Settings",

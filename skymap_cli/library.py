@@ -1,26 +1,26 @@
 """The commands as functions for a notebook: options are keywords, and tables are astropy's."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from pathlib import PurePath
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from skymap_cli.formats import maps, samples, sources
 from skymap_cli.formats.flag_rules import read_flag_rules
+from skymap_cli.formats.fluxscale import read_flux_scale
 from skymap_cli.formats.protect import check_product
+from skymap_cli.formats.regions import read_regions
 from skymap_cli.formats.streams import write_output
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import FluxScale, RawObservation
 from skymap_cli.model.samples import SIGNAL_UNIT, Samples
 from skymap_cli.model.skymap import SkyMap
-from skymap_cli.model.sources import FLUX_UNIT, SOURCE_COLUMNS, Position, flux_unit
+from skymap_cli.model.sources import FLUX_UNIT, SOURCE_COLUMNS, Position, default_annulus, flux_unit
 from skymap_cli.readers import detect
 from skymap_cli.readers.reading import Reading
-from skymap_cli.stages import phot, pipeline
+from skymap_cli.stages import fluxcal, phot, pipeline
 from skymap_cli.stages.phot import Photometry
 from skymap_cli.stages.pipeline import Settings
 
@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 Path = str | os.PathLike[str]
-_TABLE_FORMS = {".csv": "csv", ".json": "json", ".txt": "table", ".reg": "ds9"}
+_MAP_KEYS = {"object": "OBJECT", "telescope": "TELESCOP", "beam": "BMAJ", "unit": "MAPUNIT"}
+"""What a table keeps of its map, in its `meta`."""
 
 
 def read_raw(
@@ -60,8 +61,8 @@ def reduce(
 
     Scales, `trim` and `pixel` are in beams, `beam` in degrees, and `delay` in seconds.
     """
-    if isinstance(options.get("jy_per_unit"), int | float):
-        options["jy_per_unit"] = FluxScale((float(options["jy_per_unit"]),))
+    if options.get("jy_per_unit") is not None:
+        options["jy_per_unit"] = _flux_scale(options["jy_per_unit"])
     if isinstance(options.get("flag_rules"), str | os.PathLike):
         options["flag_rules"] = read_flag_rules(os.fspath(options["flag_rules"]))
     settings = replace(settings, calibration=options.pop("calibration", settings.calibration))
@@ -70,28 +71,59 @@ def reduce(
     return pipeline.reduce([raws] if isinstance(raws, RawObservation) else raws, settings)
 
 
-def measure(skymap: SkyMap, photometry: Photometry | None = None, **options: Any) -> "Table":
+def measure(
+    skymap: SkyMap | Sequence[SkyMap | Path], photometry: Photometry | None = None, **options: Any
+) -> "Table":
     """The table of `skymap phot`, with units. Keywords are `Photometry`'s.
 
-    `at` lists positions as `(ra, dec)` or `(ra, dec, name)` in J2000 degrees. `aperture` and
-    `annulus` are diameters in beams. Fluxes are in Jy for a map in Jy/beam.
+    `at` lists positions as `(ra, dec)` or `(ra, dec, name)` in J2000 degrees, and `regions` may
+    name a DS9 file. `aperture` and `annulus` are diameters in beams. Fluxes are in Jy for a map in
+    Jy/beam. A list of maps or of their paths gives one table, whose `MAP` is the path or number.
     """
     from astropy.table import Table
 
     if "at" in options:
         options["at"] = tuple(p if isinstance(p, Position) else Position(*p) for p in options["at"])
+    if isinstance(options.get("regions"), str | os.PathLike):
+        options["regions"] = read_regions(os.fspath(options["regions"]))
     if "aperture" in options:
-        inner = max(float(options["aperture"]), 2.5)
-        options = {"annulus": (inner, inner + 7.5)} | options
+        options = {"annulus": default_annulus(options["aperture"])} | options
     photometry = replace(photometry or Photometry(), **options)
-    named = {SIGNAL_UNIT: skymap.unit, FLUX_UNIT: flux_unit(skymap.unit)}
-    meta = {"OBJECT": skymap.object, "TELESCOP": skymap.telescope, "BMAJ": skymap.beam}
-    table = Table(phot.measure(skymap, photometry), meta=meta)
-    table.meta |= {"MAPUNIT": skymap.unit, "HISTORY": [*skymap.history, photometry.history]}
+    if isinstance(skymap, SkyMap):
+        meta = {key: getattr(skymap, name) for name, key in _MAP_KEYS.items()}
+        table, unit = Table(phot.measure(skymap, photometry), meta=meta), skymap.unit
+        table.meta["HISTORY"] = [*skymap.history, photometry.history]
+    else:
+        table = Table(_measure_series(skymap, photometry), meta={"HISTORY": [photometry.history]})
+        unit = next(iter(table["UNIT"].tolist()), "").replace("Jy", "Jy/beam")
+    named = {SIGNAL_UNIT: unit, FLUX_UNIT: flux_unit(unit)}
     for name in table.colnames:
-        unit = SOURCE_COLUMNS[name][1]
-        table[name].unit = named.get(unit, unit) or None
+        table[name].unit = named.get(SOURCE_COLUMNS[name][1], SOURCE_COLUMNS[name][1]) or None
     return table
+
+
+def _measure_series(series: Sequence[SkyMap | Path], photometry: Photometry) -> Mapping[str, Any]:
+    def read(index: int) -> SkyMap:
+        return each if isinstance(each := series[index], SkyMap) else read_map(each)
+
+    if isinstance(series, str | os.PathLike) or not series:
+        raise SkymapError("give a map, or a list of maps or of their paths")
+    names = [str(n) if isinstance(m, SkyMap) else os.fspath(m) for n, m in enumerate(series, 1)]
+    return phot.measure_maps(names, read, photometry)
+
+
+def apply_flux_scale(data: SkyMap | Samples, scale: FluxScale | float | Path) -> SkyMap | Samples:
+    """A map or samples in Jy/beam, as from `skymap fluxcal --apply`.
+
+    `scale` is from `flux_scale`, or a file of `skymap fluxcal`, or the janskys in one unit.
+    """
+    return fluxcal.apply_flux_scale(data, _flux_scale(scale))
+
+
+def _flux_scale(scale: FluxScale | float | Path) -> FluxScale:
+    if isinstance(scale, str | os.PathLike):
+        return read_flux_scale(os.fspath(scale))
+    return scale if isinstance(scale, FluxScale) else FluxScale((float(scale),))
 
 
 def enable_units() -> None:
@@ -113,14 +145,13 @@ def write(content: "SkyMap | Samples | Table", path: Path) -> None:
         data = maps.encode_map(content)
     elif isinstance(content, Samples):
         data = samples.encode_samples(content)
-    elif "MAPUNIT" in getattr(content, "meta", ()):
-        meta = content.meta
+    elif "HISTORY" in (meta := getattr(content, "meta", {})):
         *history, settings = meta["HISTORY"]
-        keys = {"object": "OBJECT", "telescope": "TELESCOP", "beam": "BMAJ", "unit": "MAPUNIT"}
-        header = SimpleNamespace(history=history, **{k: meta[key] for k, key in keys.items()})
-        form = _TABLE_FORMS.get(PurePath(path.lower().removesuffix(".gz")).suffix, "fits")
+        of_map = {name: meta[key] for name, key in _MAP_KEYS.items() if key in meta}
+        header = sources.Header(history=history, **of_map) if of_map else None
         columns = {name: np.asarray(content[name]) for name in content.colnames}
-        data = sources.encode_sources(columns, form, cast("SkyMap", header), settings)
+        form = sources.form_named_by(path) or "fits"
+        data = sources.encode_sources(columns, form, header, settings)
     else:
         raise SkymapError("only a map, samples or a table from `measure` can be written")
     write_output(path, data)

@@ -53,6 +53,20 @@ def test_write_gives_the_bytes_of_the_commands(made, tmp_path):
         assert (tmp_path / f"table.{form}").read_bytes() == theirs.stdout
 
 
+def test_several_maps_regions_and_janskys_give_the_bytes_of_the_commands(made, tmp_path):
+    paths, shapes = [tmp_path / "a.fits", tmp_path / "b.fits"], tmp_path / "shapes.reg"
+    for factor, path in enumerate(paths, 1):
+        sm.write(sm.apply_flux_scale(made, factor), path)
+    first, second = sm.measure([sm.read_map(paths[0]), paths[1]])
+    assert (first["MAP"], second["FLUX"]) == ("1", pytest.approx(2 * first["FLUX"], rel=1e-3))
+    assert (first.table["FLUX"].unit, first.table["PEAK"].unit) == ("Jy", "Jy/beam")
+    shapes.write_text(f"fk5\ncircle({first['RA']},{first['DEC']},1)\n")
+    with pytest.warns(sm.SkymapWarning, match="--restore"):
+        sm.write(sm.measure(paths, regions=shapes), tmp_path / "table.fits")
+    theirs = skymap("phot", *paths, "--region", shapes).stdout
+    assert (tmp_path / "table.fits").read_bytes() == theirs
+
+
 def test_keywords_reach_their_stages():
     found = sm.reduce(sm.read_raw(RAW)[0], bg_scale=8, channel="XX1", jy_per_unit=2, pixel=0.2)
     (observation,) = found.samples.observations
