@@ -14,6 +14,7 @@ from skymap_cli.formats.protect import check_product
 from skymap_cli.formats.regions import read_regions
 from skymap_cli.formats.streams import write_output
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import require_positive
 from skymap_cli.model.raw import FluxScale, RawObservation
 from skymap_cli.model.samples import SIGNAL_UNIT, Samples
 from skymap_cli.model.skymap import SkyMap
@@ -123,7 +124,10 @@ def apply_flux_scale(data: SkyMap | Samples, scale: FluxScale | float | Path) ->
 def _flux_scale(scale: FluxScale | float | Path) -> FluxScale:
     if isinstance(scale, str | os.PathLike):
         return read_flux_scale(os.fspath(scale))
-    return scale if isinstance(scale, FluxScale) else FluxScale((float(scale),))
+    scale = scale if isinstance(scale, FluxScale) else FluxScale((float(scale),))
+    for factor in scale.factors:
+        require_positive("a flux scale", factor)
+    return scale
 
 
 def enable_units() -> None:

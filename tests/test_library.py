@@ -163,3 +163,16 @@ def test_hostile_samples_give_a_map_or_an_error(cleaned, data, stage, harm, at):
         harmed = {name: HARMS[harm](cleaned[name], at) for name in names}
     samples = replace(cleaned, columns=cleaned.columns | harmed)
     sound_or_refused(lambda: sm.model_surface(STAGES[stage](samples), pixel=0.3))
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1, 0])
+@pytest.mark.parametrize("name", ["bg_scale", "rfi_scale", "pixel", "jy_per_unit"])
+def test_an_impossible_setting_is_refused(name, value):
+    with pytest.raises(sm.SkymapError):
+        sm.reduce(SMALL, **{name: value})
+
+
+@pytest.mark.parametrize("scene", [{"spacing": 0}, {"noise": np.nan}, {"seed": -1}], ids=str)
+def test_an_impossible_scene_is_refused(scene):
+    with pytest.raises(sm.SkymapError, match=next(iter(scene))):
+        sm.simulate(sm.Scene(**scene))

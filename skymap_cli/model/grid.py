@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.model.limits import MAX_PIXELS, require_within
+from skymap_cli.model.limits import MAX_PIXELS, require_positive, require_within
 from skymap_cli.model.raw import Frame
 from skymap_cli.model.sky import from_frame, middle, to_frame, wrap
 
@@ -45,6 +45,7 @@ class Grid:
         cls, ra: Floats, dec: Floats, frame: Frame, pixel: float, projection: Projection = "SFL"
     ) -> "Grid":
         """The smallest grid that holds the J2000 positions and has a pixel at their middle."""
+        require_positive("the pixel", pixel)
         lon0, lat0 = middle(*to_frame(ra, dec, frame))
         tangent = projection == "TAN"
         grid = cls(frame, lon0, (0, 0), pixel, (0, 0), projection, lat0 if tangent else 0.0)

@@ -1,5 +1,7 @@
 """Sizes beyond which a job is refused at once, well above any real use."""
 
+from math import inf
+
 from skymap_cli.model.errors import SkymapError
 
 MAX_SAMPLES = 20_000_000
@@ -18,3 +20,9 @@ def require_within(count: float, limit: float, what: str, advice: str) -> None:
     """Refuse a job that needs more than `limit` of `what`."""
     if not count <= limit:
         raise SkymapError(f"{count:,.0f} {what} is over the limit of {limit:,.0f}; {advice}")
+
+
+def require_positive(name: str, value: float) -> None:
+    """Refuse a caller's setting that is zero, negative, infinite or NaN."""
+    if not 0 < value < inf:
+        raise SkymapError(f"{name} must be a positive number, not {value}")

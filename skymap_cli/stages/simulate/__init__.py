@@ -8,6 +8,7 @@ import numpy as np
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.dates import to_mjd
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import require_positive
 from skymap_cli.model.raw import DIODE_ON, DIODE_PARTLY_ON, Channel, RawObservation
 from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, Scene, Source, Truth
 from skymap_cli.model.telescopes import GREEN_BANK_20M
@@ -34,6 +35,10 @@ def simulate(scene: Scene = Scene()) -> tuple[RawObservation, Truth]:  # noqa: B
     """
     if unknown := {*scene.contaminants, *scene.amplitudes} - set(CONTAMINANTS):
         raise SkymapError(f"no contaminant is called {min(unknown)!r}; use {', '.join(SHAPES)}")
+    for name in ("size", "spacing", "frequency", "beam_width", "interval"):
+        require_positive(f"the scene's {name}", getattr(scene, name))
+    if not (scene.noise >= 0 and scene.seed >= 0):
+        raise SkymapError("a scene's noise and seed must not be negative")
     path = lay_path(scene, _stream(scene, "path"))
     ra, dec = on_sky(scene, path.x, path.y)
     seen = _delayed(path, scene.delay / scene.interval)
