@@ -27,6 +27,7 @@ _OFFERED = {
     "stages.bgsub": "subtract_background",
     "stages.delay": "correct_delay",
     "stages.rfisub": "subtract_rfi",
+    "stages.restore": "restore",
     "stages.surface": "model_surface",
     "stages.combine.append": "append",
     "stages.combine.stack": "stack",

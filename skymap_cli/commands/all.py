@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     [
         ("A map with the defaults", "skymap all crab.raw.txt -o crab.fits"),
         ("A map and its fluxes", "skymap all crab.raw.txt | tee crab.fits | skymap phot"),
+        ("Keep faint and extended flux", "skymap all orion.raw.txt --restore -o orion.fits"),
         (
             "Two observations of a wide source, with raw maps and a summary picture",
             "skymap all ra.raw.txt dec.raw.txt --bg-scale 25 --products ic443 -o ic443.fits",
@@ -46,7 +47,8 @@ def command(
     """Run every stage, from raw scans to a cleaned map.
 
     The map is the same, byte for byte, as that of calibrate, bgsub, delay, rfisub and surface in
-    a pipeline. Several observations are appended and cleaned together.
+    a pipeline. Several observations are appended and cleaned together. With --restore, restore
+    takes the place of rfisub, at the background scale.
     """
     paths = check_paths(sources, output)
     given = click.get_current_context().params
@@ -67,5 +69,5 @@ def command(
     if skymap.samples is not None:
         summaries.summarise_background(skymap.samples)
         summaries.summarise_delay(skymap.samples)
-        summaries.summarise_rfi(skymap.samples)
+        summaries.summarise_cleaning(skymap.samples)
     summaries.summarise_map(skymap)

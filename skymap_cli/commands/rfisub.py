@@ -5,7 +5,7 @@ from typing import Any
 from skymap_cli.commands import options
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.paths import check_paths, naming_inputs
-from skymap_cli.commands.shell.summaries import summarise_rfi
+from skymap_cli.commands.shell.summaries import summarise_cleaning
 from skymap_cli.formats.streams import write_output
 
 
@@ -46,4 +46,4 @@ def command(sources: tuple[str, ...], rfi_scale: float | None, output: str, **re
     with naming_inputs(paths):
         samples = subtract_rfi(append(parts, one_field=not rest["comoving"]), rfi_scale, **rest)
     write_output(output, encode_samples(samples))
-    summarise_rfi(samples)
+    summarise_cleaning(samples)

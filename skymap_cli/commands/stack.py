@@ -35,6 +35,7 @@ from skymap_cli.formats.streams import write_output
 def command(sources: tuple[str, ...], output: str, **settings: Any) -> None:
     """Average maps by their weights, on one grid that holds them all.
 
+    Restored maps are weighted by their noise, and cannot be mixed with others.
     The maps may differ in centre, size, pixel and frame. Where one has no data, the others fill
     in. The stack has no samples, so `phot` measures it by aperture. If the raw files are at hand,
     giving them all to `skymap all` removes RFI better.

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.grid import Projection
 from skymap_cli.model.raw import Frame, RawObservation
 from skymap_cli.model.rules import FlagRule
@@ -13,6 +14,7 @@ from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.combine.append import append
 from skymap_cli.stages.delay import correct_delay
 from skymap_cli.stages.flag import flag_samples
+from skymap_cli.stages.restore import restore
 from skymap_cli.stages.rfisub import subtract_rfi
 from skymap_cli.stages.surface import map_grid, model_surface
 
@@ -43,6 +45,10 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
     """One cleaned map of all the observations."""
     if not raws:
         raise SkymapError("there is no observation to map")
+    if settings.restore and settings.rfi_scale is not None:
+        warn("--rfi-scale is ignored with --restore, whose only scale is --bg-scale")
+    if settings.restore and settings.fast:
+        warn("--fast saves nothing with --restore, whose samples are independent already")
     parts = [calibrate(raw, settings.calibration) for raw in raws]
     samples = append(parts, one_field=not settings.comoving)
     if settings.flag_rules:
@@ -52,14 +58,12 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
         map_grid(samples, settings.pixel, settings.frame, settings.projection)
     samples = subtract_background(samples, settings.bg_scale, settings.order)
     samples = correct_delay(samples, settings.delay)
-    samples = subtract_rfi(
-        samples,
-        settings.rfi_scale,
-        trim=settings.trim,
-        comoving=settings.comoving,
-        match_levels=settings.match_levels,
-        fast=settings.fast,
-    )
+    joint: dict[str, Any] = {"trim": settings.trim, "comoving": settings.comoving}
+    joint["match_levels"] = settings.match_levels
+    if settings.restore:
+        samples = restore(samples, **joint)
+    else:
+        samples = subtract_rfi(samples, settings.rfi_scale, fast=settings.fast, **joint)
     return model_surface(
         samples,
         min_scale=settings.min_scale,

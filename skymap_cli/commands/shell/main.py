@@ -18,7 +18,7 @@ from skymap_cli.commands.shell.base import brief_usage_errors
 from skymap_cli.commands.shell.display import printable
 
 SUBCOMMANDS = (
-    *("all", "calibrate", "bgsub", "delay", "rfisub", "surface", "phot"),
+    *("all", "calibrate", "bgsub", "delay", "rfisub", "restore", "surface", "phot"),
     *("fluxcal", "stack", "flag", "batch", "info", "plot", "simulate"),
 )
 
@@ -102,7 +102,8 @@ def skymap(ctx: click.Context, config: str | None, show_settings: bool) -> None:
       skymap calibrate RAW | skymap bgsub | skymap delay | skymap rfisub |
         skymap surface | tee map.fits | skymap phot
 
-    `skymap all RAW -o map.fits` makes the same map in one process.
+    `skymap all RAW -o map.fits` makes the same map in one process. `restore` in place of
+    rfisub, or `all --restore`, keeps faint and extended flux.
     """
     name = ctx.invoked_subcommand
     if name is None and not show_settings:

@@ -30,15 +30,16 @@ def summarise_delay(samples: "Samples") -> None:
         summarise(f"observation {number}: {found.get(each.delay_from, 'no delay applied')}")
 
 
-def summarise_rfi(samples: "Samples") -> None:
-    """The scale, and how much was excised."""
+def summarise_cleaning(samples: "Samples") -> None:
+    """The scale of `rfisub` or `restore`, and how much was excised."""
     from skymap_cli.model.samples import Flag
 
     excised = (samples["FLAG"] & Flag.EXCISED != 0).sum()
-    summarise(
-        f"RFI scale {samples.observations[0].rfi_scale:g} beams; "
-        f"excised {excised:,} of {counted(len(samples), 'sample')}"
-    )
+    first = samples.observations[0]
+    scale = f"RFI scale {first.rfi_scale:g} beams"
+    if samples.restored:
+        scale = f"restored at scale {first.restore_scale:g} beams"
+    summarise(f"{scale}; excised {excised:,} of {counted(len(samples), 'sample')}")
 
 
 def summarise_map(skymap: "SkyMap") -> None:

@@ -45,6 +45,7 @@ def regrid(skymap: SkyMap, grid: Grid) -> SkyMap:
         weight=resampled(skymap.weight, 1),
         scale=resampled(skymap.scale, 1),
         correlation=resampled(skymap.correlation, 1),
+        noise=None if skymap.noise is None else resampled(skymap.noise, 1),
         path=_moved_path(skymap, grid),
         grid=grid,
     )

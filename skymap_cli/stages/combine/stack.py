@@ -7,6 +7,7 @@ from math import isfinite, nan
 
 import numpy as np
 
+from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.history import history_line
 from skymap_cli.model.raw import Frame
@@ -23,18 +24,24 @@ def stack(
 ) -> SkyMap:
     """Average the image, scale and correlation maps by the weight maps, and sum those.
 
+    Restored maps are weighted by their noise instead, and the stack has the noise of their mean.
     The grid holds all the maps, in `frame` (by default the first's), with pixels of `pixel` beams
     (the finest). Maps that share a grid are not resampled. A pixel is NaN only if it is in all.
     """
     _check(maps)
     beam = float(np.mean([each.beam for each in maps]))
     grid = _common_grid(maps, None if pixel is None else pixel * beam, frame)
-    total = np.zeros(grid.shape)
+    total, summed, variance = np.zeros((3, *grid.shape))
     sums = np.zeros((3, *grid.shape))
     path = np.full(grid.shape, nan, dtype=np.float32)
     for each in maps:
         each = regrid(each, grid)
         weight = np.fmax(each.weight, _LEAST_WEIGHT, dtype=np.float64) * np.isfinite(each.image)
+        summed += weight
+        if each.noise is not None:
+            noise = np.nan_to_num(each.noise).astype(np.float64)
+            weight = _by_noise(noise) * np.isfinite(each.image)
+            variance += (weight * noise) ** 2
         total += weight
         sums += weight * np.nan_to_num([each.image, each.scale, each.correlation])
         path = np.fmax(path, each.path)
@@ -49,7 +56,8 @@ def stack(
     return replace(
         maps[0],
         image=image,
-        weight=total.astype(np.float32),
+        weight=np.where(np.isnan(total), nan, summed).astype(np.float32),
+        noise=(np.sqrt(variance) / total).astype(np.float32) if maps[0].restored else None,
         scale=scale,
         correlation=correlation,
         path=path,
@@ -65,11 +73,21 @@ def stack(
     )
 
 
+def _by_noise(noise: Floats) -> Floats:
+    """The inverse variance. A pixel with none counts only where no other map has one."""
+    return np.asarray(np.where(noise > 0, noise, np.finfo(np.float32).max) ** -2.0)
+
+
 def _check(maps: Sequence[SkyMap]) -> None:
     require_one_unit([each.unit for each in maps])
     for number, each in enumerate(maps, 1):
         if not np.isfinite(each.image).any():
             raise SkymapError(f"input {number} has no data; leave it out")
+        if each.restored != maps[0].restored:
+            raise SkymapError(
+                f"only one of inputs 1 and {number} is restored, so they keep different shares of "
+                "the sky; make all the maps with --restore, or none"
+            )
         # Both of these change what a unit of weight means, by a factor of ten or more.
         if (each.rfi_scale > 0) != (maps[0].rfi_scale > 0):
             raise SkymapError(

@@ -1,0 +1,136 @@
+"""Fit the sky and every scan's baseline together, and take away only the baselines.
+
+Not in the paper. The sky is the same in every scan and no sharper than the beam; drift belongs to
+one scan, and interference to one moment. The fit needs scipy, so it is imported on first use.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.samples import Flag, Samples
+from skymap_cli.model.skymap import SkyMap
+from skymap_cli.stages.combine.comoving import recentre
+from skymap_cli.stages.combine.levels import check_levels
+from skymap_cli.stages.geometry.edges import trimmed_rows
+from skymap_cli.stages.geometry.track import Track
+from skymap_cli.stages.noise import noise_1d, noise_2d
+from skymap_cli.stages.restore.scans import LEAST_SCALE, Scans
+
+_SURFACE_BLUR = 0.15
+"""Beams: σ of the Gaussian that averages white noise as the default surface does."""
+
+
+def restore(
+    samples: Samples,
+    scale: float | None = None,
+    *,
+    trim: float = 0.0,
+    comoving: bool = False,
+    match_levels: bool = False,
+) -> Samples:
+    """The calibrated samples less their baselines, with interference flagged `EXCISED`.
+
+    Sky up to about `scale` beams across is kept, and far wider sky is removed with the baselines.
+    The default is the greatest of the observations' background scales. `trim` beams at the scan
+    ends are flagged `TRIMMED` first.
+    """
+    from skymap_cli.stages.restore.errors import baseline_errors
+    from skymap_cli.stages.restore.fit import Fit
+
+    if not (scale is None or LEAST_SCALE <= scale < np.inf) or not 0 <= trim < np.inf:
+        raise SkymapError(
+            f"the scale must be {LEAST_SCALE:g} beams or more and the trim not negative: "
+            f"{scale}, {trim}"
+        )
+    samples = samples.before("restore")
+    Track.of(samples).require_rows()
+    scale = scale or _default_scale(samples)
+    if comoving:
+        samples = recentre(samples)
+    noise = _noise(samples)
+    samples = _levelled(samples, noise, scale, match=match_levels)
+    samples = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
+
+    scans = Scans.of(samples, noise, scale)
+    fit = Fit(scans)
+    found = np.full((4, len(samples)), np.nan)
+    found[0, scans.rows] = scans.data - fit.baseline
+    found[1, scans.rows] = scans.zero / scans.unit + fit.baseline
+    found[2:, scans.rows] = np.sqrt(fit.scatter.variance(fit.model)), baseline_errors(fit)
+    names = "SIGNAL", "BASELINE", "SAMPLE_ERR", "BASELINE_ERR"
+    excised = np.zeros(len(samples), dtype=bool)
+    excised[scans.rows] = fit.bad
+    pointing, gain = np.sqrt(fit.scatter.terms[1:]).tolist()
+    return samples.flagged(excised, Flag.EXCISED).updated(
+        dict(zip(names, found * scans.unit, strict=True)),
+        restore_scale=scale,
+        trim=trim,
+        comoving=comoving,
+        pointing_err=pointing,
+        gain_err=gain,
+    )
+
+
+def sum_errors(skymap: SkyMap, weights: Iterable[Floats]) -> Floats:
+    """The standard error of the sum of a restored map's pixels times each image of `weights`.
+
+    It holds the samples' own errors and the baselines' freedom, for which the fit is made again.
+    """
+    from scipy.ndimage import gaussian_filter, map_coordinates
+
+    from skymap_cli.stages.restore.errors import sum_variance
+    from skymap_cli.stages.restore.fit import Fit
+
+    samples = skymap.samples
+    if samples is None or not samples.checked().restored:
+        raise SkymapError("the map holds no restored samples; make it with --restore")
+    whole = samples.updated({"FLAG": samples["FLAG"] & ~int(Flag.EXCISED)})
+    scans = Scans.of(whole, _noise(samples.before("restore")), _default_scale(samples))
+    fit, rows = Fit(scans), scans.rows
+    used = samples.good[rows] / scans.noise**2
+    area = used / np.maximum(fit.sky.at_samples(fit.sky.bumps.T @ used), 1e-30)
+    area *= fit.sky.bumps.sum(axis=1).max() * fit.sky.lattice.step**2
+    pixel = skymap.grid.pixel / skymap.beam
+    places = skymap.grid.to_pixel(samples["RA"][rows], samples["DEC"][rows])[::-1]
+    errors = []
+    for image in weights:
+        blurred = gaussian_filter(image, _SURFACE_BLUR / pixel, mode="constant")
+        shares = map_coordinates(blurred, places, order=1) * area / pixel**2
+        own = float(np.sum((shares * samples["SAMPLE_ERR"][rows]) ** 2))
+        errors.append(np.sqrt(own + sum_variance(fit, shares) * scans.unit**2))
+    return np.array(errors)
+
+
+def _default_scale(samples: Samples) -> float:
+    """The last scale that each observation was given, or else its dish's."""
+    scales = [
+        next(s for s in (o.restore_scale, o.bg_scale, o.default_scales.background) if s > 0)
+        for o in samples.observations
+    ]
+    return max(*scales, LEAST_SCALE)
+
+
+def _noise(samples: Samples) -> Floats:
+    return samples["NOISE1D"] if "bgsub" in samples.stages else noise_1d(samples)
+
+
+def _levelled(samples: Samples, noise: Floats, scale: float, *, match: bool) -> Samples:
+    """The samples with each observation's `level`; without `match`, only a warning if they differ.
+
+    Without `bgsub`, they are compared above a first baseline of our own.
+    """
+    from skymap_cli.stages.restore.baselines import Baselines
+    from skymap_cli.stages.restore.fit import envelope
+
+    if len(samples.observations) == 1:
+        return samples
+    flat = samples
+    if "bgsub" not in samples.stages:
+        scans, signal = Scans.of(samples, noise, scale), samples["SIGNAL"].copy()
+        signal[scans.rows] = scans.unit * (scans.data - envelope(scans, Baselines(scans)))
+        flat = samples.updated({"SIGNAL": signal, "NOISE1D": noise})
+    matched = check_levels(flat.updated({"NOISE2D": noise_2d(flat)}), match=match)
+    return Samples(samples.columns, matched.observations, samples.unit, samples.diagnostics)

@@ -1,0 +1,78 @@
+"""How far a sample may stand from the model, and which stand so far that they are interference."""
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats, Mask
+from skymap_cli.stages.restore.scans import Scans
+from skymap_cli.stages.restore.sky import FINEST
+
+_OUTLIER = 4.0
+"""σ. Noise alone loses one sample in 16,000."""
+_TAIL_SAMPLES = 3
+"""How far an outlier's tails are followed, while they stay 1σ out on its side."""
+_LULL = 0.65
+"""Beams. A shorter gap between outliers is part of the same burst, and too short to map."""
+_BOUNDED_MEAN = 0.157
+"""The mean of z² / (z² + 4) for Gaussian z. Unlike z², it lets no outlier count for much."""
+_LEAST_WHITE = 0.8
+"""The residuals' variance over the measured noise's, when the fit has taken all that it can."""
+_BRIGHT = 10.0
+"""σ of sky, on which an outlier may be only a sign that the errors are still too small."""
+
+
+class Scatter:
+    """A sample's variance: the noise, the pointing on the sky's slope, and the gain on the sky."""
+
+    def __init__(self, scans: Scans) -> None:
+        self._noise = scans.noise
+        # A fair dish's 0.03 beam and 3%, which stay only where no source can measure them.
+        self.terms = np.array([1.0, 0.03**2, 0.03**2])
+
+    def _parts(self, model: Floats) -> Floats:
+        return np.array([self._noise**2, model[1] ** 2 + model[2] ** 2, model[0] ** 2])
+
+    def variance(self, model: Floats) -> Floats:
+        """On a model of the sky and its slopes."""
+        return np.asarray(np.einsum("p,pn->n", self.terms, self._parts(model)))
+
+    def learn(self, model: Floats, residuals: Floats, bad: Mask) -> None:
+        """Scale each term until the samples that it rules scatter as it says."""
+        parts, used = self._parts(model), ~bad | (np.abs(model[0]) > _BRIGHT * self._noise)
+        for _ in range(3):
+            variance = np.einsum("p,pn->n", self.terms, parts)
+            rule = (self.terms[:, None] * parts / variance) ** 2 * used
+            bounded = residuals**2 / (residuals**2 + 4 * variance) / _BOUNDED_MEAN
+            # The bounded mean grows as the variance to the power 0.75.
+            ratio = (np.einsum("pn,n->p", rule, bounded) + 1) / (rule.sum(axis=1) + 1)
+            self.terms *= ratio ** (4 / 3)
+        self.terms[0] = max(self.terms[0], _LEAST_WHITE)
+
+
+class Cells:
+    """Squares as wide as the finest sky, in two staggered grids. Several scans cross each."""
+
+    def __init__(self, scans: Scans) -> None:
+        self._grids = []
+        for shift in (0.0, 0.5):
+            keys = np.floor(scans.x / FINEST + shift) * 2**26 + np.floor(scans.y / FINEST + shift)
+            _, cell, size = np.unique(keys, return_inverse=True, return_counts=True)
+            self._grids.append((cell, np.cumsum(size) - size + (size - 1) // 2))
+
+    def agreed(self, values: Floats) -> Floats:
+        """The greater median, of values that are not negative, in each sample's two cells."""
+        # One sort orders the cells and the values in each: no logarithm here reaches 64.
+        logs = np.minimum(np.log1p(values), 63)
+        found = [(np.sort(cell * 64.0 + logs)[at] % 64)[cell] for cell, at in self._grids]
+        return np.asarray(np.expm1(np.maximum(*found)))
+
+
+def interference(scans: Scans, z: Floats) -> Mask:
+    """The samples whose residuals, in σ, are outliers on either side, with their whole bursts."""
+    bad = np.abs(z) > _OUTLIER
+    for _ in range(_TAIL_SAMPLES):
+        for side in (z > 1, z < -1):
+            bad |= side & scans.beside(bad & side)
+    place = np.cumsum(scans.step) + scans.scan
+    before = np.maximum.accumulate(np.where(bad, place, -np.inf))
+    after = np.minimum.accumulate(np.where(bad, place, np.inf)[::-1])[::-1]
+    return np.asarray(after - before < _LULL)
