@@ -1,6 +1,7 @@
 """What the cleaning took from the sky: the map against the calibrated samples. Not in the paper."""
 
 from dataclasses import replace
+from functools import cache
 from math import isnan
 
 import numpy as np
@@ -94,7 +95,7 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
             else:
                 passes = len(set(samples["OBS"][rows[at]].tolist()))
                 cause = ONE_PASS if passes == 1 < len(samples.observations) else ROUGH
-            ra, dec = samples.plane().deproject(place.x, place.y)
+            ra, dec = track.plane.deproject(place.x, place.y)
             radius = chord.reach * samples.beam
             seen.append((place.snr, Loss(float(ra), float(dec), radius, max(kept, 0.0), cause)))
     return _distinct(seen)
@@ -102,19 +103,19 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
 
 def _search(track: Track, signal: Floats, noise: Floats) -> tuple[list[_View], float]:
     """The sources as each reach sees them, and the width of the narrowest in beams."""
-    chords = [Chords(track, reach) for reach in _REACHES]
+    chords, beside = [Chords(track, reach) for reach in _REACHES], cache(track.nearest_in_scan)
     wide, middle, point = (each.rise(signal) / noise for each in chords)
     whole = np.minimum(chords[0].behind, chords[0].ahead) >= chords[0].reach
     wide *= whole & (middle > _COMPACT * wide)
     views = [
-        (chord, rise, agreed_places(track, rise, chord.reach))
+        (chord, rise, agreed_places(track, rise, chord.reach, beside))
         for chord, rise in zip(chords, (wide, middle, point), strict=True)
     ]
     width = source_width(track, signal, views[2][2] or views[1][2])
     for reach in _SHORT_REACHES:
         if isnan(width):
             rise = (chord := Chords(track, reach)).rise(signal) / noise
-            places = agreed_places(track, rise, reach)
+            places = agreed_places(track, rise, reach, beside)
             places = [p for p in places if median(rise[p.rows] - _NARROW * point[p.rows]) > 0]
             views.append((chord, rise, places))
             width = source_width(track, signal, places)

@@ -4,12 +4,15 @@ A rise is the height over a straight line between two anchors on the same scan. 
 receiver's level and most of its drift, and assumes nothing of what the cleaning stages assume.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, median_deviation, run_edges
 from skymap_cli.stages.geometry.track import Track
+
+Beside = Callable[[int], Ints]
 
 LEAST_SNR = 0.8 * 30
 """What the median scan near a source of S/N 30 reads."""
@@ -79,23 +82,27 @@ class Place:
     """For each scan that agrees, its highest row there."""
 
 
-def agreed_places(track: Track, rise: Floats, reach: float) -> list[Place]:
+def agreed_places(track: Track, rise: Floats, reach: float, beside: Beside) -> list[Place]:
     """The places where most scans, and several, rise by `LEAST_SNR`: the highest first.
 
     `rise` is in units of the noise. A place within `reach` of a higher one is left out.
+    `beside` is `Track.nearest_in_scan`, which the caller may remember between reaches.
     """
     if not (rise > LEAST_SNR).any():
         return []
-    around = rise[track.nearest_in_scan(-1)] + rise[track.nearest_in_scan(+1)]
+    around = rise[beside(-1)] + rise[beside(+1)]
     least = max(LEAST_SNR, _OVER_DRIFT * median_deviation(rise - around / 2) / 1.5**0.5)
     column, row = (np.rint(axis / (_CELL * reach)).astype(np.int64) for axis in (track.x, track.y))
     width = np.ptp(row) + 3
     cell = column * width + row
-    block = cell + (np.array([[-width], [0], [width]]) + np.array([-1, 0, 1])).reshape(9, 1)
-    which, rows = np.nonzero(np.isin(block, cell[rise > least]))
-    if not len(rows):
+    high = np.unique(cell[rise > least])
+    if not len(high):
         return []
-    block, nearby = block[which, rows], np.flatnonzero(np.bincount(rows))
+    steps = (np.array([[-width], [0], [width]]) + np.array([-1, 0, 1])).reshape(9, 1)
+    nearby = np.flatnonzero(np.isin(cell, high + steps))
+    block = cell[nearby] + steps
+    which, among = np.nonzero(np.isin(block, high))
+    block, rows = block[which, among], nearby[among]
 
     # Each scan's highest row in each block, and then those of a block in rising order.
     order = np.lexsort((rise[rows], track.scan[rows], block))

@@ -1,6 +1,6 @@
 """The width of the map's bright sources, against the beam that it was made with."""
 
-from math import isclose, isfinite, isnan, nan
+from math import isclose, isnan, nan
 
 import numpy as np
 
@@ -26,9 +26,13 @@ _MOST_MISFIT = 0.15
 
 
 def source_width(track: Track, signal: Floats, places: list[Place]) -> float:
-    """The FWHM in beams of the narrowest bright source in the calibrated `signal`; NaN if none."""
-    widths = (_width(track, signal, each) for each in places[:_MOST_SOURCES])
-    return min(filter(isfinite, widths), default=nan)
+    """The FWHM in beams of a bright source that fits the beam, or else of the narrowest; or NaN."""
+    width = nan
+    for place in places[:_MOST_SOURCES]:
+        width = float(np.fmin(width, _width(track, signal, place)))
+        if abs(width - 1) <= _NOTABLE:
+            break
+    return width
 
 
 def check_beam(samples: Samples, width: float) -> bool:
