@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False, auto_pickle=False
-"""The loops of the noise measurements (sections 3.2 and 3.5)."""
+"""Loops over neighbouring samples: for the noise (sections 3.2 and 3.5), and along the path."""
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
@@ -93,3 +93,19 @@ def nearest_in_scan(vectors, scan_edges, int offset):
                 start, stop = max(start, rough - stride + 1), min(stop, rough + stride)
                 out[i] = closest(at, i, start, stop, 1)
     return nearest
+
+
+def strides(x, y, double length):
+    """The first row, and each that is the first to lie over `length` from the last one chosen."""
+    cdef const double[::1] east = checked("the path's x", x)
+    cdef const double[::1] north = checked("the path's y", y, (len(east),))
+    check_number("the length of a stride", length, 0)
+    found = np.zeros(len(east), dtype=np.uint8)
+    found[:1] = 1
+    cdef unsigned char[::1] chosen = found
+    cdef Py_ssize_t row, last = 0
+    with nogil:
+        for row in range(east.shape[0]):
+            if (east[row] - east[last]) ** 2 + (north[row] - north[last]) ** 2 > length * length:
+                chosen[row], last = 1, row
+    return np.flatnonzero(found)

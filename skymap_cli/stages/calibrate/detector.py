@@ -8,6 +8,8 @@ _DEPTH_STEPS = 20.0
 """In median steps between samples: 19 σ of white noise, which no lull in it reaches."""
 _SPREADS = 4.0
 """A dropout is this many times further under the floor than the floor is under the usual sky."""
+_JUMP = 0.7
+"""A dropout falls or rises by this share of its depth in one step, and the sky by under half."""
 
 
 def saturated(signal: Floats, mapping: Mask) -> Mask:
@@ -30,7 +32,10 @@ def dropped_out(signal: Floats, scan: Ints) -> Mask:
     # A reading that sticks, for however long, has no say in where the floor is.
     stuck = (steps == 0) | (np.roll(steps, -1) == 0)
     live, least = np.flatnonzero(~stuck), _DEPTH_STEPS * median(steps[steps > 0])
-    for part in runs(scan[rows]):
+    edges = run_edges(scan[rows])
+    # Most scans neither hold a jump nor start within a reading that sticks.
+    odd = (np.maximum.reduceat(steps, edges[:-1]) > _JUMP * least) | stuck[edges[:-1]]
+    for part in map(slice, edges[:-1][odd].tolist(), edges[1:][odd].tolist()):
         length = max(part.stop - part.start, 12)
         start, stop = np.searchsorted(live, [part.start, part.stop])
         near = np.sort(z[live[max(start - 2 * length, 0) : stop + 2 * length]])
@@ -38,7 +43,9 @@ def dropped_out(signal: Floats, scan: Ints) -> Mask:
             floor = near[length // 4]
             depth = floor - z[part]
             far = depth > max(least, _SPREADS * (near[len(near) // 3] - floor))
-            # The sky and the gain change smoothly; a dropout starts or ends with a jump.
-            jumps = steps[part][1:].max(initial=0) > 0.9 * depth
-            dropped[rows[part]] = far & (jumps | stuck[part])
+            for run in runs(far) if far.any() else []:
+                jump = steps[part][max(run.start, 1) : run.stop + 1].max(initial=0)
+                dropped[rows[part][run]] = far[run] & (
+                    stuck[part][run] | (jump > _JUMP * depth[run].max())
+                )
     return dropped

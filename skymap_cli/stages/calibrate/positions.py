@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
+from skymap_cli.model.arrays import Floats, Ints, Mask, golden_fractions, median, run_edges, runs
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import NOT_MAPPING, RawObservation
-from skymap_cli.model.sky import angles, separation, unit_vectors
+from skymap_cli.model.sky import angles, unit_vectors
 from skymap_cli.model.wording import counted, warn_about
 from skymap_cli.stages.calibrate.diode import without_diode_rows
 from skymap_cli.stages.calibrate.running import running_line
@@ -15,6 +15,8 @@ from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES, find_frame, find_
 
 _MIN_EXTENT_BEAMS = 0.5
 """A path that never leaves the half-power circle about its start sees one patch of sky."""
+_SHAPE_ROWS = 2000
+"""So many show any part of the path that takes a few thousandths of the time."""
 _SMOOTHING_ROWS = 21
 """Cuts an encoder's noise to a fifth, over a stretch in which the dish's speed is steady."""
 _PARKED_ROWS = 20
@@ -28,17 +30,26 @@ _WILD_STEPS = 20.0
 def with_scans(raw: RawObservation, beam: float) -> tuple[RawObservation, Mask]:
     """The observation with positions mended, pattern known and scans numbered; and its slews."""
     mapping = without_diode_rows(raw, beam)
-    _require_a_map(raw, mapping, beam)
     vectors = unit_vectors(raw.ra, raw.dec)
+    _require_a_map(_some(vectors, mapping), beam)
     wild, stale = _wild(vectors, mapping, beam), _stale(raw, mapping)
     ra, dec = _mended(raw, vectors, wild | stale, mapping)
+    if len(moved := np.flatnonzero((ra != raw.ra) | (dec != raw.dec))):
+        vectors[:, moved] = unit_vectors(ra[moved], dec[moved])
+    rows = np.flatnonzero(mapping)
     found = find_scans(
-        ra[mapping], dec[mapping], raw.time[mapping], beam, raw.scan[mapping], raw.pattern
+        ra[rows],
+        dec[rows],
+        raw.time[rows],
+        beam,
+        raw.scan[rows],
+        raw.pattern,
+        vectors.take(rows, 1),
     )
     scan, slew = np.full(len(ra), NOT_MAPPING), np.zeros(len(ra), dtype=bool)
     scan[mapping], slew[mapping] = found.number, found.slew
     scanning, frame = mapping & ~slew, raw.frame
-    if _few_spots(vectors[:, scanning], beam):
+    if _few_spots(_some(vectors, scanning), beam):
         raise SkymapError(
             "the dish only moves between a few points, as in an on-off or a nod: this is not a map"
         )
@@ -61,11 +72,18 @@ def with_scans(raw: RawObservation, beam: float) -> tuple[RawObservation, Mask]:
     return replace(raw, ra=ra, dec=dec, scan=scan, pattern=found.pattern, frame=frame), slew
 
 
-def _require_a_map(raw: RawObservation, mapping: Mask, beam: float) -> None:
-    if mapping.sum() < MIN_SCAN_SAMPLES:
+def _some(vectors: Floats, wanted: Mask) -> Floats:
+    """Enough of the `wanted` rows to show the shape of the path."""
+    rows = np.flatnonzero(wanted)
+    if len(rows) > _SHAPE_ROWS:
+        rows = rows[(golden_fractions(_SHAPE_ROWS) * len(rows)).astype(int)]
+    return vectors[:, rows]
+
+
+def _require_a_map(vectors: Floats, beam: float) -> None:
+    if vectors.shape[1] < MIN_SCAN_SAMPLES:
         raise SkymapError("the observation has no scans: it was cut off early, or is not a map")
-    first = np.argmax(mapping)
-    extent = separation(raw.ra[mapping], raw.dec[mapping], raw.ra[first], raw.dec[first]).max()
+    extent = _distances(vectors, vectors[:, :1]).max()
     if extent < _MIN_EXTENT_BEAMS * beam:
         raise SkymapError(
             f"the dish stays within {extent:.2g}° with a beam of {beam:.3g}°: this is a track, "
@@ -106,8 +124,8 @@ def _wild(vectors: Floats, mapping: Mask, beam: float) -> Mask:
     steps = _distances(vectors[:, 1:], vectors[:, :-1])
     usual = median(steps[mapping[1:] & (steps > 0)])
     leap = np.minimum(steps[1:], steps[:-1])
-    across = _distances(vectors[:, 2:], vectors[:, :-2])
-    wild[1:-1] = (leap > max(_WILD_STEPS * usual, beam)) & (leap > 3 * across)
+    far = np.flatnonzero(leap > max(_WILD_STEPS * usual, beam))
+    wild[far + 1] = leap[far] > 3 * _distances(vectors[:, far + 2], vectors[:, far])
     return wild & mapping
 
 

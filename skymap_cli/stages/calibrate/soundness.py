@@ -32,7 +32,8 @@ def checked(raw: RawObservation) -> RawObservation:
     limits = {"time": (time, _MAX_SECONDS), "ra": (ra, 720), "dec": (dec, 90)}
     for name, (values, limit) in (limits | {"scan": (scan, 2**53), "diode": (diode, 1)}).items():
         _require((np.abs(values) <= limit).all(), f"{name} holds NaN or a value beyond ±{limit:g}")
-    _require((scan % 1 == 0).all() and (diode % 1 == 0).all(), "scan or diode holds a fraction")
+    whole = all((np.rint(each) == each).all() for each in (scan, diode))
+    _require(whole, "scan or diode holds a fraction")
     _require((np.diff(time) >= 0).all(), "time falls; sort the rows by time")
     _require(len(time) == 1 or time[-1] > time[0], "every row has the same time")
     exposed = (dumps > 1 / MAX_MAGNITUDE) & (dumps < MAX_MAGNITUDE)
@@ -83,4 +84,6 @@ def _numbers(values: Any, name: str, length: int | None = None) -> Floats:
         array = np.array(None)
     _require(array.ndim == 1 and array.dtype.kind in "biuf", f"{name} is not a row of numbers")
     _require(length in (None, len(array)), f"{name} has {len(array)} rows, and time {length}")
-    return np.where(getattr(values, "mask", False), np.nan, array.astype(np.float64))
+    numbers = array.astype(np.float64, copy=False)
+    mask = getattr(values, "mask", None)
+    return np.where(mask, np.nan, numbers) if isinstance(mask, np.ndarray) else numbers

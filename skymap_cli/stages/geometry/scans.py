@@ -11,7 +11,7 @@ import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
 from skymap_cli.model.raw import Frame, Pattern
-from skymap_cli.model.sky import Plane, middle, to_frame, wrap
+from skymap_cli.model.sky import Plane, angles, middle, to_frame, unit_vectors, wrap
 from skymap_cli.stages.geometry.strides import Path, middle_of, stride_length, strides, waiting
 from skymap_cli.stages.geometry.sweeps import leg_numbers, slewing
 
@@ -41,10 +41,21 @@ class Scans:
 
 
 def find_scans(
-    ra: Floats, dec: Floats, time: Floats, beam: float, given: Ints, pattern: Pattern = "unknown"
+    ra: Floats,
+    dec: Floats,
+    time: Floats,
+    beam: float,
+    given: Ints,
+    pattern: Pattern = "unknown",
+    vectors: Floats | None = None,
 ) -> Scans:
-    """The scans along a path. The `given` numbers stand, if each is of one sweep."""
-    x, y = Plane.around(ra, dec, beam).project(ra, dec)
+    """The scans along a path. The `given` numbers stand, if each is of one sweep.
+
+    A caller that has the positions' unit `vectors` saves a fifth of the time by giving them.
+    """
+    vectors = unit_vectors(ra, dec) if vectors is None else vectors
+    mean_ra, mean_dec = angles(vectors.sum(axis=1))
+    x, y = Plane.at(float(mean_ra), float(mean_dec), beam).flatten(vectors)
     plane = x + 1j * y
     marks = strides(plane)
     slew = waiting(plane, marks)
@@ -69,6 +80,7 @@ def find_scans(
     stubs = turns & (kept < MIN_SCAN_SAMPLES)
     spans = _spans(plane, edges)
     parked = spans < max(stride_length(plane), min(1.0, median(spans) / 10))
+    parked &= found != "spiral"  # Its inner turns are as small, and lie on the target.
     parked &= np.diff(moving[edges[:-1]], append=len(slew)) >= MIN_SCAN_SAMPLES
     slew[moving] = off | np.repeat(stubs | parked, np.diff(edges))
     scanning = np.flatnonzero(~slew[moving])
@@ -99,7 +111,7 @@ def find_frame(ra: Floats, dec: Floats, beam: float) -> Frame:
 
 def _mean_axis(steps: Path) -> complex:
     """The mean of the steps' doubled directions: its length is 1 if all are parallel."""
-    return complex(np.mean(np.exp(2j * np.angle(steps)))) if len(steps) else 0j
+    return complex(np.mean(np.sign(steps) ** 2)) if len(steps) else 0j
 
 
 def _in_field(path: Path) -> Mask:
@@ -119,7 +131,8 @@ def _straightened(ra: Floats, dec: Floats, beam: float, plane: Path, marks: Ints
         lon, lat = to_frame(ra, dec, frame)
         # Round a pole, a daisy's petals would all be meridians.
         if abs(lat0 := median(lat)) < 80:
-            paths.append((np.unwrap(lon, period=360) * np.cos(np.radians(lat0)) + 1j * lat) / beam)
+            lon = np.unwrap(lon, period=360) if np.ptp(lon) > 180 else lon
+            paths.append((lon * np.cos(np.radians(lat0)) + 1j * lat) / beam)
     return max(paths, key=lambda path: abs(_mean_axis(np.diff(path[marks])[inside])))
 
 
@@ -260,10 +273,11 @@ def _turns(path: Path, marks: Ints) -> tuple[Ints, Mask]:
         off[rows] |= np.ptp(np.unwrap(np.angle(path[rows]))) < np.pi
     if off.mean() > 0.5:
         off[:] = False
-    # Turns are counted from the rim, where the angle is well defined.
+    # Turns are counted from the rim, and not within a stride of the hub, where the angle is lost.
     order = -1 if radius[~off][0] < radius[~off][-1] else 1
-    angle = np.unwrap(np.angle(path[~off][::order]))
-    turns = np.maximum.accumulate(np.abs(angle - angle[0]) // (2 * np.pi))[::order]
+    inward = path[~off][::order]
+    angle, clear = np.unwrap(np.angle(inward)), np.abs(inward) > stride_length(path)
+    turns = np.maximum.accumulate(clear * np.abs(angle - angle[0]) // (2 * np.pi))[::order]
     leg = np.full(len(path), -1)
     leg[~off] = _numbered(run_edges(turns)[1:-1].tolist(), len(turns))
     return leg, off

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from skymap_cli.kernels import neighbours
 from skymap_cli.model.arrays import Ints, Mask, median
 
 Path = NDArray[np.complex128]
@@ -28,12 +29,15 @@ def stride_length(path: Path) -> float:
 def strides(path: Path, length: float | None = None) -> Ints:
     """The first row, and each that is the first to lie over `length` from the last one chosen."""
     length = stride_length(path) if length is None else length
-    rows, anchor = [0], complex(path[0])
-    for row, position in enumerate(path.tolist()):
-        if abs(position - anchor) > length:
-            rows.append(row)
-            anchor = position
-    return np.array(rows, dtype=np.int64)
+    return neighbours.strides(path.real, path.imag, length)
+
+
+def grid_points(path: Path) -> tuple[Ints, float]:
+    """The first row at each point of a grid that dwells, or else all rows; and the usual step."""
+    arrivals = strides(path)[1:]
+    usual = median(np.abs(path[arrivals] - path[arrivals - 1]))
+    points = strides(path, usual / 2.5)
+    return (points if len(points) < 0.6 * len(path) else np.arange(len(path))), usual
 
 
 def middle_of(path: Path) -> complex:

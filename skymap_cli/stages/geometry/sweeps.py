@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skymap_cli.model.arrays import Floats, Ints, Mask, median, median_deviation, run_edges, runs
-from skymap_cli.stages.geometry.strides import Path, stride_length, strides
+from skymap_cli.stages.geometry.strides import Path, grid_points, stride_length, strides
 
 _CORNER = np.cos(np.radians(75))
 """A turn this sharp ends a leg: a right angle does, in spite of jitter, and a curve does not."""
@@ -30,7 +30,7 @@ _FLYBACK_SPEEDS = 2.5
 
 def leg_numbers(path: Path) -> Ints:
     """A number for each row, which rises at every corner and every jump."""
-    points, usual = _points(path)
+    points, usual = grid_points(path)
     sizes = np.diff(points, append=len(path))
     path, length = path[points], stride_length(path)
     stretch = np.concatenate([[0], np.cumsum(_jumps(path, usual, length))])
@@ -54,14 +54,6 @@ def _join_pieces(path: Path, starts: Mask, length: float) -> None:
         near = abs(path[start] - path[stop]) < min(1.0, abs(before + after) / 4)
         if near and abs(np.angle(after * before.conj(), deg=True)) < _ONWARD_DEG:
             starts[stop + 1 : start + 1] = False
-
-
-def _points(path: Path) -> tuple[Ints, float]:
-    """The first row at each point of a grid that dwells, or else all rows; and the usual step."""
-    arrivals = strides(path)[1:]
-    usual = median(np.abs(path[arrivals] - path[arrivals - 1]))
-    points = strides(path, usual / 2.5)
-    return (points if len(points) < 0.6 * len(path) else np.arange(len(path))), usual
 
 
 def _jumps(path: Path, usual: float, length: float) -> Mask:
@@ -188,7 +180,7 @@ def _turning(path: Path, leg: Ints) -> Mask:
 
     Jitter makes the odd step look so, and therefore most scans must have such rows.
     """
-    points, _ = _points(path)
+    points, _ = grid_points(path)
     marks = np.zeros(len(path), dtype=bool)
     marks[points] = marks[run_edges(leg)[:-1]] = True
     at, turns, seen = path[marks], np.zeros(marks.sum(), dtype=bool), []

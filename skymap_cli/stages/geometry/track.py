@@ -80,6 +80,14 @@ class Track:
             distance[rows.start + 1 : rows.stop] = np.cumsum(steps[rows.start : rows.stop - 1])
         return distance
 
+    def flanks(self, beams: float) -> Floats:
+        """Two rows: the signal so far before and after each point in its scan, or at its end."""
+        edges = run_edges(self.scan)
+        sizes, lengths = np.diff(edges), self.along[edges[1:] - 1]
+        starts, ends = np.repeat(np.cumsum(lengths + 1) - lengths, sizes), np.repeat(lengths, sizes)
+        wanted = starts + np.clip(np.add.outer([-beams, beams], self.along), 0, ends)
+        return np.asarray(np.interp(wanted, starts + self.along, self.signal))
+
     def nearest_in_scan(self, offset: int) -> Ints:
         """For each row, the nearest in the scan `offset` after its own; itself if there is none."""
         return neighbours.nearest_in_scan(self.vectors.T, run_edges(self.scan), offset)

@@ -33,6 +33,11 @@ def test_a_dropout_is_found_and_nothing_beside_it(samples, start, length, depth)
     assert found.tolist() == list(range(start, start + length))
 
 
+def test_a_dip_of_the_beams_shape_is_no_dropout(samples):
+    dip = 0.5 * np.exp(-0.5 * ((np.arange(len(samples)) - 930) / 2.1) ** 2)
+    assert not dropped_out(samples["SIGNAL"] - dip, samples["SCAN"]).any()
+
+
 def test_one_zero_on_a_source_leaves_its_map_alone():
     raw, truth = simulate(Scene(size=7))
     spoiled = np.arange(len(raw.time)) == truth.components["sources"].argmax() + 1

@@ -128,6 +128,12 @@ def test_slews_in_every_pattern(pattern, numbered):
     assert samples.good.sum() == pytest.approx(len(control), abs=5)
 
 
+@pytest.mark.parametrize("size", [6, 9, 14])
+@pytest.mark.parametrize("spacing", [0.2, 0.33])
+def test_the_inner_turns_of_a_spiral_are_no_wait(size, spacing):
+    assert calibrate(simulate(Scene(pattern="spiral", size=size, spacing=spacing))[0]).good.all()
+
+
 @pytest.mark.parametrize("parts", [1, 3])
 def test_a_daisy_that_starts_and_ends_on_its_target(parts):
     periods = np.arange(0, 11, 1 / 200)
