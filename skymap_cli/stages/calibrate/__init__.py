@@ -10,22 +10,25 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import DIODE_OFF, NOT_MAPPING, Channel, FluxScale, RawObservation
 from skymap_cli.model.samples import Flag, Observation, Samples
-from skymap_cli.model.telescopes import beam_width
+from skymap_cli.model.telescopes import DIAMETERS_M, beam_width
 from skymap_cli.model.wording import about, counted, warn_about
+from skymap_cli.stages.calibrate.advice import better_band, looks_inverted
 from skymap_cli.stages.calibrate.detector import dropped_out, saturated
 from skymap_cli.stages.calibrate.diode import (
     Cal,
     Step,
     diode_steps,
     diode_table,
+    fired,
     step_at,
-    switched_steps,
     usable_cal,
 )
 from skymap_cli.stages.calibrate.positions import with_scans
 from skymap_cli.stages.calibrate.soundness import checked
 from skymap_cli.stages.calibrate.units import conversion
 from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES
+
+__all__ = ["Calibration", "calibrate", "checked"]
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> 
 def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     if calibration.cal not in get_args(Cal) or calibration.unit not in ("diode", "K"):
         raise SkymapError("cal must be interp, pre, post or none, and unit diode or K")
+    if calibration.invert:
+        raw = replace(raw, channels=tuple(map(_inverted, raw.channels)))
     channels = _chosen_channels(raw, calibration)
     frequency = float(np.mean([channel.frequency for channel in channels]))
     beam = calibration.beam or beam_width(raw.telescope, frequency)
@@ -67,23 +72,23 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
         raise SkymapError("the beam is not known for this dish or frequency; give it with --beam")
     raw, slew = with_scans(raw, beam)
     mapping = raw.scan != NOT_MAPPING
-    if calibration.invert:
-        channels = [_inverted(channel) for channel in channels]
-    channels = _working(raw, channels, mapping)
-    time = raw.time[mapping]
-
     cal = calibration.cal
-    switching = all(channel.step is not None for channel in channels)
     if raw.no_diode and cal != "none" and calibration.unit == "diode":
         warn_about(raw.source, "the file holds no calibration, so the signal stays in counts")
     if raw.no_diode or (raw.unit != "count" and (raw.diode == DIODE_OFF).all()):
         cal = "none"
+    if advice := better_band(raw, channels, by_diode=cal != "none"):
+        warn_about(raw.source, advice)
+    channels = _working(raw, channels, mapping)
+    time = raw.time[mapping]
+    turn = "leave out --invert" if calibration.invert else "try --invert"
     steps: dict[str, tuple[Step, Step]] = {}
-    if cal != "none" and switching:
-        steps = {channel.name: switched_steps(raw, channel, mapping) for channel in channels}
-        cal = usable_cal(steps, cal, raw.source)
-    elif cal != "none":
-        steps = {channel.name: diode_steps(raw, channel.signal, mapping) for channel in channels}
+    if cal != "none":
+        steps = {channel.name: diode_steps(raw, channel) for channel in channels}
+        if not any(map(fired, steps.values())) and all(
+            fired(diode_steps(raw, _inverted(c))) for c in channels
+        ):
+            raise SkymapError(f"the signal falls when the diode is on, so it is inverted; {turn}")
         cal = usable_cal(steps, cal, raw.source)
     scale = calibration.jy_per_unit
     units = conversion(raw, channels, calibration.unit, scale, by_diode=cal != "none")
@@ -131,7 +136,14 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     }
     table = diode_table(list(steps.values()))
     diagnostics = {} if table is None else {"DIODE": table}
-    return Samples(columns, (observation,), units.name, diagnostics)
+    samples = Samples(columns, (observation,), units.name, diagnostics)
+    # A diode step settles the sign, whether it was measured here or by an observatory.
+    trusted = raw.unit == "K" and raw.telescope in DIAMETERS_M and not calibration.invert
+    if cal == "none" and not trusted and looks_inverted(samples):
+        warn_about(
+            raw.source, f"the signal looks inverted: it dips where a source would rise; {turn}"
+        )
+    return samples
 
 
 def _chosen_channels(raw: RawObservation, calibration: Calibration) -> list[Channel]:

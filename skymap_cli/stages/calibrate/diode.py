@@ -39,8 +39,15 @@ class Step:
     """The block's rows of the `DIODE` table, less the columns that say whose they are."""
 
 
-def diode_steps(raw: RawObservation, signal: Floats, mapping: Mask) -> tuple[Step, Step]:
+def diode_steps(raw: RawObservation, channel: Channel) -> tuple[Step, Step]:
     """The steps of one channel at its first firing and its last, one in each half of the map."""
+    signal, mapping = channel.signal, raw.scan != NOT_MAPPING
+    if channel.step is not None:
+        rows = np.flatnonzero(mapping & (channel.step > 0))
+        if 2 * len(rows) <= np.count_nonzero(mapping & np.isfinite(signal)):
+            return Step(), Step()
+        pre, post = (Step(float(channel.step[row]), float(raw.time[row])) for row in rows[[0, -1]])
+        return pre, post
     firings = _firings(raw, mapping)
     middle = np.flatnonzero(mapping)[mapping.sum() // 2]
     pre = post = Step()
@@ -55,21 +62,16 @@ def diode_steps(raw: RawObservation, signal: Floats, mapping: Mask) -> tuple[Ste
     return pre, post
 
 
-def switched_steps(raw: RawObservation, channel: Channel, mapping: Mask) -> tuple[Step, Step]:
-    """The first and the last step of a diode that switches in every row."""
-    steps = np.asarray(channel.step)
-    rows = np.flatnonzero(mapping & (steps > 0))
-    if 2 * len(rows) <= np.count_nonzero(mapping & np.isfinite(channel.signal)):
-        return Step(), Step()
-    pre, post = (Step(float(steps[row]), float(raw.time[row])) for row in rows[[0, -1]])
-    return pre, post
+def fired(steps: tuple[Step, Step]) -> bool:
+    """Whether either block gives a step."""
+    return any(step.size > 0 for step in steps)
 
 
 def _firings(raw: RawObservation, mapping: Mask) -> list[Ints]:
     """The rows of each pause in the mapping during which the diode was switched on."""
     edges = run_edges(mapping)
-    fired = np.add.reduceat((raw.diode != DIODE_OFF).astype(int), edges[:-1]) > 0
-    return [np.arange(*ends) for ends in zip(edges[:-1][fired], edges[1:][fired], strict=True)]
+    lit = np.add.reduceat((raw.diode != DIODE_OFF).astype(int), edges[:-1]) > 0
+    return [np.arange(*ends) for ends in zip(edges[:-1][lit], edges[1:][lit], strict=True)]
 
 
 def without_diode_rows(raw: RawObservation, beam: float) -> Mask:
@@ -80,23 +82,23 @@ def without_diode_rows(raw: RawObservation, beam: float) -> Mask:
     """
     mapping: Mask = (raw.scan != NOT_MAPPING) & (raw.diode == DIODE_OFF)
     firings = _firings(raw, mapping)
-    for fired in firings[:1] + firings[1:][-1:]:
-        if len(fired) >= _MIN_ROWS and (raw.scan[fired] != NOT_MAPPING).all():
-            sides = (np.arange(fired[0])[::-1], np.arange(fired[-1] + 1, len(mapping)))
-            found = [_off_rows(raw, fired, side, beam) for side in sides if len(side) >= _MIN_ROWS]
+    for firing in firings[:1] + firings[1:][-1:]:
+        if len(firing) >= _MIN_ROWS and (raw.scan[firing] != NOT_MAPPING).all():
+            sides = (np.arange(firing[0])[::-1], np.arange(firing[-1] + 1, len(mapping)))
+            found = [_off_rows(raw, firing, side, beam) for side in sides if len(side) >= _MIN_ROWS]
             if found:
                 mapping[min(found, key=lambda side: side[0])[1]] = False
     return mapping
 
 
-def _off_rows(raw: RawObservation, fired: Ints, side: Ints, beam: float) -> tuple[float, Ints]:
+def _off_rows(raw: RawObservation, firing: Ints, side: Ints, beam: float) -> tuple[float, Ints]:
     """How far the dish strays in the rows to one `side` of a firing, and the off rows there."""
-    edge = fired[0] if side[0] < fired[0] else fired[-1]
+    edge = firing[0] if side[0] < firing[0] else firing[-1]
     away, wander = (
         separation(raw.ra[rows], raw.dec[rows], raw.ra[edge], raw.dec[edge])
-        for rows in (side, fired)
+        for rows in (side, firing)
     )
-    as_long = np.abs(raw.time[side] - raw.time[edge]) <= np.ptp(raw.time[fired])
+    as_long = np.abs(raw.time[side] - raw.time[edge]) <= np.ptp(raw.time[firing])
     count = max(int(as_long.sum()), _MIN_ROWS)
     strays = median(away[:count])
     still = away <= _PARKED_BEAMS * beam + 2 * wander.max()
