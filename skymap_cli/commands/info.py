@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from skymap_cli.commands import options
-from skymap_cli.commands.options.raw import reading_options
+from skymap_cli.commands.options.raw import invert, reading_options
 from skymap_cli.commands.options.values import Number
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.paths import check_paths, named_format
@@ -13,7 +13,8 @@ from skymap_cli.formats.streams import write_output
 from skymap_cli.readers.reading import Reading
 
 if TYPE_CHECKING:
-    from skymap_cli.commands.shell.inputs import Content
+    from skymap_cli.commands.shell.inputs import Product
+    from skymap_cli.readers.detect import Survey
 
 
 @subcommand(
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     metavar="N",
     help="The band of raw data whose beam and sampling are given.",
 )
+@invert
 @reading_options
 @options.output
 def command(
@@ -52,14 +54,16 @@ def command(
     as_json: bool,
     beam: float | None,
     band: int,
+    invert: bool,
     reading: Reading,
     output: str,
 ) -> None:
     """Describe a raw file or any file that skymap wrote.
 
     It gives the telescope, the pattern, the channels and bands, the sampling against Nyquist's
-    0.4 beam, the stages done and what they measured. Scans that `calibrate` would refuse are
-    still described, with the reason.
+    0.4 beam, the slews left out, the scans that stand out, the stages done and what they measured,
+    and the sky that a map has lost. Of an observatory's project it lists every procedure. Scans
+    that `calibrate` would refuse are still described, with the reason.
 
     Each input gives one description, or one JSON object; raw files share one, which lists their
     observations. A JSON key ends in its unit, as in `beam_deg` or `delay_s`.
@@ -69,22 +73,30 @@ def command(
 
     from skymap_cli.commands.shell import facts
     from skymap_cli.commands.shell.inputs import read_any
+    from skymap_cli.readers.detect import survey_raw
 
-    found = [{"file": name} | _facts(held, beam, band) for name, held in read_any(paths, reading)]
+    found = [
+        {"file": name} | _facts(held, beam, band, invert)
+        for name, held in read_any(paths, reading, survey_raw)
+    ]
     text = "".join(map(facts.as_json, found)) if as_json else "\n".join(map(facts.as_text, found))
     write_output(output, text.encode())
 
 
-def _facts(content: "Content", beam: float | None, band: int) -> dict[str, Any]:
+def _facts(
+    content: "Product | Survey", beam: float | None, band: int, invert: bool
+) -> dict[str, Any]:
     from skymap_cli.model.raw import FluxScale
     from skymap_cli.model.samples import Samples
     from skymap_cli.model.skymap import SkyMap
+    from skymap_cli.readers.detect import Survey
     from skymap_cli.stages import describe
 
     match content:
-        case list():
-            observations = [describe.describe_raw(raw, beam, band) for raw in content]
-            return {"kind": "raw", "stages": [], "observations": observations}
+        case Survey(raws, contents, notes):
+            observations = [describe.describe_raw(raw, beam, band, invert) for raw in raws]
+            facts = {"kind": "raw", "stages": [], "observations": observations}
+            return facts | {"contents": contents, "notes": notes}
         case Samples():
             return {"kind": "samples"} | describe.describe_samples(content)
         case SkyMap():

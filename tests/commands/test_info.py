@@ -4,6 +4,7 @@ import gzip
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from skymap_cli.formats.fluxscale import encode_flux_scale
@@ -11,7 +12,13 @@ from skymap_cli.formats.maps import encode_map
 from skymap_cli.formats.samples import encode_samples
 from skymap_cli.formats.sources import encode_sources
 from skymap_cli.model.raw import FluxScale
+from skymap_cli.model.samples import concatenate
+from skymap_cli.model.scene import Scene
+from skymap_cli.model.skymap import Loss
+from skymap_cli.stages.calibrate import calibrate
+from skymap_cli.stages.simulate import simulate
 from tests.pictures.made import SOURCE, cleaned, sources
+from tests.readers import made_gbt
 from tests.support import SAMPLE_DATA, skymap
 
 
@@ -76,6 +83,42 @@ def test_a_terminal_code_in_a_raw_file_is_not_passed_on():
 def test_a_file_of_no_known_kind_is_named(tmp_path):
     (tmp_path / "notes.txt").write_text("Observing notes\n")
     assert "notes.txt" in skymap("info", tmp_path / "notes.txt", status=1).stderr
+
+
+def lines(*arguments, **how):
+    text = skymap("info", *arguments, **how).stdout.decode()
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
+def test_slews_and_odd_scans_are_shown_with_the_command_that_flags_them():
+    scene = Scene(size=8, spacing=0.25, contaminants=("drift",))
+    spoiled = replace(scene, slews=True, low_scan=0.3)
+    parts = [calibrate(simulate(each)[0]) for each in (scene, spoiled)]
+    told = lines(stdin=encode_samples(concatenate(parts)))
+    slews, odd, command = (line for line in told if line.startswith(("slews", "odd", "to flag")))
+    assert told.index(slews) > told.index("observation 2")
+    assert f"left out {np.count_nonzero(~parts[1].on_pattern)} samples of slews" in slews
+    assert command.endswith(f"skymap flag --observation 2 --scans {odd.split()[3].rstrip(',')}")
+
+
+def test_a_map_tells_what_it_has_lost():
+    lost = replace(cleaned(), losses=(Loss(0.5, 55.25, 1.5, 0.25, "rough pointing"),))
+    assert (
+        "losses 75% of the sky within 1.5° of 0.5000,55.2500 is gone; likely cause: rough pointing"
+        in lines(stdin=encode_map(lost))
+    )
+
+
+def test_a_project_is_listed_and_what_is_no_map_described(tmp_path):
+    made_gbt.write_project(tmp_path / "project")
+    (facts,) = described("--feed", "all", tmp_path / "project")
+    assert [(each["feeds"], each["map"]) for each in facts["contents"]] == [([1, 2], True)]
+    assert [each["feed"] for each in facts["observations"]] == [1, 2]
+    made_gbt.write_gbt(
+        tmp_path / "track", made_gbt.gbt_rows(OBSMODE="Track:NONE:TPWCAL", PROCSCAN="ON").ravel()
+    )
+    *_, headings, row, note = lines(tmp_path / "track")
+    assert "procedure scans" in headings and " Track " in row and "not a map" in note
 
 
 def test_real_observations(shared):

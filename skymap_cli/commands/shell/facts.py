@@ -6,10 +6,14 @@ from math import isfinite
 from typing import Any
 
 from skymap_cli.commands.shell.display import printable
+from skymap_cli.model.wording import counted
 
 _UNITS = {"deg": "°", "beams": " beams", "s": " s", "mhz": " MHz", "k": " K"}
 _NAMES = {"ra": "RA", "dec": "Dec", "rfi": "RFI", "jy per unit": "Jy per unit"}
+_NAMES |= {"channels left out": "interference in", "flag rules": "flagged by"}
 _LABEL_WIDTH = 18
+_MOST_LINES = 12
+"""Of odd scans, so that the rest of a description stays on the screen."""
 
 
 def as_json(facts: Mapping[str, Any]) -> str:
@@ -31,10 +35,16 @@ def as_text(facts: Mapping[str, Any]) -> str:
 
 
 def _lines(facts: Mapping[str, Any], indent: str = "") -> Iterator[str]:
-    for key, value in facts.items():
+    # JSON keeps its keys in the order of their age; here the paragraphs come last.
+    for key, value in sorted(facts.items(), key=lambda item: item[0] == "observations"):
         if key == "observations":
             for number, observation in enumerate(value, 1):
                 yield from ("", f"observation {number}", *_lines(observation, "  "))
+                if scans := ",".join(
+                    str(each["scan"]) for each in observation.get("odd_scans", ())
+                ):
+                    which = f"--observation {number} " if len(value) > 1 else ""
+                    yield f"{'  to flag them':{_LABEL_WIDTH}} skymap flag {which}--scans {scans}"
         elif value is not None:
             name = indent + _name(key)
             for text in _texts(key, value):
@@ -47,6 +57,15 @@ def _texts(key: str, value: Any) -> list[str]:
         return _sampling(value)
     if key == "flagged":
         return [_shown(key, {name: count for name, count in value.items() if count}) or "none"]
+    if key == "slews":
+        left_out = f"left out {counted(value['samples'], 'sample')} of slews, turns and waits"
+        return [left_out] if value["samples"] else []
+    if key == "odd_scans":
+        return _odd_scans(value)
+    if key == "losses":
+        return [_loss(each) for each in value]
+    if key == "contents":
+        return _table(value)
     if key == "stages":
         return [", ".join(value) or "none"]
     return [_shown(key, item) for item in (value if isinstance(value, list) else [value])]
@@ -61,6 +80,34 @@ def _sampling(facts: Mapping[str, Any]) -> list[str]:
         f"{'meets' if facts['meets_nyquist'] else 'coarser than'} Nyquist: "
         "{nyquist_fraction:.0%} of the area is within {nyquist_beams} beams".format_map(facts),
     ]
+
+
+def _odd_scans(scans: list[Mapping[str, Any]]) -> list[str]:
+    lines = [
+        "scan {scan}, {start_s:.1f} to {end_s:.1f} s: {why}".format_map(each) for each in scans
+    ]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES:,} more"]
+    return lines
+
+
+def _loss(loss: Mapping[str, Any]) -> str:
+    return (
+        "{lost:.0%} of the sky within {radius_deg:.3g}° of {ra_deg:.4f},{dec_deg:.4f} is gone; "
+        "likely cause: {cause}"
+    ).format(lost=1 - loss["kept_fraction"], **loss)
+
+
+def _table(rows: list[Mapping[str, Any]]) -> list[str]:
+    """A line for each row, in columns under their headings; those that are empty are left out."""
+    columns = []
+    for key in rows[0] if rows else ():
+        listed = [row[key] if isinstance(row[key], list) else [row[key]] for row in rows]
+        cells = [",".join(_shown(key, v) for v in each if v is not None) for each in listed]
+        if any(cells) and (key != "file" or len(set(cells)) > 1):
+            width = max(map(len, [_name(key), *cells]))
+            columns.append([cell.ljust(width) for cell in (_name(key), *cells)])
+    return ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
 
 
 def _name(key: str) -> str:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, TypeVar, overload
 
 from skymap_cli.formats.contents import kind_of
 from skymap_cli.formats.fluxscale import read_flux_scale
@@ -18,17 +18,25 @@ from skymap_cli.model.skymap import SkyMap
 from skymap_cli.readers.detect import read_raw
 from skymap_cli.readers.reading import Reading
 
-Content = SkyMap | Samples | Table | FluxScale | list[RawObservation]
+Product = SkyMap | Samples | Table | FluxScale
+Content = Product | list[RawObservation]
+_Raw = TypeVar("_Raw")
 
 
+@overload
+def read_any(paths: Sequence[str], reading: Reading) -> list[tuple[str, Content]]: ...
+@overload
+def read_any(
+    paths: Sequence[str], reading: Reading, read: Callable[[list[str], Reading], _Raw]
+) -> list[tuple[str, Product | _Raw]]: ...
 def read_any(
     paths: Sequence[str], reading: Reading, read: Callable[[list[str], Reading], Any] = read_raw
-) -> list[tuple[str, Content]]:
+) -> list[tuple[str, Any]]:
     """What each input holds, under its name.
 
-    Raw files come last and as one, since several may make up an observation.
+    Raw files come last and as one, from `read`, since several may make up an observation.
     """
-    found: list[tuple[str, Content]] = []
+    found: list[tuple[str, Any]] = []
     raw: list[str] = []
     with ExitStack() as pipes:
         for path in paths:

@@ -1,6 +1,6 @@
 """The facts that `info` reports, as plain values. A key ends in its unit; NaN means unknown."""
 
-import warnings
+from dataclasses import replace
 from math import isfinite, nan
 from typing import Any
 
@@ -9,14 +9,17 @@ import numpy as np
 from skymap_cli.kernels.rejection import robust_mean
 from skymap_cli.model.arrays import Floats, Table, median
 from skymap_cli.model.dates import iso_date
-from skymap_cli.model.errors import SkymapError, SkymapWarning
+from skymap_cli.model.errors import SkymapError, collected_warnings
+from skymap_cli.model.history import history
 from skymap_cli.model.raw import NOT_MAPPING, FluxScale, Frame, RawObservation
 from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.sky import Plane, separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.telescopes import NYQUIST_BEAMS, beam_width
-from skymap_cli.stages.calibrate import Calibration, calibrate
+from skymap_cli.stages.calibrate import Calibration, calibrate, checked
+from skymap_cli.stages.describe.odd_scans import odd_scans
 from skymap_cli.stages.geometry.sampling import measure_sampling
+from skymap_cli.stages.geometry.strides import grid_points
 
 Facts = dict[str, Any]
 
@@ -29,8 +32,11 @@ _MOST_PIXELS = 200_000
 _SOURCE_FACTS = ("NAME", "RA", "DEC", "FLUX", "FLUX_ERR", "UNIT", "SNR", "METHOD", "NOTES")
 
 
-def describe_raw(raw: RawObservation, beam: float | None = None, band: int = 1) -> Facts:
+def describe_raw(
+    raw: RawObservation, beam: float | None = None, band: int = 1, invert: bool = False
+) -> Facts:
     """What was recorded, and what `calibrate` makes of it; its complaints go under `notes`."""
+    raw = checked(raw)
     facts: Facts = {
         "file": raw.source,
         "object": raw.object_name,
@@ -39,10 +45,12 @@ def describe_raw(raw: RawObservation, beam: float | None = None, band: int = 1) 
         "rows": len(raw.time),
         "unit": raw.unit,
     }
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SkymapWarning)
+    with collected_warnings() as notes:
         bands = sorted({channel.band for channel in raw.channels})
-        tried = {each: _calibrated(raw, beam, each) for each in bands}
+        tried = {
+            each: _calibrated(raw, Calibration(band=each, beam=beam, invert=invert))
+            for each in bands
+        }
     steps: dict[tuple[int, str], Facts] = {}
     for each, (samples, _) in tried.items():
         if samples is not None:
@@ -53,7 +61,7 @@ def describe_raw(raw: RawObservation, beam: float | None = None, band: int = 1) 
         for c in raw.channels
     ]
     samples, _ = tried.get(band, tried[bands[0]])
-    notes = [str(each.message) for each in caught] + [said for _, said in tried.values() if said]
+    notes += [said for _, said in tried.values() if said]
     if band not in bands:
         notes.append(f"there is no band {band}, so the beam is that of band {bands[0]}")
     if samples is None:
@@ -66,21 +74,37 @@ def describe_raw(raw: RawObservation, beam: float | None = None, band: int = 1) 
         facts |= _coverage(samples) | {"beam_deg": nan, "sampling": None}
         notes.append("the beam is not known; give it with --beam to see the sampling")
     said = [note.removeprefix(f"{raw.source}: ") for note in notes]
-    return facts | {"notes": list(dict.fromkeys(said))}
+    facts |= {"notes": list(dict.fromkeys(said))} | _reception(raw.feed, raw.left_out)
+    return facts if samples is None else facts | _for_flagging(samples)
 
 
-def _calibrated(raw: RawObservation, beam: float | None, band: int) -> tuple[Samples | None, str]:
+def _reception(feed: int, left_out: str) -> Facts:
+    return {"feed": feed if feed >= 0 else nan, "channels_left_out": left_out}
+
+
+def _for_flagging(samples: Samples) -> Facts:
+    """What one observation's user needs to write a rule, and what is left out without one."""
+    time, slew = samples["TIME"], ~samples.on_pattern
+    stretches = np.count_nonzero(np.diff(slew, prepend=False) & slew)
+    return {
+        "time": {"start_s": float(time[0]), "end_s": float(time[-1])},
+        "slews": {"samples": int(slew.sum()), "stretches": int(stretches)},
+        "odd_scans": odd_scans(samples),
+    }
+
+
+def _calibrated(raw: RawObservation, calibration: Calibration) -> tuple[Samples | None, str]:
     """One band, by the diode or failing that without it, and why it failed."""
-    frequency = next(channel.frequency for channel in raw.channels if channel.band == band)
-    if beam is None and not isfinite(beam_width(raw.telescope, frequency)):
+    frequency = next(
+        channel.frequency for channel in raw.channels if channel.band == calibration.band
+    )
+    if calibration.beam is None and not isfinite(beam_width(raw.telescope, frequency)):
         rows = raw.scan != NOT_MAPPING if (raw.scan != NOT_MAPPING).any() else slice(None)
         ra, dec = raw.ra[rows], raw.dec[rows]
         beam = max(float(separation(ra[0], dec[0], ra, dec).max()) / _USUAL_FIELD_BEAMS, 1e-6)
+        calibration = replace(calibration, beam=beam)
     problem = ""
-    for attempt in (
-        Calibration(band=band, beam=beam),
-        Calibration(band=band, beam=beam, cal="none"),
-    ):
+    for attempt in (calibration, replace(calibration, cal="none")):
         try:
             return calibrate(raw, attempt), problem
         except SkymapError as error:
@@ -114,12 +138,14 @@ def _field(ra: Floats, dec: Floats, frame: Frame) -> Facts:
 
 def _coverage(samples: Samples) -> Facts:
     """The pattern of one observation, and how well it samples the sky."""
-    each = samples.observations[0]
-    sampling = measure_sampling(*samples.xy(), samples["SCAN"])
+    each, on = samples.observations[0], samples.on_pattern
+    x, y = (axis[on] for axis in samples.xy())
+    points, _ = grid_points(x + 1j * y)
+    sampling = measure_sampling(x[points], y[points], samples["SCAN"][on][points])
     return {
         "pattern": each.pattern,
         "frame": each.frame,
-        **_field(samples["RA"], samples["DEC"], each.frame),
+        **_field(samples["RA"][on], samples["DEC"][on], each.frame),
         "duration_s": float(np.ptp(samples["TIME"])),
         "samples": len(samples),
         "scans": int(samples.scan_ids[-1]) + 1,
@@ -138,7 +164,12 @@ def _coverage(samples: Samples) -> Facts:
 def describe_samples(samples: Samples) -> Facts:
     """The stages done, and for each observation what they were given and what they measured."""
     observations = [_observation(part) for part in samples.split()]
-    return {"unit": samples.unit, "stages": list(samples.stages), "observations": observations}
+    return {"unit": samples.unit, "stages": _stages(history(samples)), "observations": observations}
+
+
+def _stages(lines: tuple[str, ...]) -> list[str]:
+    named = [line.partition(" ") for line in lines]
+    return list(dict.fromkeys(stage for stage, _, settings in named if "=" in settings))
 
 
 def _observation(samples: Samples) -> Facts:
@@ -152,6 +183,9 @@ def _observation(samples: Samples) -> Facts:
         **_coverage(samples),
         "calibrate": {"cal": each.cal, "flux_error_fraction": each.cal_err or nan},
     }
+    facts["calibrate"] |= {"inverted": True} if each.inverted else {}
+    joint = {"trim_beams": each.trim, "level": each.level, "comoving": each.comoving}
+    rough = {"pointing_error_beams": each.pointing_err, "gain_error_fraction": each.gain_err}
     if "bgsub" in samples.stages:
         noise = median(samples["NOISE1D"][good])
         facts["bgsub"] = {"scale_beams": each.bg_scale, "order": each.bg_order, "noise": noise}
@@ -167,15 +201,19 @@ def _observation(samples: Samples) -> Facts:
         facts["rfisub"] = {
             "scale_beams": each.rfi_scale,
             "noise": median(samples["NOISE2D"][good]),
-            "trim_beams": each.trim,
-            "level": each.level,
-            "comoving": each.comoving,
+            **joint,
             "fast": each.fast,
+            **rough,
         }
     flags = {
         name.lower(): (samples["FLAG"] & int(bit)) != 0 for name, bit in Flag.__members__.items()
     }
-    return facts | {"flagged": {name: int(rows.sum()) for name, rows in flags.items()}}
+    facts["flagged"] = {name: int(rows.sum()) for name, rows in flags.items()}
+    if samples.restored:
+        noise = median(samples["SAMPLE_ERR"][good])
+        facts["restore"] = {"scale_beams": each.restore_scale, "noise": noise, **joint, **rough}
+    facts |= {"flag_rules": each.flag_rules} | _reception(each.feed, each.left_out)
+    return facts | _for_flagging(samples)
 
 
 def describe_map(skymap: SkyMap) -> Facts:
@@ -183,7 +221,6 @@ def describe_map(skymap: SkyMap) -> Facts:
     grid, known = skymap.grid, np.isfinite(skymap.image)
     rows, columns = grid.shape
     ra, dec = grid.to_sky((columns - 1) / 2, (rows - 1) / 2)
-    stages = [line.partition(" ")[0] for line in skymap.history if "=" in line.partition(" ")[2]]
     facts: Facts = {
         "object": skymap.object,
         "telescope": skymap.telescope,
@@ -191,7 +228,7 @@ def describe_map(skymap: SkyMap) -> Facts:
         "frequency_mhz": skymap.frequency,
         "beam_deg": skymap.beam,
         "unit": skymap.unit,
-        "stages": list(dict.fromkeys(stages)),
+        "stages": _stages(skymap.history),
         "frame": grid.frame,
         "centre": {"ra_deg": float(ra), "dec_deg": float(dec)},
         "grid": {
@@ -216,7 +253,16 @@ def describe_map(skymap: SkyMap) -> Facts:
         "maps_stacked": skymap.stacked,
     }
     parts = skymap.samples.split() if skymap.samples is not None else []
-    return facts | {"history": list(skymap.history), "observations": [*map(_observation, parts)]}
+    facts |= {"history": list(skymap.history), "observations": [*map(_observation, parts)]}
+    facts["restored"] = skymap.restored
+    if skymap.noise is not None and len(noise := skymap.noise[np.isfinite(skymap.noise)]):
+        facts["noise"] = {"median": median(noise), "least": float(noise.min())}
+    facts["losses"] = [
+        {"ra_deg": each.ra, "dec_deg": each.dec, "radius_deg": each.radius}
+        | {"kept_fraction": each.kept, "cause": each.cause}
+        for each in skymap.losses
+    ]
+    return facts
 
 
 def describe_sources(table: Table) -> Facts:
