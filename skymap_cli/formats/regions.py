@@ -90,6 +90,7 @@ def _region(shape: Any) -> Region:
         Position(float(j2000.ra.deg), float(j2000.dec.deg), str(shape.meta.get("text", ""))),
         _PIXEL * hypot(max(-left, right), max(-bottom, top)),
         partial(_inside, flat, wcs),
+        outline=repr(shape),
     )
 
 

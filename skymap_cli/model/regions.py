@@ -1,7 +1,7 @@
 """An area of the sky, as a DS9 region file draws it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +19,11 @@ class Region:
     """Its name is the shape's label, if it has one."""
     radius: float
     """Degrees from the centre within which the whole shape lies."""
-    shape: Callable[[Floats, Floats], Mask]
+    shape: Callable[[Floats, Floats], Mask] = field(repr=False)
     """Whether J2000 positions within the radius are inside."""
     holes: tuple["Region", ...] = ()
+    outline: str = ""
+    """The shape in words, by which the `repr` of a rule tells whether it has changed."""
 
     def contains(self, ra: ArrayLike, dec: ArrayLike) -> Mask:
         """Whether each J2000 position, in degrees, is inside. NaN is not."""

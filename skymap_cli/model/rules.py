@@ -21,7 +21,7 @@ class FlagRule:
     regions: tuple["Region", ...] = ()
     observations: Ranges = ()
     """From 1, as `info` numbers them."""
-    origin: str = field(default="", compare=False)
+    origin: str = field(default="", compare=False, repr=False)
     """What messages call the rule, such as its file and line; never written to a file."""
 
     def __str__(self) -> str:
