@@ -154,7 +154,8 @@ _READING = together(
         type=Parsed(_columns),
         multiple=True,
         metavar="ROLE=NAME",
-        help="Name a plain table's column, or number it from 1; repeatable. "
+        help="Name a plain table's column, or number it from 1; repeatable. A unit or frame may "
+        "follow, as in 'signal=level (dB)'. "
         f"The roles are {', '.join(ROLES)}.  [default: by their usual names]",
     ),
     click.option(

@@ -15,12 +15,15 @@ from skymap_cli.readers.common.zones import PLACE
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"T?(?<!\d)(\d{1,2}):(\d\d(?:[.,]\d+)?)(?::(\d\d(?:[.,]\d*)?))? *(?:([AP])\.?M\b\.?)? *"
+    r"T?(?<!\d)(\d{1,2}):(\d\d(?:[.,]\d+)?)(?::(\d\d(?:[.,]\d*|:\d{3}(?!\d))?))? *"
+    r"(?:([AP])\.?M\b\.?)? *"
     r"(?:\(?((?:UTC?|GMT)? ?[-+]\d\d?(?::?\d\d)?)(?![\d/.-]))?",
     re.IGNORECASE | re.ASCII,
 )
 COMPACT = re.compile(r"^\s*((?:19|2[01])\d{6})[T_ -]?(\d\d)(\d\d)(\d\d)(?!\d)")
 """A date and time such as 20240304T012000."""
+DASHED = re.compile(r"^\s*(\d+[-./]\d+[-./]\d+)[T_ ](\d\d?)[-.](\d\d)[-.](\d\d)(?!\d)")
+"""One such as 2024-03-04_01-20-00, as the name of a file has it."""
 _WORD = re.compile(rf"{PLACE.pattern}|(?<![^\W\d])[A-Za-z]+(?![^\W\d])")
 _CALENDAR_WORD = re.compile(
     rf"(?:{'|'.join(_MONTHS)}|mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|at|on|of|t|h|hrs|uhr",
@@ -34,6 +37,9 @@ JD_OF_MJD_ZERO = 2400000.5
 _UNIX_MJD = 40587.0
 _SPREADSHEET_MJD = 15018.0
 """Day 0 of Excel and LibreOffice, 1899-12-30."""
+_MATLAB_MJD = -678942.0
+_LAST_UNIX_S = 3e9
+"""In 2065. A higher count is LabVIEW's from 1904 or NTP's from 1900, and tells only the hour."""
 _FIRST_SERIAL, _LAST_SERIAL = 15000.0, 50000.0
 """A count of days in this range is a spreadsheet's date, up to 2036, and not an MJD before 1995."""
 
@@ -95,7 +101,8 @@ def written_times(cells: list[str], order: str | None) -> tuple[Floats, float, l
 
 def _parts(cell: str) -> tuple[float, str, str]:
     """The seconds of the day, the date and the zone. An offset overrules a zone's name."""
-    cell = COMPACT.sub(r"\1 \2:\3:\4", cell) if ":" not in cell[:17] else cell
+    for spelling in () if ":" in cell[:17] else (COMPACT, DASHED):
+        cell = spelling.sub(r"\1 \2:\3:\4", cell)
     if not (found := _CLOCK.search(cell)):
         return nan, cell, ""
     date, zone = _date_and_zone(f"{cell[: found.start()]} {cell[found.end() :]}")
@@ -125,7 +132,7 @@ def dates_mjd(dates: list[str], order: str | None) -> Floats:
 
 def _seconds_of_day(clock: re.Match[str]) -> float:
     hours, minutes, seconds = (
-        float((part or "0").replace(",", ".")) for part in clock.groups()[:3]
+        float((part or "0").replace(",", ".").replace(":", ".")) for part in clock.groups()[:3]
     )
     if not clock[2].isdigit():
         raise SkymapError(
@@ -150,6 +157,8 @@ def _mjd_of_zero(days: float) -> float:
     """The day from which a count of this size runs; NaN if it is too small to be a date."""
     if days < _LAST_SERIAL:
         return _SPREADSHEET_MJD if days > _FIRST_SERIAL else nan
+    if FIRST_MJD < days + _MATLAB_MJD < LAST_MJD:
+        return _MATLAB_MJD
     return -JD_OF_MJD_ZERO if days > JD_OF_MJD_ZERO else 0.0
 
 
@@ -172,12 +181,32 @@ def counted_times(values: Floats, unit: str) -> tuple[Floats, float, bool]:
             return across_midnight(values * DAY_S), nan, False
         dates = values + min(np.nan_to_num(zero), 0)
         midnight = float(np.floor(median(dates[np.isfinite(dates)][:3])))
-        return (dates - midnight) * DAY_S, midnight + float(np.maximum(zero, 0)), zero <= 0
+        universal = 0, -JD_OF_MJD_ZERO
+        return (dates - midnight) * DAY_S, midnight + float(np.maximum(zero, 0)), zero in universal
     seconds = values * scale
     if 5e8 < middle * scale < 5e9:
         days = median(seconds[np.isfinite(seconds)][:3]) // DAY_S
-        return seconds - days * DAY_S, _UNIX_MJD + days, True
+        midnight = _UNIX_MJD + days if middle * scale < _LAST_UNIX_S else nan
+        return seconds - days * DAY_S, midnight, True
     return across_midnight(seconds), nan, False
+
+
+def from_hhmmss(values: Floats) -> Floats:
+    """Seconds of the day, from numbers such as 13005.2 for 01:30:05.2."""
+    values = np.where(np.abs(values) < 1e6, values, nan)
+    return values // 10000 * 3600 + values // 100 % 100 * 60 + values % 100
+
+
+def are_hhmmss(values: Floats) -> bool:
+    """Whether numbers skip from 59 to 100, at rows that are no further apart than the others."""
+    if len(values) < 2 or not 0 <= values.min() <= values.max() < 240000:
+        return False
+    if (values % 100 >= 60).any() or (values % 10000 >= 6000).any():
+        return False
+    raw, read = np.diff(values), np.diff(from_hhmmss(values))
+    raw_jumps, jumps = (steps > 1.5 * median(steps[steps > 0]) for steps in (raw, read))
+    skips = raw_jumps & (raw > read + 1)
+    return bool(2 * np.count_nonzero(jumps[skips]) < np.count_nonzero(skips))
 
 
 def _are_days(ordered: Floats) -> bool:

@@ -47,6 +47,7 @@ _AMBIGUOUS = {
 _AMBIGUOUS |= dict.fromkeys(
     ("ET", "CT", "MT", "PT", "EASTERN", "CENTRAL", "MOUNTAIN", "PACIFIC"), "summer or winter time"
 )
+LOCAL_NAMES = "|".join(name for name in (*_HOURS, *_AMBIGUOUS) if _HOURS.get(name) != 0)
 _SCALES = {"TAI": ("tai", 0.0), "GPS": ("tai", 19.0), "TT": ("tt", 0.0), "TDB": ("tdb", 0.0)}
 """astropy's scale, and the seconds by which it is ahead of the one named."""
 OFFSET = re.compile(r"(?:UTC?|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE | re.ASCII)

@@ -1,7 +1,7 @@
 """A column of a plain table, and the numbers that its cells spell."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
 
@@ -23,6 +23,9 @@ _NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 """As a spreadsheet's accounting formats write it."""
 _STATES = dict.fromkeys(("on", "true", "t", "yes", "y"), "1")
 _STATES |= dict.fromkeys(("off", "false", "f", "no", "n", ""), "0")
+_WITH_UNIT = re.compile(r"^\s*[-+]?[\d.,]+(?:[eE][-+]?\d+)? ?([^\W\d_]+)\s*$")
+REMARKS = "#"
+"""The key under which stands all the text above a table."""
 _SAMPLED_CELLS = 1000
 """Enough to tell how a column is spelled, at a cost that does not grow with it."""
 
@@ -49,6 +52,21 @@ class Column:
         if isinstance(self.cells, list):
             return [cell.strip() for cell in self.cells]
         return [repr(value).removesuffix(".0") for value in self.cells.tolist()]
+
+    def without_unit(self) -> "Column":
+        """With the unit of cells such as `-31.2 dBm` or `45 deg` moved to the column."""
+        if not self.mostly(_WITH_UNIT):
+            return self
+        units = {found[1] for found in map(_WITH_UNIT.fullmatch, self.sample()) if found}
+        if len(units) != 1:
+            return self
+        unit = units.pop()
+        return replace(self, unit=unit, cells=[cell.removesuffix(unit) for cell in self.texts()])
+
+    def varies(self) -> bool:
+        """Whether it holds two different numbers or angles."""
+        values = (self.sexagesimal() or [self.numbers(".")])[0]
+        return bool(np.fmax.reduce(values) > np.fmin.reduce(values))
 
     def require_some(self, values: Floats) -> Floats:
         """The values read from this column, unless none is a number."""
@@ -135,6 +153,19 @@ class Table:
     def key(self, *names: str) -> str:
         """The value of the first of these keys that the header has."""
         return next(filter(None, (self.keys.get(key_of(name)) for name in names)), "")
+
+    def remark(self, pattern: str) -> str:
+        """The first group of a pattern in the text above the table.
+
+        Prose is never obeyed, since it may say `converted from B1950`. It earns a warning.
+        """
+        found = re.search(pattern, self.keys.get(REMARKS, ""), re.IGNORECASE | re.MULTILINE)
+        return found[1] if found else ""
+
+    def noting(self, role: str, column: Column, note: str) -> str:
+        """The option that tells a column's unit or frame."""
+        name = column.heading.strip()[:24] or self.columns.index(column) + 1
+        return f"--column '{role}={name} ({note})'"
 
     @property
     def telescope(self) -> str:

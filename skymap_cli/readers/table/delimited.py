@@ -12,7 +12,7 @@ from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.common.rows import require_few_enough
 from skymap_cli.readers.common.text import CELL_ERROR, warn_of_broken_rows
-from skymap_cli.readers.table.columns import Column
+from skymap_cli.readers.table.columns import REMARKS, Column
 from skymap_cli.readers.table.described import described
 from skymap_cli.readers.table.headings import familiarity, key_of
 
@@ -23,11 +23,14 @@ _STAMP = r"\d+[-/.]\w+[-/.]\d+ +\d+:\d\d\S*(?: +[AP]M)?(?: +(?:[A-Z]{1,4}\b\S*|[
 _ANGLE = r"[-+]?\d{1,3} +\d\d? +\d\d?\.\d*"
 _SPACED_CELLS = (_STAMP, _ANGLE, f"{_STAMP}|{_ANGLE}")
 """Cells that people write with blanks inside, even between blanks."""
-_KEY = re.compile(r"[#%!\s\"]*(\w[\w -]{0,23}?) *(?:\(\w*\))? *[=:](.*)")
+_KEY = re.compile(r"[#%!\s\"]*(\w[\w -]{0,23}?) *(?:\((\w*)\))? *[=:](.*)")
+_NEXT_KEY = re.compile(r"(?<=[^\W_])[ ,;\t]+(?=[A-Za-z][\w-]* *=)")
 _MIN_COLUMNS = 3
 """A time and a position."""
-_MAX_COLUMNS, _MAX_PREAMBLE, _SAMPLED_LINES = 1000, 2000, 200
+_MAX_COLUMNS, _MAX_PREAMBLE, _SAMPLED_LINES, _LEADING_CELLS = 1000, 2000, 200, 12
 """Far more than a logger's table needs, and few enough that any other text is refused at once."""
+_MAX_REMARK = 200
+"""No more of a line above the table is looked at."""
 _NUMERIC_TITLES = 3
 """So many lines above the headings may look like rows, as a line of date and place does."""
 
@@ -39,36 +42,44 @@ def read_delimited(text: str, name: str) -> tuple[list[Column], dict[str, str]]:
     """
     require_few_enough(text.count("\n"))
     lines = [line for line in text.split("\n") if line.strip(_BLANK)]
+    if re.match(r'\s*\[?\s*\{\s*"', text[:_MAX_REMARK]):
+        raise SkymapError("is JSON, which skymap does not read; save its rows as CSV")
     separator, width = _layout(lines)
     if separator is None:
         lines, width = _with_whole_cells(lines, width)
     headings, units, first = _preamble(lines, separator, width)
+    keys = _keys(lines[:first], headings, separator)
     rows = [line for line in lines[first:] if not _is_comment(line)]
     if not rows:
         raise SkymapError("has headings but no rows: nothing was recorded, or it was cut off")
     cut = not text.endswith("\n") and _lost_digits(rows, separator)
     cells = _cells(rows[:-1] if cut else rows, separator, width)
     warn_of_broken_rows(len(rows) - len(cells[0]), name)
-    columns = [Column(*parts) for parts in zip(headings, units, cells, strict=True)]
+    columns = [Column(*parts).without_unit() for parts in zip(headings, units, cells, strict=True)]
     if "%ECSV" not in lines[0].upper():
-        return columns, _keys(lines[:first])
+        return columns, keys
     header = [line for line in lines[1:first] if _is_comment(line)]
     # A spreadsheet pads every line, the first too. Otherwise a last comma is the YAML's own.
     padding = _BLANK if lines[0].strip(_BLANK) != lines[0].strip() else None
     return described(columns, [line.strip(padding)[2:] for line in header])
 
 
-def _keys(lines: list[str]) -> dict[str, str]:
-    """A value ends where a FITS card's comment starts."""
-    found = filter(None, map(_KEY.fullmatch, lines))
-    return {key_of(key[1]): key[2].partition(" / ")[0].strip(_BLANK + "'") for key in found}
+def _keys(lines: list[str], headings: list[str], separator: str | None) -> dict[str, str]:
+    """A value ends where a FITS card's comment starts, or at the next `KEY=` on its line."""
+    lines = [line[:_MAX_REMARK] for line in lines]
+    lines = [n for n in lines if _labels(n, separator, len(headings), row_names=False) != headings]
+    pairs = (part for n in lines for part in (_NEXT_KEY.split(n) if n.count("=") > 1 else [n]))
+    keys = {REMARKS: "\n".join(lines)}
+    for name, unit, value in (key.groups("") for key in map(_KEY.fullmatch, pairs) if key):
+        side = unit if unit.upper() in ("W", "WEST", "S", "SOUTH") and "l" in name.lower() else ""
+        keys[key_of(name)] = value.partition(" / ")[0].strip(_BLANK + "'") + side[:1]
+    return keys
 
 
 def _not_a_table() -> SkymapError:
     return SkymapError(
         "is in no format that skymap reads: a 20 m text export, SDFITS, a GBT project, .md2, "
-        "DISCOS, "
-        "or a table of time, position and signal"
+        "DISCOS, or a table of time, position and signal"
     )
 
 
@@ -82,15 +93,9 @@ def _layout(lines: list[str]) -> tuple[str | None, int]:
     sample = [line for line in lines[:: len(lines) // _SAMPLED_LINES + 1] if len(line) < 100_000]
     separator, width = find_separator(sample, range(_MIN_COLUMNS, _MAX_COLUMNS + 1))
     if not width:
-        pairs = sum(
-            _values_in(line, find_separator([line], range(2, 3))[0]) == 2 for line in sample
-        )
-        if pairs > len(sample) / 2:
-            raise SkymapError(
-                "is a table of two columns, such as a spectrum or a record of power, and not a "
-                "map, which needs a time, two coordinates and a signal"
-            )
-        raise _not_a_table()
+        separator, width = find_separator(sample, range(2, 3))
+        if sum(_values_in(line, separator) == 2 for line in sample) <= len(sample) / 2:
+            raise _not_a_table()
     return separator, width
 
 
@@ -101,7 +106,7 @@ def _with_whole_cells(lines: list[str], width: int) -> tuple[list[str], int]:
         return [re.sub(rf"(?<!\S)(?:{cell})(?!\S)", r'"\g<0>"', line) for line in lines]
 
     def headed(lines: list[str], width: int) -> bool:
-        return familiarity(_preamble(lines, None, width)[0]) >= _MIN_COLUMNS
+        return familiarity(_preamble(lines, None, width)[0]) >= min(width, _MIN_COLUMNS)
 
     if not headed(lines, width):
         for cell in _SPACED_CELLS:
@@ -124,6 +129,13 @@ def _values_in(line: str, separator: str | None) -> int:
     return sum(bool(_VALUE.match(cell)) for cell in cells)
 
 
+def _is_row(line: str, separator: str | None, width: int) -> bool:
+    """The headings of a spectrum are numbers too, but follow those of time and position."""
+    return _values_in(line, separator) >= min(width, _MIN_COLUMNS) and (
+        familiarity(split_cells(line, separator)[:_LEADING_CELLS]) < _MIN_COLUMNS
+    )
+
+
 def _has_row_names(rows: list[str], separator: str | None) -> bool:
     """Whether rows start with R's names, which get no heading: quoted alone, or 1, 2, 3."""
     names = [split_cells(row, separator)[0].strip() for row in rows]
@@ -134,7 +146,7 @@ def _has_row_names(rows: list[str], separator: str | None) -> bool:
 
 def _labels(line: str, separator: str | None, width: int, *, row_names: bool) -> list[str]:
     """The cells of a line that could be headings or units; none if it could not."""
-    if _values_in(line, separator) >= _MIN_COLUMNS:
+    if _is_row(line, separator, width):
         return []
     plain = line.strip().lstrip(_COMMENT) if _is_comment(line) else line
     plain = plain if separator else re.sub(r" ([(\[])", r"\1", " ".join(plain.split()))
@@ -148,14 +160,16 @@ def _preamble(
     lines: list[str], separator: str | None, width: int
 ) -> tuple[list[str], list[str], int]:
     """The line most like headings, the units under it, and the line at which the rows start."""
-    values = (_values_in(line, separator) >= _MIN_COLUMNS for line in lines[:_MAX_PREAMBLE])
+    values = (_is_row(line, separator, width) for line in lines[:_MAX_PREAMBLE])
     numeric = list(islice((n for n, found in enumerate(values) if found), _NUMERIC_TITLES + 1))
     end = numeric[-1] if numeric else min(len(lines), _MAX_PREAMBLE)
     first = numeric[0] if numeric else end
     row_names = bool(numeric) and _has_row_names([lines[n] for n in numeric], separator)
     labels = {n: _labels(lines[n], separator, width, row_names=row_names) for n in range(end)}
     scores = {n: familiarity(cells) for n, cells in labels.items() if cells}
-    scores = {n: score for n, score in scores.items() if n < first or score >= _MIN_COLUMNS}
+    scores = {
+        n: score for n, score in scores.items() if n < first or score >= min(width, _MIN_COLUMNS)
+    }
     blank = [""] * width
     if not scores or not (numeric or any(scores.values())):
         if not numeric:

@@ -9,25 +9,25 @@ from itertools import product
 from skymap_cli.readers.common.clocks import TIME_UNITS
 from skymap_cli.readers.common.zones import OFFSET, PLACE, is_zone
 
-ABSOLUTE_TIMES = "mjd jd unixtime unix utc ut utctime timeutc"
+ABSOLUTE_TIMES = "mjd jd unixtime unix unixtimestamp utc ut utctime timeutc"
 USUAL = {
     "time": "time t utc ut utctime timeutc utsecs timestamp datetime mjd jd unixtime unix seconds "
-    "secs sec elapsed elapsedtime obstime dateobs epoch localtime",
+    "secs sec elapsed elapsedtime obstime dateobs epoch localtime unixtimestamp isotime ts millis",
     "date": "date utcdate dateutc day",
     "ra": "ra rightascension alpha crval2",
     "dec": "dec declination decl de delta crval3",
-    "glon": "glon l gl gall gallon gallong galacticlongitude galacticl lii",
+    "glon": "glon glong l gl gall gallon gallong galacticlongitude galacticl lii",
     "glat": "glat b gb galb gallat galacticlatitude galacticb bii",
     "scan": "scan scanid scannum scanno scannumber scanindex subscan sweep sweeps swpindex",
     "valid": "valid swpvalid insweep flagtrack",
     "diode": "diode cal calstate calon diodestate diodeon noisediode flagcal calflag",
     "dumps": "dumps ndumps ndump nsamps nsamp nsamples n",
     "az": "az azimuth azi azim azimut",
-    "el": "el elevation elev elevatio ele alt altitude",
+    "el": "el elevation elev elevatio ele alt altitude za zenithangle zenithdistance",
     "ha": "ha hourangle lha",
     "frame": "radesys radecsys frame coordsys",
     "equinox": "equinox",
-    "zone": "timezone tz utcoffset",
+    "zone": "timezone tz utcoffset zone offset",
     "object": "object source target",
 }
 """The names of each role's column, the likeliest first."""
@@ -48,10 +48,11 @@ UNSTATED_ZONES = ("local", "localtime", "lt", "lst", "sidereal")
 """Clocks that are not UTC, and do not say how far from it they are."""
 
 _UNITS = {*ANGLE_UNITS, *TIME_UNITS, "k", "mk", "jy", "mjy", "counts"}
-_DECIBELS = r"db(?:fs|m|mw|w|[uμm]?v|u|k|c|r|rel|adu|counts?|jy)?(?:hz)?|de[cz]ibels?"
+_DECIBELS = r"db(?:fs|m|mw|w|[uμm]?v|[ukcri]|rel|adu|counts?|jy)?(?:hz)?|de[cz]ibels?"
 _FRAME = r"[bj]?(?:19|20)\d\d(?:\.\d+)?|fk[45]|icrs|app|apparent|(?:of)?date|j?now|eod"
 _SYSTEMS = {"app": "GAPPT", "apparent": "GAPPT"}
 _SYSTEMS |= dict.fromkeys(("date", "ofdate", "now", "jnow", "eod"), "DATE")
+_OWN_UNITS = {"millis": "ms"}
 _FILLERS = ("of", "in", "mean", "equinox", "epoch", "time", "decimal")
 _GLUED = re.compile(
     rf"(ra|dec?|glon|glat|az|el|alt|ha)({_FRAME})?(deg|hrs?|hours|rad)?|(.+?)({_DECIBELS})"
@@ -90,8 +91,11 @@ def parse_heading(text: str, *more: str) -> Heading:
     if (member := _MEMBER.fullmatch(text)) and not _is_usual(key_of(text)):
         heading = Heading(member[1], member=True)
     else:
-        name, notes = _name_and_notes(_BRACKETS.sub(" ", text))
-        heading = Heading(name, zone="local" if name == "localtime" else "")
+        bare = _BRACKETS.sub(" ", text)
+        name, notes = _name_and_notes(bare) or _name_and_notes(_parted(bare)) or (key_of(bare), [])
+        heading = Heading(
+            name, _OWN_UNITS.get(name, ""), zone="local" if name == "localtime" else ""
+        )
         notes += [square or round_ for square, round_ in _BRACKETS.findall(text)][::-1]
     for note in (*notes, *more):
         heading = _with_note(heading, note.strip())
@@ -101,7 +105,7 @@ def parse_heading(text: str, *more: str) -> Heading:
 def as_role(text: str, role: str) -> str:
     """An unusual heading as the usual one of its role, with its unit, frame or zone kept."""
     name = USUAL[role].split()[0]
-    words = [found[0] for found in _WORD.finditer(_BRACKETS.sub(" ", text))]
+    words = [found[0] for found in _WORD.finditer(_parted(_BRACKETS.sub(" ", text)))]
     notes = [word for word in words if _qualifies(word, name)]
     notes += [word for word in words[1:][-1:] if word.lower() in _UNITS and len(word) > 1]
     brackets = "".join(found[0] for found in _BRACKETS.finditer(text))
@@ -121,7 +125,9 @@ def words_of(text: str) -> list[str]:
 def in_decibels(text: str) -> bool:
     """Whether a heading or a unit says dB anywhere: `dBFS`, `dB(mW)`, `db_power`, `PowerdBm`."""
     words = [*words_of(text), *words_of(re.sub(r"\bd[ _]b", "db", text.casefold()))]
-    return any(re.fullmatch(rf"(?:{_SIGNALS}|level|\w\w)?(?:{_DECIBELS})", word) for word in words)
+    # Any word may stand before dBm, but `feedB` and `bandB` end in db too.
+    spelling = rf"(?:.*(?:{_SIGNALS}|level|rssi|snr|mag)|\w\w?)?(?:{_DECIBELS})|.*db(?:m|fs)"
+    return any(re.fullmatch(spelling, word) for word in words)
 
 
 def familiarity(headings: Sequence[str]) -> int:
@@ -139,7 +145,12 @@ def _is_usual(name: str) -> bool:
     return name in ROLE_OF or bool(re.fullmatch(_SIGNALS, name) or CHANNEL.fullmatch(name))
 
 
-def _name_and_notes(text: str) -> tuple[str, list[str]]:
+def _parted(text: str) -> str:
+    """`TimeEST` as `Time EST`."""
+    return re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z])", " ", text)
+
+
+def _name_and_notes(text: str) -> tuple[str, list[str]] | None:
     """The longest usual name that leaves only a unit, frame or zone before and after it."""
     words = [found[0] for found in _WORD.finditer(text)]
     if len(words) <= _MAX_WORDS:
@@ -153,7 +164,7 @@ def _name_and_notes(text: str) -> tuple[str, list[str]]:
                 and all(_qualifies(word, name) or word.lower() in _UNITS for word in words[stop:])
             ):
                 return name, [*words[:start], *glued, *words[stop:]]
-    return key_of(text), []
+    return None
 
 
 def _qualifies(word: str, name: str) -> bool:

@@ -1,27 +1,25 @@
 """From the columns of a plain table to an observation."""
 
-import re
-from math import nan
-
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, Mask
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.model.raw import DIODE_OFF, Channel, RawObservation
+from skymap_cli.model.raw import DIODE_OFF, RawObservation
 from skymap_cli.readers.common.frames import needs_site
 from skymap_cli.readers.common.rows import DAY_S, diode_states, scan_numbers, take, tidied
 from skymap_cli.readers.reading import Reading
 from skymap_cli.readers.table.columns import Column, Table
-from skymap_cli.readers.table.headings import in_decibels
+from skymap_cli.readers.table.layouts import fixed_pointing, joined_parts, refuse_shared_times
 from skymap_cli.readers.table.positions import stated_axis, table_positions
 from skymap_cli.readers.table.roles import AXES, assign_roles
+from skymap_cli.readers.table.signals import signal_unit, table_channels
 from skymap_cli.readers.table.times import table_times
 
 NO_UNIT = "arbitrary"
 _SIGNAL_UNITS = {"k": "K", "kelvin": "K", "jy": "Jy/beam", "jy/beam": "Jy/beam"}
 _SIGNAL_UNITS |= {"jybeam-1": "Jy/beam", "beam-1jy": "Jy/beam"}
-_SIGNAL_UNITS |= dict.fromkeys(("", "count", "counts", "ct"), NO_UNIT)
-_ALWAYS_USED = ("columns", "ra_unit", "frequency", "date", "telescope", "object")
+_SIGNAL_UNITS |= dict.fromkeys(("", "count", "counts", "ct", "db", "linear"), NO_UNIT)
+_ALWAYS_USED = ("columns", "frequency", "date", "telescope", "object")
 
 
 def observation_in(
@@ -31,17 +29,20 @@ def observation_in(
 
     With no diode rows its signal counts as calibrated.
     """
-    axis, roles, signals = assign_roles(columns, reading.columns)
+    columns = joined_parts(columns, set(dict(reading.columns)))
+    columns += fixed_pointing(keys, columns)
+    axis, roles, signals = assign_roles(columns, reading)
     longitude, latitude = (roles[role] for role in AXES[axis])
     mark = latitude.angle_mark() or longitude.angle_mark()
     table = Table(name, columns, roles, keys, mark, reading, set(_ALWAYS_USED))
     stated = stated_axis(table, axis)
     time, midnight = table_times(table, placing=needs_site(stated))
+    refuse_shared_times(table, time)
     ra, dec = table_positions(table, axis, midnight + time / DAY_S)
     diode = diode_states(roles["diode"].states() if "diode" in roles else np.zeros(len(time)))
-    unit = signals[0].parts.unit
+    unit = signal_unit(table, signals[0])
     unit = _SIGNAL_UNITS.get(unit.lower().replace(" ", ""), unit)
-    if unit == NO_UNIT or _is_logarithmic(signals[0]):
+    if unit == NO_UNIT:
         unit = "count" if (diode != DIODE_OFF).any() else NO_UNIT
     object_name, wanted = _object(table, len(time))
     raw = RawObservation(
@@ -54,7 +55,7 @@ def observation_in(
         scan=_scans(table, len(time)),
         diode=diode,
         dumps=_dumps(table, len(time)),
-        channels=_channels(signals, mark, reading.frequency or nan),
+        channels=table_channels(table, signals),
         unit=unit,
         frame="galactic" if np.ravel(stated)[0].startswith("GLON") else "equatorial",
     )
@@ -97,23 +98,3 @@ def _dumps(table: Table, length: int) -> Floats:
     rises, falls = np.sum(dumps[1:] > dumps[:-1]), np.sum(dumps[1:] < dumps[:-1])
     counts = rises > 3 * (falls + 1) and "dumps" not in dict(table.reading.columns)
     return np.ones(length) if counts else dumps
-
-
-def _is_logarithmic(column: Column) -> bool:
-    unit = column.parts.unit
-    return unit.lower().startswith("db") or in_decibels(f"{column.heading} {unit}")
-
-
-def _channels(signals: list[Column], mark: str | None, frequency: float) -> tuple[Channel, ...]:
-    """Named for their columns. Decibels become powers, since only those add."""
-    channels: list[Channel] = []
-    for place, column in enumerate(signals, 1):
-        values = column.numbers(mark)
-        if _is_logarithmic(column):
-            values = 10 ** (np.where(np.abs(values) < 300, values, nan) / 10)
-        label = re.sub(r"[^A-Z0-9_]", "", re.split(r"[(\[]", column.heading.upper())[0])[:20]
-        if not label or label == "AVG" or label in [channel.name for channel in channels]:
-            label = f"CH{place}"
-        signal = values if len(signals) > 1 else column.require_some(values)
-        channels.append(Channel(label, signal, 1, frequency))
-    return tuple(channels)

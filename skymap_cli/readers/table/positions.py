@@ -1,5 +1,6 @@
 """The positions of a plain table, in J2000."""
 
+import re
 from math import isnan, nan
 
 import numpy as np
@@ -12,43 +13,71 @@ from skymap_cli.model.wording import warn_about
 from skymap_cli.readers.common.frames import geodetic, needs_site, to_j2000
 from skymap_cli.readers.reading import Site
 from skymap_cli.readers.table.columns import Column, Table
-from skymap_cli.readers.table.headings import ANGLE_UNITS, key_of
+from skymap_cli.readers.table.headings import ANGLE_UNITS, key_of, parse_heading, words_of
 from skymap_cli.readers.table.roles import AXES
 
 _DEGREES_IN = {"deg": 1.0, "hour": 15.0, "rad": 180 / np.pi}
 _SITE_KEYS = (
-    ("SITELAT", "OBSGEO-B", "OBSLAT", "LAT-OBS", "LATITUDE", "LAT"),
-    (
-        "SITELONG",
-        "SITELON",
-        "OBSGEO-L",
-        "OBSLON",
-        "OBSLONG",
-        "LONG-OBS",
-        "LONGITUDE",
-        "LON",
-        "LONG",
-    ),
-    ("SITEELEV", "SITEALT", "OBSGEO-H", "ALT-OBS", "HEIGHT"),
+    "sitelat sitelatitude obsgeob obslat latobs latitude lat",
+    "sitelong sitelon sitelongitude obsgeol obslon obslong longobs longitude lon long",
+    "siteelev sitealt obsgeoh altobs height",
 )
+_SITE_LINE = re.compile(r"[-+]?\d[^,]*(,[^,]+){1,2}")
+_FRAME_KEYS = ("FRAME", "COORDSYS", "CTYPE2", "COORDINATES", "COORDS", "EPOCH", "EQUINOX")
+_FRAME_WORD = re.compile(r"[BJ]?(1950|2000)(\.0*)?|FK[45]|ICRS|JNow|date|apparent", re.IGNORECASE)
+_OTHER_AXES = dict.fromkeys(("galactic", "gal", "glon"), "GLON") | {"hadec": "HA"}
+_OTHER_AXES |= dict.fromkeys(("altaz", "azel", "horizontal"), "AZ")
+_UNKNOWN_FRAME = re.compile("ecliptic|supergal|cirs", re.IGNORECASE)
+_SEXAGESIMAL_UNIT = re.compile(r"[hdms\W]*|sexa.*|str.*|text")
+_SAID_FRAME = (
+    r"\b(B1950|FK4|1950\.0|JNow|of date|apparent(?= (?:pl|po|co|RA))|J20(?!00)\d\d\.\d+)\b"
+)
+_OFFSET = re.compile(r"(az|el|ra|dec)off(set)?|(d|delta|offset)(az|el|ra|dec)")
 
 
 def stated_axis(table: Table, axis: str) -> list[str] | str:
-    """The name of the longitude, which for SDFITS's `CRVAL2` stands in `CTYPE2`."""
-    if table.roles[AXES[axis][0]].parts.name != "crval2":
+    """The name of the longitude, which may stand in `CTYPE2` or in a column of frames."""
+    longitude = table.roles[AXES[axis][0]]
+    if longitude.parts.name == "crval2":
+        column = next((each for each in table.columns if each.parts.name == "ctype2"), None)
+        return column.texts() if column else table.key("CTYPE2") or axis
+    if axis != "RA" or longitude.parts.system or longitude.parts.equinox:
         return axis
-    column = next((each for each in table.columns if each.parts.name == "ctype2"), None)
-    return column.texts() if column else table.key("CTYPE2") or axis
+    if "frame" in table.roles:
+        return [_OTHER_AXES.get(key_of(word), axis) for word in table.roles["frame"].texts()]
+    said = table.key(*_FRAME_KEYS)
+    other = _OTHER_AXES.get(key_of(said)) or (said if _UNKNOWN_FRAME.search(said) else axis)
+    if longitude.alias or other == axis:
+        return other
+    if not {"glon", "az", "ha"} & set(table.roles):
+        # It may only say which way the scans ran, as the 20 m's files do.
+        raise SkymapError(
+            f"states the frame {said[:20]}, but has a column headed {longitude.heading}; mend the "
+            f"heading, or give {table.noting('ra', longitude, 'J2000')} if it is right"
+        )
+    return axis
 
 
 def table_positions(table: Table, axis: str, mjd: Floats) -> tuple[Floats, Floats]:
     """J2000 degrees, NaN where a row has no position on the sky."""
     longitude, latitude = (table.roles[role] for role in AXES[axis])
-    given = table.reading.ra_unit
-    lon = _degrees(longitude, table.mark, given, hours=axis in ("RA", "HA"))
+    given, hours = table.reading.ra_unit, axis in ("RA", "HA")
+    if hours or given != "hour":
+        table.used.add("ra_unit")
+    else:
+        given = None
+    lon = _degrees(longitude, table.mark, given, hours=hours)
     lat = _degrees(latitude, table.mark, "rad" if given == "rad" else None, hours=False)
+    lat = 90 - lat if latitude.parts.name.startswith("z") and axis == "AZ" else lat
+    if axis == "AZ":
+        # A rotator that tips over the zenith counts on to 180°.
+        lon, lat = np.where((lat > 90) & (lat <= 180), (lon + 180, 180 - lat), (lon, lat))
     on_sky = (np.abs(lon) <= 720) & (np.abs(lat) <= 90)
     unmarked = not (given or longitude.parts.unit or longitude.sexagesimal())
+    sidereal = longitude.parts.name == "lst"
+    if unmarked and sidereal and lon[on_sky].max(initial=0) <= 24:
+        lon, unmarked = lon * 15, False
+    _warn_of_offsets(table, lon[on_sky], lat[on_sky])
     if unmarked and axis == "RA":
         _warn_if_hours(lon[on_sky], lat[on_sky], table.name)
     elif unmarked and axis == "HA" and 0 < np.abs(lon[on_sky]).max(initial=0) <= 24:
@@ -56,21 +85,31 @@ def table_positions(table: Table, axis: str, mjd: Floats) -> tuple[Floats, Float
     stated = stated_axis(table, axis)
     site = _site(table) if needs_site(stated) else None
     system = _system(table, longitude, latitude) if axis == "RA" else ()
+    if sidereal and system == ("", "") and np.isfinite(mjd).any():
+        system = "DATE", ""
+    elif system == ("", "") and stated == "RA" and (said := table.remark(_SAID_FRAME)):
+        warn_about(
+            table.name,
+            f"positions were read as J2000, but its header speaks of {said}; "
+            f"give {table.noting('ra', longitude, said)}, or (J2000)",
+        )
     return to_j2000(lon, lat, stated, *system, mjd=mjd, site=site)
 
 
 def _degrees(column: Column, mark: str | None, given: str | None, *, hours: bool) -> Floats:
     stated = column.parts.unit.lower()
+    known = stated in (*ANGLE_UNITS, "")
     if sexagesimal := column.sexagesimal():
         values, marked_degrees = sexagesimal
         usual = "hour" if hours and not marked_degrees else "deg"
+        known = known or bool(_SEXAGESIMAL_UNIT.fullmatch(stated))
     else:
         values, usual = column.require_some(column.numbers(mark)), "deg"
-        if stated not in (*ANGLE_UNITS, "") and not given:
-            raise SkymapError(
-                f"gives {column.heading} in {stated}, which is no unit or frame that skymap "
-                "knows; use degrees, hours or radians"
-            )
+    if not (known or given):
+        raise SkymapError(
+            f"gives {column.heading} in {stated}, which is no unit or frame that skymap "
+            "knows; use degrees, hours or radians"
+        )
     unit = given or ANGLE_UNITS.get(stated, usual)
     return np.where(np.abs(values) < 1e6, values, nan) * _DEGREES_IN[unit]
 
@@ -90,18 +129,35 @@ def _system(table: Table, *pair: Column) -> tuple[list[str] | str, list[str] | s
     if systems or equinoxes:
         return max(systems, default=""), max(equinoxes, default="")
     frame, equinox = (table.roles.get(role) for role in ("frame", "equinox"))
+    if frame or equinox:
+        return frame.texts() if frame else "", _years(equinox, table.mark) if equinox else ""
     # A header's EPOCH is the older name of EQUINOX, but a logger's may be the time of its start.
-    old = table.key("EPOCH") if table.key("EPOCH").lstrip("BJ")[:4] in ("1950", "2000") else ""
-    return (
-        frame.texts() if frame else "" if equinox else table.key("RADESYS", "RADECSYS"),
-        _years(equinox, table.mark) if equinox else "" if frame else table.key("EQUINOX") or old,
-    )
+    words = [word for key in _FRAME_KEYS for word in table.key(key).replace(",", " ").split()]
+    loose = parse_heading("ra", *filter(_FRAME_WORD.fullmatch, words))
+    year = table.key("EQUINOX") if table.key("EQUINOX")[-1:].isdigit() or not loose.system else ""
+    return table.key("RADESYS", "RADECSYS") or loose.system, year or loose.equinox
 
 
 def _years(column: Column, mark: str | None) -> list[str]:
     """Equinoxes as text, with those that are numbers spelled plainly."""
     pairs = zip(column.numbers(mark or ".").tolist(), column.texts(), strict=True)
     return [text if isnan(year) else str(year) for year, text in pairs]
+
+
+def _warn_of_offsets(table: Table, lon: Floats, lat: Floats) -> None:
+    """Some loggers write where the target is, and beside it how far from there the dish points."""
+    offsets = [
+        column.heading
+        for column in table.columns
+        if _OFFSET.fullmatch("".join(w for w in words_of(column.heading) if w not in ANGLE_UNITS))
+        and column.varies()
+    ]
+    steps = np.diff(np.unwrap(lon, period=360)), np.diff(lat)
+    if offsets and all(np.count_nonzero(np.diff(step[step != 0] > 0)) < 2 for step in steps):
+        warn_about(
+            table.name,
+            f"its positions follow a target, and {offsets[0]} is not used; add the offsets to them",
+        )
 
 
 def _warn_if_hours(ra: Floats, dec: Floats, name: str) -> None:
@@ -117,13 +173,17 @@ def _site(table: Table) -> Site | None:
     table.used.add("site")
     if table.reading.site:
         return table.reading.site
-    firsts = {column.parts.name: column.texts()[0] for column in table.columns if _is_site(column)}
+    firsts = {
+        column.parts.name: column.texts()[0] + column.parts.unit.replace("deg", "").strip(" °")[:1]
+        for column in table.columns
+        if column.parts.name in " ".join(_SITE_KEYS).split() and column not in table.roles.values()
+    }
     words = [
-        table.key(*keys) or next(filter(None, (firsts.get(key_of(key)) for key in keys)), "")
-        for keys in _SITE_KEYS
+        table.key(*keys) or next(filter(None, (firsts.get(key) for key in keys)), "")
+        for keys in map(str.split, _SITE_KEYS)
     ]
-    if not all(words[:2]) and table.key("SITE").count(",") in (1, 2):
-        words = [*table.key("SITE").split(","), ""]
+    if not all(words[:2]) and _SITE_LINE.fullmatch(line := table.key("SITE", "LOCATION")):
+        words = line.split(",")
     centred = [table.key(f"OBSGEO-{axis}") for axis in "XYZ"]
     try:
         if all(words[:2]):
@@ -137,7 +197,3 @@ def _site(table: Table) -> Site | None:
             table.name, "SRT was taken for Sardinia's; give --site for a Small Radio Telescope"
         )
     return site_of(table.telescope)
-
-
-def _is_site(column: Column) -> bool:
-    return any(column.parts.name == key_of(key) for keys in _SITE_KEYS for key in keys)

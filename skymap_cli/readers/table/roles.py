@@ -5,48 +5,48 @@ from dataclasses import replace
 
 import numpy as np
 
+from skymap_cli.model.arrays import median
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.common.contents import NoMap
+from skymap_cli.readers.reading import Reading
 from skymap_cli.readers.table.columns import Column
 from skymap_cli.readers.table.headings import (
     ABSOLUTE_TIMES,
-    CHANNEL,
-    POWERS,
     ROLE_OF,
     USUAL,
-    VAGUE,
     as_role,
-    in_decibels,
     key_of,
     parse_heading,
     words_of,
 )
+from skymap_cli.readers.table.signals import usual_signals
 
 AXES = {"RA": ("ra", "dec"), "GLON": ("glon", "glat"), "HA": ("ha", "dec"), "AZ": ("az", "el")}
 """The roles that make a position in each frame. A table that has several is read by the first."""
-_POWER_WORDS = {*POWERS.split("|"), "level", "rssi", "adc", "detector", "continuum", "antenna"}
-_WEATHER = "air ambient amb outside outdoor weather wind humidity humid hum rh pressure dew rain"
-_NOT_THE_SKY = f"{_WEATHER} battery batt bat supply psu cpu lna board box room motor err error "
-_NOT_THE_SKY += "sigma std rms noise index idx id row freq frequency lst gain az el azimuth "
-_NOT_THE_SKY += "elevation latitude longitude lat lon"
 _OTHER_SKIES = re.compile(r"e(cl|cliptic)?(lon|long|longitude)|lambda|sgl|slon|sglon")
 _YEAR = re.compile(r"^[BJ]?(19|20)\d\d(\.\d*)?$", re.IGNORECASE)
+_CLOCK = re.compile(r"\d:\d")
+_NOTE = re.compile(r"(.+?) *\(([^()]+)\)")
+_ZONE = re.compile(r"^([A-Z]{1,3}T|UTC.*|Z|\w+/\w.*|[-+]\d\d:\d\d)$")
 
 Roles = dict[str, Column]
 
 
-def assign_roles(
-    columns: list[Column], named: tuple[tuple[str, str], ...]
-) -> tuple[str, Roles, list[Column]]:
-    """The axis of the positions, the column of each role that is filled, and those of signal."""
-    given = [(role, _named(columns, word)) for role, word in named if word.lower() != "none"]
-    roles = {role: column for role, column in given if role != "signal"}
-    signals = list(dict.fromkeys(column for role, column in given if role == "signal"))
-    _refuse_other_frames(roles)
-    for role, column in roles.items():
-        if column.parts.name not in ROLE_OF:
-            roles[role] = replace(column, alias=as_role(column.heading, role))
-            columns = [roles[role] if each is column else each for each in columns]
+def assign_roles(columns: list[Column], reading: Reading) -> tuple[str, Roles, list[Column]]:
+    """The axis of the positions, the column of each role that is filled, and those of signal.
+
+    A column that the user names is changed in `columns` to say what the user says.
+    """
+    named = reading.columns
+    places = [(role, *_named(columns, word)) for role, word in named if word.lower() != "none"]
+    _refuse_other_frames({role: columns[place] for role, place, _ in places})
+    for role, place, note in places:
+        column = columns[place]
+        unusual = role != "signal" and column.parts.name not in (*ROLE_OF, "lst")
+        alias = as_role(column.heading, role) if unusual else column.alias
+        columns[place] = replace(column, alias=alias, frame=note or column.frame)
+    roles = {role: columns[place] for role, place, _ in places if role != "signal"}
+    signals = list(dict.fromkeys(columns[place] for role, place, _ in places if role == "signal"))
     chosen = [axis for axis, pair in AXES.items() if set(pair) - {"dec"} & set(roles)]
 
     def fill(role: str, usual: str) -> None:
@@ -54,18 +54,29 @@ def assign_roles(
         if role not in dict(named) and (column := _usual(role, usual, free, columns)):
             roles[role] = column
 
+    fill("frame", USUAL["frame"])
+    pairs = []
     for axis in chosen or AXES:
         for role in set(AXES[axis]) - set(roles):
             fill(role, USUAL[role])
-        if placed := set(AXES[axis]) <= set(roles):
-            break
+        pairs += [axis] if set(AXES[axis]) <= set(roles) else []
+    if not pairs and not chosen and "frame" in roles:
+        fill("ra", "lon long longitude")
+        fill("dec", "lat latitude")
+        pairs += ["RA"] if {"ra", "dec"} <= set(roles) else []
+    placed, axis = bool(pairs), _moving_axis(pairs or ["RA"], roles, sited=bool(reading.site))
     # Of several clocks, only one that is surely UTC can place a position fixed to the ground.
     fill("time", f"{ABSOLUTE_TIMES if axis in ('HA', 'AZ') else ''} {USUAL['time']}")
     for role, usual in USUAL.items():
-        if role != "time" and all(role not in pair for pair in AXES.values()):
+        if role not in ("time", "frame") and all(role not in pair for pair in AXES.values()):
             fill(role, usual)
     if "time" not in roles and "date" in roles:
         roles["time"] = roles.pop("date")
+    if len(columns) == 2:
+        raise NoMap(
+            "is a table of two columns, such as a spectrum or a record of power, and not a "
+            "map, which needs two coordinates too; a fixed dish may state `# AZ =` and `# EL =`"
+        )
     if "time" not in roles:
         if not placed and any("freq" in column.parts.name for column in columns):
             raise NoMap("is a spectrum, not a map: it has frequencies and no times")
@@ -73,25 +84,41 @@ def assign_roles(
     if not placed:
         raise _no_position(columns, roles, chosen)
     free = [column for column in columns if column not in roles.values()]
-    return axis, roles, signals or _usual_signals(free, columns)
+    if not (signals := signals or usual_signals(free, columns)):
+        raise _ask("no column that is plainly the signal", ["signal"], columns)
+    return axis, roles, signals
 
 
-def _named(columns: list[Column], word: str) -> Column:
+def _moving_axis(axes: list[str], roles: Roles, *, sited: bool) -> str:
+    """The first, unless it only names the target and a later one says where the dish went."""
+    usable = axes[:1] + [axis for axis in axes[1:] if sited or axis == "GLON"]
+    moving = (axis for axis in usable if any(roles[role].varies() for role in AXES[axis]))
+    return next(moving, axes[0]) if len(usable) > 1 else axes[0]
+
+
+def _named(columns: list[Column], word: str) -> tuple[int, str]:
+    """The place of a column, and what the user says of it in brackets, as in `ra=x (B1950)`."""
     headings = [column.heading.strip() for column in columns]
-    for wanted, spellings in (
-        (word, headings),
-        (key_of(word), list(map(key_of, headings))),
-        (parse_heading(word).name, [column.parts.name for column in columns]),
-        (word, [str(place + 1) for place in range(len(columns))]),
-    ):
-        if wanted and wanted in spellings:
-            return columns[spellings.index(wanted)]
+    noted = _NOTE.fullmatch(word)
+    for name, note in ((word, ""), *([noted.groups()] if noted else [])):
+        for wanted, spellings in (
+            (name, headings),
+            (key_of(name), list(map(key_of, headings))),
+            (
+                "" if noted and not note else parse_heading(name).name,
+                [c.parts.name for c in columns],
+            ),
+            (name, [str(place + 1) for place in range(len(columns))]),
+        ):
+            if wanted and wanted in spellings:
+                return spellings.index(wanted), note
     raise SkymapError(f"has no column {word}; give --column one of {_listed(columns)}")
 
 
 def _refuse_other_frames(roles: Roles) -> None:
-    if "ra" in roles and len(roles["ra"].parts.name) > 1:
-        axis = _axis_named_in([roles["ra"]])
+    if "ra" in roles:
+        pair = [roles[role].parts.name for role in ("ra", "dec") if role in roles]
+        axis = "GLON" if pair == ["l", "b"] else _axis_named_in([roles["ra"]])
         if axis not in (None, "RA"):
             raise SkymapError(
                 f"{roles['ra'].heading} is not a right ascension; "
@@ -113,6 +140,10 @@ def _usual(role: str, usual: str, free: list[Column], columns: list[Column]) -> 
     if role == "frame":
         # In numbers it counts the frames of a recorder.
         found = [column for column in found if column.mostly(re.compile("^[A-Za-z]"))]
+    if role == "zone":
+        found = [c for c in found if c.parts.name not in ("zone", "offset") or c.mostly(_ZONE)]
+    if len(found) > 1:
+        found = [column for column in found if _could_be(role, column, found)] or found
     found.sort(
         key=lambda c: (_is_converted(c), names.index(_name(c)), c.parts.equinox + c.parts.system)
     )
@@ -121,6 +152,27 @@ def _usual(role: str, usual: str, free: list[Column], columns: list[Column]) -> 
     if len(alike) > 1 and (len(headings) == 1 or any(each.parts.member for each in alike)):
         raise _ask(f"two columns headed {' and '.join(headings)}", [role], columns)
     return found[0] if found else None
+
+
+def _could_be(role: str, column: Column, rivals: list[Column]) -> bool:
+    """`T` may be a temperature, and `elevation` the site's. A clock beside one in UTC is local."""
+    if role == "time" and column.mostly(_CLOCK):
+        utc = [c for c in rivals if c.parts.name.startswith(("ut", "timeut")) and c.mostly(_CLOCK)]
+        # The finer clock times the rows better.
+        return column in utc or all(_ticks(other) < _ticks(column) for other in utc)
+    if role == "time":
+        values = column.numbers(".")
+        rises, falls = np.sum(values[1:] > values[:-1]), np.sum(values[1:] < values[:-1])
+        steady = max(rises, falls) > 3 * min(rises, falls) or not np.isfinite(values).any()
+        return bool(steady) and column.heading.strip() != "T"
+    if role == "el":
+        high = median(np.nan_to_num(column.numbers("."))) > 180
+        return not high and column.parts.unit != "m" and column.varies()
+    return True
+
+
+def _ticks(column: Column) -> int:
+    return len(set(column.texts()))
 
 
 def _name(column: Column) -> str:
@@ -140,6 +192,10 @@ def _no_position(columns: list[Column], roles: Roles, chosen: list[str]) -> Skym
     if axis:
         missing = [role for role in AXES[axis] if role not in roles]
         return _ask(f"no {missing[0]} column", missing, columns)
+    if "dec" in roles and (lst := [c.heading for c in columns if c.parts.name == "lst"]):
+        return SkymapError(
+            f"is a table with no RA; if the dish stood on the meridian, give --column ra={lst[0]}"
+        )
     for column in columns:
         if _OTHER_SKIES.fullmatch(column.parts.name):
             return SkymapError(
@@ -150,52 +206,6 @@ def _no_position(columns: list[Column], roles: Roles, chosen: list[str]) -> Skym
         "is a table with no position; give --column ROLE=NAME or its number for ra and dec, glon "
         f"and glat, az and el, or ha and dec, whichever it holds, of {_listed(columns)}"
     )
-
-
-def _usual_signals(free: list[Column], columns: list[Column]) -> list[Column]:
-    """The columns that are plainly power. Where another could be, the user is asked."""
-
-    def named(pattern: str) -> list[Column]:
-        return [column for column in free if re.fullmatch(pattern, column.parts.name)]
-
-    def says(column: Column, words: str) -> bool:
-        return not set(words.split()).isdisjoint(words_of(column.heading))
-
-    temperatures = named(r"temp(erature)?(\d|[abxylrhv]|left|right)?")
-    channels = [column for column in named(CHANNEL.pattern) if column not in temperatures]
-    if channels and not named("signal"):
-        return channels
-    others = [c for c in free if c.parts.name not in ("", *ROLE_OF) and not says(c, _NOT_THE_SKY)]
-    powers = [
-        column
-        for column in others
-        if _POWER_WORDS.intersection(words_of(column.heading)) or in_decibels(column.heading)
-    ]
-    found = named("signal") or named(f"{POWERS}|{VAGUE}")
-    if found == named(VAGUE):
-        found = list(dict.fromkeys(found + powers))
-    if not found:
-        found = [column for column in others if _varies(column)] or others
-        weather = any(says(column, _WEATHER) for column in columns)
-        if any(_is_thermometer(column, weather=weather) for column in found):
-            found = []
-        elif found and all(c in temperatures and CHANNEL.fullmatch(c.parts.name) for c in found):
-            return found
-    if len(found) != 1:
-        raise _ask("no column that is plainly the signal", ["signal"], columns)
-    return found
-
-
-def _varies(column: Column) -> bool:
-    values = column.numbers(".")
-    return bool(np.fmax.reduce(values) > np.fmin.reduce(values))
-
-
-def _is_thermometer(column: Column, *, weather: bool) -> bool:
-    """A radio signal is not in Celsius, and a temperature among the weather's is the air's."""
-    words = {*words_of(column.heading), *words_of(column.unit)}
-    degrees = words & {"c", "f", "degc", "degf", "celsius", "fahrenheit"}
-    return bool(words & {"temp", "temperature"} and (weather or degrees))
 
 
 def _listed(columns: list[Column]) -> str:

@@ -5,17 +5,24 @@ from math import isnan, nan
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats
+from skymap_cli.model.arrays import Floats, median
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.wording import warn_about
 from skymap_cli.readers.common import clocks, zones
-from skymap_cli.readers.common.rows import DAY_S, first_finite
+from skymap_cli.readers.common.rows import DAY_S, across_midnight, first_finite
 from skymap_cli.readers.common.text import number
 from skymap_cli.readers.table.columns import Column, Table
 from skymap_cli.readers.table.headings import UNSTATED_ZONES
 
-_WRITTEN = re.compile(rf"\d:\d|{clocks.COMPACT.pattern}")
+_WRITTEN = re.compile(rf"\d:\d|{clocks.COMPACT.pattern}|{clocks.DASHED.pattern}")
 _NUMBERED_DAY = re.compile(r"^\d{5,8}([.,]\d*)?$")
+_SAID_ZONE = (
+    r"^(?!.*(?:(?<![-+\d])\d+:\d\d|\bUTC?\b(?! ?[-+]\d))).*\btime(?:s|stamps?)?\b.*?"
+    rf"\b((?:UTC?|GMT) ?[-+]\d[\d:]*|(?-i:{zones.PLACE.pattern}|{zones.LOCAL_NAMES})|local)\b"
+)
+"""A line on the table's times that gives no time itself, and does not name plain UTC."""
+_GPS_DAYS = 3657
+"""From the zero of Unix time to that of GPS time, 1980-01-06."""
 _STOPWATCH_S = 60.0
 """Counted times that start within this of zero count from the start, and not from midnight."""
 
@@ -30,9 +37,7 @@ def table_times(table: Table, *, placing: bool) -> tuple[Floats, float]:
         table.used.add("date_order")
         time, midnight, stated = clocks.written_times(column.texts(), _date_order(table, column))
     else:
-        name = column.parts.name
-        unit = name if name in ("mjd", "jd") else column.parts.unit.lower()
-        time, midnight, universal = clocks.counted_times(column.numbers(table.mark), unit)
+        time, midnight, universal = _counted(table, column)
         stated = [column.parts.zone or table.key("TIMESYS") or "UTC" if universal else ""]
     column.require_some(time)
     if isnan(midnight) and "date" in table.roles:
@@ -52,6 +57,22 @@ def table_times(table: Table, *, placing: bool) -> tuple[Floats, float]:
             _doubt_the_zero(table, first, dated=not isnan(day))
         midnight = day if start else midnight
     return _in_utc(table, time, midnight, stated, placing=placing)
+
+
+def _counted(table: Table, column: Column) -> tuple[Floats, float, bool]:
+    """A time of day may also be written as 013005.2, or as decimal hours."""
+    name, values = column.parts.name, column.numbers(table.mark)
+    unit = name if name in ("mjd", "jd") else column.parts.unit.lower()
+    known = values[np.isfinite(values)]
+    if unit.startswith("hhmmss") or (not unit and clocks.are_hhmmss(known)):
+        return across_midnight(clocks.from_hhmmss(values)), nan, False
+    of_day = name.startswith("ut") or ("date" in table.roles and first_finite(values) > 0)
+    if not unit and of_day and 1 < known.max(initial=0) <= 24:
+        unit = "h"
+    time, midnight, universal = clocks.counted_times(values, unit)
+    if universal and column.parts.zone.upper() == "GPS" and unit not in ("mjd", "jd"):
+        midnight += _GPS_DAYS if median(known) > 5e8 else 0
+    return time, midnight, universal
 
 
 def _date_order(table: Table, column: Column) -> str | None:
@@ -100,7 +121,7 @@ def _in_utc(
 ) -> tuple[Floats, float]:
     """A row's own zone holds if it is plain; then the user's, a column's, a heading's, a key's."""
     headings = [table.roles[role].parts.zone for role in ("time", "date") if role in table.roles]
-    usual = next(filter(None, headings), table.key("TIMEZONE", "TZ", "TIMESYS"))
+    usual = next(filter(None, headings), table.key("TIMEZONE", "TZ", "UTCOFFSET", "TIMESYS"))
     row_zones = np.broadcast_to(np.array(stated), len(time))
     if "zone" in table.roles:
         row_zones = np.where(row_zones == "", table.roles["zone"].texts(), row_zones)
@@ -116,6 +137,11 @@ def _in_utc(
             ahead[rows] = nan
         elif zone:
             ahead[rows] = zones.seconds_ahead(zone, midnight + time[rows] / DAY_S)
+        elif not isnan(midnight) and (said := table.remark(_SAID_ZONE)):
+            warn_about(
+                table.name,
+                f"times were read as UTC, but its header speaks of {said} time; give --time-zone",
+            )
     if not ahead.any():
         return time, midnight
     days = first_finite(time - ahead) // DAY_S

@@ -23,8 +23,8 @@ RA, DEC, POWER = _WHOLE.ra[_ROWS], _WHOLE.dec[_ROWS], _WHOLE.channels[0].signal[
 ELAPSED = np.arange(len(RA)) * 2.5
 MJD = 60373 + (4800 + ELAPSED) / 86400
 _J2000 = SkyCoord(RA, DEC, unit="deg", frame="fk5")
-_B1950 = _J2000.fk4.ra.deg, _J2000.fk4.dec.deg
-_OF_DATE, AZEL, _HADEC = (f(RA, DEC, MJD) for f in (sky.of_date, sky.horizontal, sky.hour_angle))
+B1950 = _J2000.fk4.ra.deg, _J2000.fk4.dec.deg
+OF_DATE, AZEL, _HADEC = (f(RA, DEC, MJD) for f in (sky.of_date, sky.horizontal, sky.hour_angle))
 _PLACE = EarthLocation.from_geodetic(sky.SITE[1], sky.SITE[0], sky.SITE[2])
 
 
@@ -58,23 +58,23 @@ def assert_true(raw, arcseconds=1.0):
     ],
 )
 def test_b1950_in_a_heading(tmp_path, headings):
-    assert_true(read(tmp_path, text(headings, _B1950)))
+    assert_true(read(tmp_path, text(headings, B1950)))
 
 
-_MIXED = np.where(np.arange(len(RA)) % 2, _B1950, (RA, DEC))
+_MIXED = np.where(np.arange(len(RA)) % 2, B1950, (RA, DEC))
 _FRAMES = {
-    "comment": "# EQUINOX = 1950.0 / of the positions\n" + text(position=_B1950),
-    "system": "# radesys: FK4\n" + text(position=_B1950),
+    "comment": "# EQUINOX = 1950.0 / of the positions\n" + text(position=B1950),
+    "system": "# radesys: FK4\n" + text(position=B1950),
     "heading-over-key": "# EQUINOX = 1950\n" + text("RAJ2000,DEJ2000"),
-    "both": text("ra_b1950,dec_b1950", _B1950, ra_j2000=RA, dec_j2000=DEC),
+    "both": text("ra_b1950,dec_b1950", B1950, ra_j2000=RA, dec_j2000=DEC),
     "equinox-a-row": text(position=_MIXED, equinox=np.resize([2000, 1950], len(RA))),
-    "decimal-commas": text(position=_B1950, equinox=RA * 0 + 1950).replace(".", ","),
+    "decimal-commas": text(position=B1950, equinox=RA * 0 + 1950).replace(".", ","),
     "epoch-a-row": text(position=_MIXED, epoch=np.resize(["J2000", "B1950"], len(RA))),
     "frame-a-row": text(position=_MIXED, frame=np.resize(["icrs", "fk4"], len(RA))),
     "frame-counter": text(frame=np.arange(len(RA))),
-    "of-date": text("RA (of date),Dec (of date)", _OF_DATE),
-    "jnow": text("RA_JNow,Dec_JNow", _OF_DATE),
-    "a-year": text("RA_J2024.17,Dec_J2024.17", _OF_DATE),
+    "of-date": text("RA (of date),Dec (of date)", OF_DATE),
+    "jnow": text("RA_JNow,Dec_JNow", OF_DATE),
+    "a-year": text("RA_J2024.17,Dec_J2024.17", OF_DATE),
     "ctype": text("CRVAL2,CRVAL3", to_frame(RA, DEC, "galactic"), CTYPE2=["GLON"] * len(RA)),
     "beside-azimuth": text(az=AZEL[0], el=AZEL[1]),
 }
@@ -88,10 +88,10 @@ def test_other_ways_to_state_a_frame(tmp_path, name):
 @pytest.mark.parametrize(
     ("keys", "position"),
     [
-        ({"EQUINOX": 1950.0}, _B1950),
-        ({"EPOCH": 1950.0}, _B1950),
-        ({"RADESYS": "FK5", "EQUINOX": 2024.17}, _OF_DATE),
-        ({"EQUI2": 1950.0, "EQUI3": 1950.0}, _B1950),
+        ({"EQUINOX": 1950.0}, B1950),
+        ({"EPOCH": 1950.0}, B1950),
+        ({"RADESYS": "FK5", "EQUINOX": 2024.17}, OF_DATE),
+        ({"EQUI2": 1950.0, "EQUI3": 1950.0}, B1950),
     ],
 )
 def test_the_equinox_of_a_fits_table(tmp_path, keys, position):
@@ -243,7 +243,7 @@ def test_every_clock_gives_utc(tmp_path, name):
 
 
 def test_a_column_that_the_user_names_keeps_its_frame_unit_and_zone(tmp_path):
-    position = _B1950[0] / 15, _B1950[1]
+    position = B1950[0] / 15, B1950[1]
     content = text("x_b1950_hours,y (B1950)", position, {"UTC+2": stamps(hours=2)})
     assert_true(read(tmp_path, content, columns=(("time", "1"), ("ra", "2"), ("dec", "3"))))
 

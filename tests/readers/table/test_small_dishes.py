@@ -69,22 +69,27 @@ def drift_files(folder, form="dated"):
         if form == "azimuth":
             del columns["ra"], columns["dec"]
             columns["az"], columns["el"] = sky.horizontal(ra, dec, 60685 + (7200 + seconds) / 86400)
-        saved(folder, csv_text(columns), f"{day:02}.csv")
+        keys = ""
+        if form == "keys":
+            az, el = sky.horizontal(ra, dec, 60685 + (7200 + seconds) / 86400)
+            keys = f"# Azimuth: {az[50]:.4f} deg\n# Elevation: {el[50]:.4f} deg\n"
+            del columns["ra"], columns["dec"]
+        saved(folder, keys + csv_text(columns), f"{day:02}.csv")
     return sorted(folder.iterdir())
 
 
-@pytest.mark.parametrize("form", ["dated", "undated", "azimuth"])
+@pytest.mark.parametrize("form", ["dated", "undated", "azimuth", "keys"])
 def test_a_file_a_day_is_one_observation(tmp_path, form):
-    reading = Reading(site=sky.SITE if form == "azimuth" else None)
+    reading = Reading(site=sky.SITE if form in ("azimuth", "keys") else None)
     (raw,) = assert_found(drift_files(tmp_path / "days", form), reading)
     assert raw.scan.tolist() == np.repeat(range(17), 100).tolist()
 
 
-def test_the_days_may_be_given_in_any_order(tmp_path):
+def test_a_folder_gives_the_bytes_of_its_files_in_any_order(tmp_path):
     files = drift_files(tmp_path / "days")
     by_name = skymap("calibrate", *files[::-1], "--beam", BEAM)
     assert by_name.stderr == ""
-    assert skymap("calibrate", *files, "--beam", BEAM).stdout == by_name.stdout
+    assert skymap("calibrate", tmp_path / "days", "--beam", BEAM).stdout == by_name.stdout
 
 
 def test_sweeps_that_overlap_in_time_are_refused(tmp_path):
@@ -109,13 +114,13 @@ def test_whole_maps_stay_apart(tmp_path):
         ("dbfs.csv", None, 0.7511, 3e-5),
         ("time-zone.csv", None, 0.7511, 0.3),
         ("az-el.csv", (46.9, 7.4, 550), 0.7511, 0.3),
-        ("transit/*", None, 6.0, 0.3),
+        ("transit", None, 6.0, 0.3),
         ("half-sky.csv", None, 6.0, 0.3),
     ],
 )
 def test_the_known_faults(shared, name, site, beam, flux):
     place = 215.2306, 12.2498
-    (raw,) = assert_found(shared.glob(f"faults/{name}"), Reading(site=site), place, beam, flux)
+    (raw,) = assert_found([shared / "faults" / name], Reading(site=site), place, beam, flux)
     assert iso_date(raw.mjd + raw.time[0] / 86400) in ("", "2024-03-04T01:20:00")
 
 
