@@ -1,148 +1,177 @@
-"""Print the tables of docs/performance.md.
-
-With SKYMAP_TEST_DATA the inputs are the observations that the targets were set on. Without it they
-are simulated in the same sizes, and IC 443 is left out.
-"""
+"""Print the table of docs/performance.md: the working tree against a commit, in one run."""
 
 import argparse
 import os
 import shlex
 import subprocess
-import sys
 import tempfile
+from contextlib import chdir
+from dataclasses import dataclass
 from pathlib import Path
-from statistics import median
 
-from tools.benchmarks.timing import cost
+from tools.benchmarks.inputs import crowded, install, nights, observation, simulated
+from tools.benchmarks.timing import Job, in_turns, keep_to_two_cores
 
-# The files, the options of `simulate` that stand in for them, and the target seconds and megabytes.
-MAPS = {
-    "Crab": (["real/gb20m/crab.raw.txt"], "--size 6", 0.65, None),
-    "small": (["scenes/small.raw.txt"], "--size 12 --delay 0.15", 1.0, None),
-    "field": (["scenes/field.raw.txt"], "--size 24", 2.5, 250),
-    "paper": (["scenes/paper.raw.txt"], "--size 24 --spacing 0.1", 10, 400),
-    "IC 443": (["real/srt/3c157-ra", "real/srt/3c157-dec"], None, 60, 1500),
-}
-BACKGROUND_SCALES = {"IC 443": 25}
-PARTS = ("maps", "pipeline", "gridder", "threads", "stages", "batch")
+
+@dataclass(frozen=True)
+class Pair:
+    """The folders of the two programs, and the clock that is read: `wall` or `cpu`."""
+
+    base: Path
+    ours: Path
+    clock: str
+
+    def costs(self, *commands):
+        """The base's cost of each command, then ours."""
+        jobs = [Job(each, command) for each in (self.base, self.ours) for command in commands]
+        return in_turns(*jobs)
+
+    def seconds(self, costs):
+        return [getattr(cost, self.clock) for cost in costs]
 
 
 def row(*cells):
     print("| " + " | ".join(cells) + " |", flush=True)
 
 
-def judged(what, measured, target, holds):
-    row(what, measured, target, "yes" if holds else "**no**")
+def judged(what, base, ours, goal, holds):
+    row(what, base, ours, goal, "yes" if holds else "**no**")
 
 
-def simulated(folder, name, options):
-    cost(f"skymap simulate {options} -o {name}.raw.txt", folder, 1)
-    return [folder / f"{name}.raw.txt"]
+def faster(what, base, ours, goal):
+    """A goal of 1 is "no slower", which allows the 3% by which two equal programs differ."""
+    wanted = f"{goal}× faster" if goal > 1 else "no slower"
+    holds = base / ours >= (goal if goal > 1 else 0.97)
+    judged(what, f"{base:.3g} s", f"{ours:.3g} s, {base / ours:.2f}×", wanted, holds)
 
 
-def inputs(folder):
-    if shared := os.environ.get("SKYMAP_TEST_DATA"):
-        return {name: [Path(shared, file).resolve() for file in MAPS[name][0]] for name in MAPS}
-    return {name: simulated(folder, name, MAPS[name][1]) for name in MAPS if MAPS[name][1]}
+def maps(pair):
+    for name, options, goal in (
+        ("Crab", "", 1),
+        ("small", "", 1.8),
+        ("paper", " --rfi-scale 0.7", 2),
+        ("IC 443", " --bg-scale 25 --pixel 0.2", 2.5),
+    ):
+        if files := observation(pair.ours, name):
+            costs = pair.costs(f"skymap all {files}{options} -o map.fits")
+            faster(f"`all{options}`, {name}", *pair.seconds(costs), goal)
+    faster("`--help`", *pair.seconds(pair.costs("skymap --help")), 1)
 
 
-def reduction(paths, name="", threads=2, output="map.fits"):
-    scale = f"--bg-scale {BACKGROUND_SCALES[name]}" if name in BACKGROUND_SCALES else ""
-    files = shlex.join(map(str, paths))
-    return f"skymap all {files} --rfi-scale 0.7 {scale} --threads {threads} -o {output}"
+def growth(pair, costs):
+    """The second cost over the first, in words, and whether that is linear in a tenfold input."""
+    few, many = pair.seconds(costs)
+    larger = costs[1].megabytes / costs[0].megabytes
+    return f"{many / few:.1f}×, {larger:.1f}×", many <= 12 * few and larger <= 10
 
 
-def maps(folder, files):
-    costs = {}
-    for name, paths in files.items():
-        seconds, megabytes = MAPS[name][2:]
-        found = costs[name] = cost(reduction(paths, name), folder, 5 if seconds < 5 else 1)
-        judged(
-            f"`all` on {name}",
-            f"{found.wall:.2f} s, {found.megabytes:.0f} MB",
-            f"{seconds} s" + (f", {megabytes} MB" if megabytes else ""),
-            found.wall <= seconds and found.megabytes <= (megabytes or found.megabytes),
-        )
-    wide = cost(reduction(simulated(folder, "wide", "--size 75.9")), folder, 1)
-    slower, larger = wide.wall / costs["field"].wall, wide.megabytes / costs["field"].megabytes
-    measured = f"{slower:.1f}× the time, {larger:.1f}× the memory"
-    judged("`all` on ten times field's area", measured, "12×, 10×", slower <= 12 and larger <= 10)
+def tenfold(pair, what, few, many):
+    costs = pair.costs(*(f"skymap all {files} -o map.fits" for files in (few, many)))
+    (base, _), (ours, holds) = growth(pair, costs[:2]), growth(pair, costs[2:])
+    judged(f"{what}: time, memory", base, ours, "12×, 10×", holds)
+    return pair.seconds(costs[1::2])
 
 
-def pipeline(folder, files):
-    stages = "bgsub", "delay", "rfisub --scale 0.7", "surface", "phot"
-    command = " | skymap ".join(
-        [f"skymap calibrate {shlex.quote(str(files['small'][0]))}", *stages]
-    )
-    extra = cost(command, folder, 5).wall - cost(reduction(files["small"]), folder, 5).wall
-    judged("Six processes on small, over `all`", f"{extra:.2f} s", "1.5 s", extra <= 1.5)
-    seconds = cost("skymap --help", folder, 10).wall
-    judged("`skymap --help`", f"{seconds:.3f} s", "0.15 s", seconds <= 0.15)
+def area(pair):
+    fields = observation(pair.ours, "field"), simulated(pair.ours, "wide", "--size 75.9")
+    faster("`all`, ten times the area", *tenfold(pair, "The larger area over field", *fields), 1)
 
 
-def gridder(folder, files):
-    what = "CPU of `surface --fast` on paper, against cygrid's gridding alone"
+def depth(pair):
+    tenfold(pair, "20 nights over 2", nights(pair.ours, 2), nights(pair.ours, 20))
+
+
+def restore(pair):
+    def ours(*arguments):
+        return in_turns(*(Job(pair.ours, f"skymap all {each} -o map.fits") for each in arguments))
+
+    two, twenty = nights(pair.ours, 2), nights(pair.ours, 20)
+    fields = {name: observation(pair.ours, name) for name in ("small", "paper")}
+    for name, files in (fields | {"20 nights": twenty}).items():
+        plain, restored = pair.seconds(ours(files, f"--restore {files}"))
+        ratio = restored / plain
+        judged(f"`--restore` over `all`, {name}", "", f"{ratio:.1f}×", "3×", ratio <= 3)
+    found, holds = growth(pair, ours(f"--restore {two}", f"--restore {twenty}"))
+    judged("`--restore`, 20 nights over 2", "", found, "12×, 10×", holds)
+
+
+def phot(pair):
+    jobs = []
+    for name, programs, side in (
+        ("base", pair.base, 19),
+        *(("ours", pair.ours, n) for n in (19, 10)),
+    ):
+        Job(programs, f"skymap all {crowded(pair.ours, side)} -o {name}{side}.fits").run()
+        jobs.append(Job(programs, f"skymap phot --find {name}{side}.fits -o sources.csv"))
+    base, ours, fewer = pair.seconds(in_turns(*jobs))
+    faster("`phot --find`, 361 sources", base, ours, 5)
+    judged("361 sources over 100", "", f"{ours / fewer:.1f}×", "4.3×", ours / fewer <= 4.3)
+
+
+def gridder(pair):
+    what = "CPU of `surface --fast` over cygrid's"
     if not (python := os.environ.get("CYGRID_PYTHON")):
-        return row(what, "needs CYGRID_PYTHON", "", "–")
-    cost(reduction(files["paper"]), folder, 1)
-    ours = cost("skymap surface --fast --threads 1 map.fits", folder).cpu
-    command = [python, Path(__file__).with_name("gridder.py"), folder / "map.fits"]
-    theirs = min(float(subprocess.check_output(command)) for _ in range(3))
-    measured = f"{ours:.2f} s / {theirs:.2f} s = {ours / theirs:.2f}"
-    return judged(what, measured, "0.5", ours <= theirs / 2)
+        return row(what, "", "needs CYGRID_PYTHON", "", "–")
+    paper, jobs = observation(pair.ours, "paper"), []
+    for name, programs in (("base", pair.base), ("ours", pair.ours)):
+        Job(programs, f"skymap all {paper} --rfi-scale 0.7 -o {name}.fits").run()
+        jobs.append(Job(programs, f"skymap surface --fast --threads 1 {name}.fits"))
+    command = [python, Path(__file__).with_name("gridder.py"), "ours.fits"]
+    before = float(subprocess.check_output(command))
+    costs = in_turns(*jobs)
+    theirs = min(before, float(subprocess.check_output(command)))
+    base, ours = (cost.cpu / theirs for cost in costs)
+    return judged(what, f"{base:.2f}", f"{ours:.2f}", "0.2", ours <= 0.2)
 
 
-def threads(folder, files):
-    alone, shared, other = (
-        reduction(files["paper"], threads=n, output=name)
-        for n, name in ((1, "one"), (2, "two"), (1, "other"))
-    )
-    # In turns, because a shared machine's speed wanders by more than the margin.
-    commands = alone, shared, f"{alone} & {other} && wait $!"
-    rounds = [[cost(command, folder, 1).wall for command in commands] for _ in range(5)]
-    gain = median(one / two for one, two, _ in rounds)
-    same = (folder / "one").read_bytes() == (folder / "two").read_bytes()
-    measured = f"{gain:.2f}×, {'the same' if same else 'other'} bytes"
-    judged("Two threads on paper", measured, "1.7×", same and gain >= 1.7)
-    ceiling = median(2 * one / both for one, _, both in rounds)
-    row("Yardstick: the same from two separate processes", f"{ceiling:.2f}×", "", "–")
+def threads(pair):
+    paper = observation(pair.ours, "paper")
+    costs = pair.costs(*(f"skymap all {paper} --threads {n} -o {n}.fits" for n in (1, 2)))
+    base, ours = (costs[n].wall / costs[n + 1].wall for n in (0, 2))
+    row("Two threads over one, paper", f"{base:.2f}×", f"{ours:.2f}×", "", "–")
 
 
-def batch(folder, _):
-    from tools.benchmarks.batch import observations_per_hour
+def batch(pair):
+    crab = "--size 6 --beam-shape airy --delay 0.08"
+    files = shlex.join(simulated(pair.ours, f"crab{n}", f"{crab} --seed {n}") for n in range(50))
+    costs = pair.costs(f"rm -rf maps && skymap batch {files} -o maps")
+    base, ours = (f"{50 * 3600 / cost.wall:,.0f}" for cost in costs)
+    row("`batch`, Crab-sized files an hour", base, ours, "", "–")
 
-    row("`batch`, 200 Crab-sized files", f"{observations_per_hour(folder):,.0f} an hour", "", "–")
 
-
-def stages(_, files):
-    from tools.benchmarks.stages import STAGES, stage_seconds
-
-    print()
-    row("Share of CPU", *STAGES, "total")
-    row(*["---"] * (len(STAGES) + 2))
-    for name, paths in files.items():
-        seconds = stage_seconds(paths, BACKGROUND_SCALES.get(name))
-        row(name, *(f"{each / sum(seconds):.0%}" for each in seconds), f"{sum(seconds):.2f} s")
+PARTS = {
+    part.__name__: part for part in (maps, area, depth, restore, phot, gridder, threads, batch)
+}
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tools.benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(PARTS)}")
-    chosen = parser.parse_args().parts or PARTS
-    if unknown := set(chosen) - set(PARTS):
+    either = "a commit to install, or the folder of an environment that has skymap"
+    parser.add_argument("--base", default="HEAD", help=f"{either} [HEAD]")
+    parser.add_argument("--ours", help="the same [the working tree]")
+    parser.add_argument("--cpu", action="store_true", help="read CPU time, on a busy machine")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - set(PARTS):
         parser.error(f"no part is called {min(unknown)}; choose from {', '.join(PARTS)}")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        files = inputs(folder)
-        row("Measurement", "Ours", "Target", "Holds")
-        row(*["---"] * 4)
-        imports = f"{shlex.quote(sys.executable)} -c 'import numpy, click, fitsio'"
-        yardstick = cost(f"OPENBLAS_NUM_THREADS=1 {imports}", folder, 10).wall
-        row("Yardstick: import numpy, click and fitsio", f"{yardstick:.3f} s", "", "–")
-        # Stages come last: they swell this process, whose memory a child is charged with.
-        for part in (maps, pipeline, gridder, threads, batch, stages):
-            if part.__name__ in chosen:
-                part(folder, files)
+    start = Path.cwd()
+
+    def prepare(source, name):
+        if source and (start / source / "bin" / "skymap").exists():
+            return start / source / "bin", None
+        return install(source, name)
+
+    keep_to_two_cores()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        base, base_cost = prepare(given.base, "base")
+        ours, cost = prepare(given.ours, "ours")
+        row("Measurement", given.base, given.ours or "Now", "Goal", "Holds")
+        row(*["---"] * 5)
+        if cost:
+            before = f"{base_cost.wall:.0f} s" if base_cost else ""
+            judged("`pip install`", before, f"{cost.wall:.0f} s", "40 s", cost.wall <= 40)
+        for name in given.parts or PARTS:
+            PARTS[name](Pair(base, ours, "cpu" if given.cpu else "wall"))
 
 
 if __name__ == "__main__":
