@@ -3,19 +3,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 CYGRID_VENV ?= .venv-cygrid
+BASE ?= HEAD
 SAMPLE ?= sample_data/raster.raw.txt
 
 BIN := $(VENV)/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 KERNELS := $(wildcard $(addprefix skymap_cli/kernels/*.,pyx pxd h))
 
-.PHONY: help install demo test lint validate bench man pictures clean distclean
+.PHONY: help install demo test test-lowest test-installs sanitise lint validate bench man pictures clean distclean
 .DELETE_ON_ERROR:
 # Two runs of pip must not share one environment.
 .NOTPARALLEL:
 
 help: ## list these targets
-	@sed -n 's/^\([a-z]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-10s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-14s %s\n", $$1, $$2}'
 
 install: $(VENV)/.built ## build the kernels and install skymap in .venv
 
@@ -28,6 +29,15 @@ demo: $(VENV)/.built ## map a sample observation, measure it and draw it, in dem
 test: $(VENV)/.built $(VENV)/.extra-test ## run the tests; ARGS goes to pytest
 	$(BIN)/python -m pytest -n auto $(ARGS)
 
+test-lowest: ## run them with the lowest declared version of every dependency
+	PYTHON=$(PYTHON) bash .ci/check-lowest $(ARGS)
+
+test-installs: ## install the wheel, the sdist and a git URL, each with pip, pipx and uv
+	PYTHON=$(PYTHON) bash .ci/check-install "pip pipx uv" "wheel sdist git"
+
+sanitise: ## run the kernels' tests with bounds checks and GCC's sanitisers
+	PYTHON=$(PYTHON) bash .ci/check-sanitised $(ARGS)
+
 lint: $(VENV)/.built $(VENV)/.extra-lint ## check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -36,8 +46,8 @@ lint: $(VENV)/.built $(VENV)/.extra-lint ## check style and types
 validate: $(VENV)/.built $(VENV)/.extra-test ## repeat the paper's experiments
 	$(BIN)/python -m tools.validation $(ARGS)
 
-bench: $(VENV)/.built $(VENV)/.extra-test $(CYGRID_VENV)/.built ## measure speed and memory
-	CYGRID_PYTHON="$(abspath $(CYGRID_VENV))/bin/python" $(BIN)/python -m tools.benchmarks $(ARGS)
+bench: $(CYGRID_VENV)/.built ## measure speed and memory, against the commit BASE
+	CYGRID_PYTHON="$(abspath $(CYGRID_VENV))/bin/python" $(PYTHON) -m tools.benchmarks --base $(BASE) $(ARGS)
 
 man: $(VENV)/.built ## regenerate man/ from the help
 	$(BIN)/python -m tools.manual
@@ -47,7 +57,7 @@ pictures: $(VENV)/.built ## redraw the pictures of the docs
 
 clean: ## remove what was built, but keep the environments
 	rm -rf build dist demo *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
-	rm -f $(VENV)/.built skymap_cli/kernels/*.c skymap_cli/kernels/*.so
+	rm -f $(VENV)/.built skymap_cli/kernels/*.so
 	find skymap_cli tests tools -name __pycache__ -prune -exec rm -rf {} +
 
 distclean: clean ## remove the environments too
@@ -57,8 +67,7 @@ $(VENV)/.created $(CYGRID_VENV)/.created:
 	$(PYTHON) -m venv $(@D)
 	@touch $@
 
-$(VENV)/.built: pyproject.toml $(KERNELS) | $(VENV)/.created
-	rm -f skymap_cli/kernels/*.c
+$(VENV)/.built: pyproject.toml tools/build_kernels.py $(KERNELS) | $(VENV)/.created
 	$(BIN)/python $(PIP) --editable .
 	$(BIN)/python -m compileall -q skymap_cli
 	@touch $@
