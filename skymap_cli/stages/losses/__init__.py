@@ -27,6 +27,8 @@ _NARROW = 0.7
 """The least rise over a short reach, as a share of the height. A point source has less."""
 _SIDELOBES = 0.1
 """Of a source's height: the most that its rings, and the errors of its baselines, reach."""
+_DYNAMIC_RANGE = 1e5
+"""The map's peak over the least noise that is believed: rounding is no measure of the sky."""
 _FINE_PIXEL = 0.25
 """Beams. Reading between coarser pixels would itself lose a tenth of a peak."""
 
@@ -52,7 +54,7 @@ def with_losses(skymap: SkyMap) -> SkyMap:
     losses = _find(skymap, samples)
     if losses:
         worst = losses[0]
-        more = f" (and at {len(losses) - 1} more places)" if losses[1:] else ""
+        more = f" (the worst of {len(losses)} places)" if losses[1:] else ""
         advice = f"even with --restore; try {_REMEDIES[worst.cause]}"
         if not samples.restored:
             advice = f"try --restore, or {_REMEDIES[worst.cause]}"
@@ -74,6 +76,7 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
     flat = track.signal if samples.restored else (calibrated - base) * level
     calibrated, mapped = levelled(track, calibrated * level), _along_track(skymap, samples, track)
 
+    noise = np.maximum(noise, np.nanmax(mapped) / _DYNAMIC_RANGE)
     views, width = _search(track, calibrated, noise)
     narrow = check_beam(samples, width)
 

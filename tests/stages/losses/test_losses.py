@@ -27,6 +27,10 @@ def test_a_sound_map_is_silent(scene):
     assert (made.losses, said) == ((), [])
 
 
+def test_a_noiseless_map_is_silent():
+    assert alarms(replace(POINT, noise=0.0, contaminants=()))[1] == []
+
+
 def test_a_wide_source_is_warned_of_once_with_its_place_and_share():
     scene = cloud(4, 1)
     made, (said,) = alarms(scene)
