@@ -16,6 +16,9 @@ from skymap_cli.pictures.canvas import BLUE, Layout, Page, drawable, label, prov
 
 _MOST_CURVES = 12
 """More panels than this do not fit on a sheet of paper."""
+_TICKS = ["%Y", "%b", "%b %d", "%H:%M", "%H:%M", "%H:%M:%S"]
+_ROUND_TICKS = ["", "%Y", "%b %d", "%b %d", "%H:%M", "%H:%M:%S"]
+"""For ticks years to seconds apart. matplotlib's own give days as bare numbers: Mar, 02, 03."""
 _DOUBTFUL = (
     SourceFlag.NOT_DETECTED | SourceFlag.POOR_FIT | SourceFlag.UNDERSAMPLED | SourceFlag.EDGE
 )
@@ -45,12 +48,16 @@ def light_curves(table: Table) -> list[Table]:
 
 
 def curves_page(curves: list[Table], layout: Layout) -> Page:
-    """Flux against date, a panel a source. A doubtful flux is a hollow point."""
+    """Flux against date, a panel a source. A doubtful flux is a hollow point.
+
+    Maps that lack dates, or all share one, are set out in their order.
+    """
     if len(curves) > _MOST_CURVES:
         warn(f"only the first {_MOST_CURVES} of {len(curves)} light curves are drawn")
     curves = curves[:_MOST_CURVES]
     maps = list(dict.fromkeys(name for curve in curves for name in curve["MAP"]))
-    dated = all(iso_date(mjd) for curve in curves for mjd in curve["MJD"])
+    starts = {iso_date(mjd) for curve in curves for mjd in curve["MJD"]}
+    dated = all(starts) and len(starts) > 1
     width, height = layout.width or 8.0, 3.6 if len(curves) == 1 else 1.7
     height = min(height, 0.62 * width)
     frequencies = {round(f, 0) for curve in curves for f in curve.get("FREQUENCY", [np.nan])}
@@ -67,12 +74,12 @@ def curves_page(curves: list[Table], layout: Layout) -> Page:
             when = np.array([maps.index(name) + 1 for name in curve["MAP"]])
         _draw_curve(axes, when, curve)
         axes.tick_params(labelbottom=number == len(curves) - 1)
-        axes.xaxis.get_offset_text().set_visible(number == len(curves) - 1)
     if dated:
         ticks = AutoDateLocator(UTC, minticks=2, maxticks=max(5, round(width)))
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks, UTC))
+        dates = ConciseDateFormatter(ticks, UTC, _TICKS, None, _ROUND_TICKS, show_offset=False)
+        axes.xaxis.set_major_formatter(dates)
     axes.xaxis.set_major_locator(ticks if dated else MaxNLocator(integer=True))
-    axes.set_xlabel("Date (UTC)" if dated else "Map")
+    axes.set_xlabel(f"Date (UTC), from {min(starts)[:10]}" if dated else "Map")
     return page
 
 

@@ -104,13 +104,16 @@ def test_light_curves_show_each_flux_at_its_date_with_its_error():
     np.testing.assert_allclose(bars[..., 1], [[0.9, 1.1], [2.7, 3.3], [4.5, 5.5]])
     dates = [to_mjd(date.replace(tzinfo=None)) for date in num2date(bars[:, 0, 0])]
     assert dates == pytest.approx([60000.25, 60001.5, 60007.0], abs=1e-5)
+    assert two.get_xlabel() == "Date (UTC), from 2023-02-25"
+    assert two.get_xticklabels()[-1].get_text().startswith("Mar 0")
     sound, doubtful = (bar.lines[0] for bar in two.containers)
     assert (list(sound.get_ydata()), list(doubtful.get_ydata())) == ([2], [6])
     assert doubtful.get_markerfacecolor() == "white"
 
 
-def test_unnamed_sources_are_tied_by_position_and_undated_maps_go_in_order():
-    table = nights(NAME=[""] * 6, DEC=[54, 56, 56.1, 54.1, 54, 56], MJD=[np.nan] * 6)
+@pytest.mark.parametrize("mjd", [np.nan, 60000.0])
+def test_unnamed_sources_are_tied_by_position_and_undated_maps_go_in_order(mjd):
+    table = nights(NAME=[""] * 6, DEC=[54, 56, 56.1, 54.1, 54, 56], MJD=[mjd] * 6)
     first, _ = drawn(table).axes
     np.testing.assert_array_equal(
         first.containers[0].lines[0].get_xydata(), [[1, 1], [2, 4], [3, 5]]
