@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.grid import Grid
 from skymap_cli.model.skymap import SkyMap
+from skymap_cli.model.wording import counted
 from skymap_cli.pictures.canvas import (
     BLUE,
     PALE,
@@ -46,9 +48,10 @@ def map_page(
     columns = layout.columns(2 if len(layers) == 4 else min(len(layers), 3))
     rows, narrow = -(-len(layers) // columns), layout.narrow(columns)
     # Inches for labels to the left of, above, to the right of and below a map.
-    # A field under 10′ high has seconds of arc in its labels.
-    left = 0.85 if skymap.grid.shape[0] * skymap.grid.pixel > 1 / 6 else 1.0
-    margins = (left, 0.65, 0.15, 0.48) if narrow else (0.95, 0.1, 1.1, 0.6)
+    # A field under 6° high may have minutes of arc in its labels, and one under 10′ seconds.
+    degrees = skymap.grid.shape[0] * skymap.grid.pixel
+    left = 0.65 if degrees > 6 else 0.85 if degrees > 1 / 6 else 1.0
+    margins = (left, 0.65, 0.25, 0.48) if narrow else (0.95, 0.1, 1.1, 0.6)
     shape, beside = aspect(skymap.grid), margins[0] + margins[2]
     side = (5.2 if len(layers) == 1 else 3.4) / max(shape, 1)
     side = layout.width / columns - beside if layout.width else side
@@ -68,7 +71,15 @@ def map_provenance(skymap: SkyMap) -> str:
     beam = f"beam {skymap.beam:.3g}°" if skymap.beam >= 0.25 else f"beam {skymap.beam * 60:.3g}′"
     stacked = f"{skymap.stacked} maps stacked" if skymap.stacked > 1 else ""
     undersampled = "undersampled" if skymap.undersampled else ""
-    return provenance(skymap.telescope, skymap.frequency, skymap.mjd, [beam, stacked, undersampled])
+    lost = f"flux lost at {counted(len(skymap.losses), 'place')}" if skymap.losses else ""
+    more = [beam, "restored" * skymap.restored, stacked, undersampled, lost]
+    return provenance(skymap.telescope, skymap.frequency, skymap.mjd, more)
+
+
+def typical_noise(skymap: SkyMap) -> float:
+    """The median error of a pixel; 0 for a map that does not know it."""
+    known = np.empty(0) if skymap.noise is None else skymap.noise[np.isfinite(skymap.noise)]
+    return float(np.median(known)) if known.size else 0.0
 
 
 def draw_layer(
@@ -92,7 +103,7 @@ def draw_layer(
     box = fitted(box, view or skymap.grid)
     pixels = drawable({layer: getattr(skymap, layer)})[layer]
     low, high = look.limits or auto_limits(pixels)
-    norm = colour_norm(look.stretch, low, high)
+    norm = colour_norm(look.stretch, low, high, typical_noise(skymap) if layer == "image" else 0.0)
     shown = axes.imshow(pixels, origin="lower", aspect="auto", norm=norm, cmap=look.colours)
     above = Box(box.left, box.top - 0.16, box.width, 0.1)
     beside = Box(box.left + box.width + 0.08, box.top, 0.14, box.height)
@@ -111,6 +122,8 @@ def draw_layer(
     if look.stretch != "linear":
         ticks = round_ticks(norm)[:: 2 if page.narrow or box.height <= 1.8 else 1]
         bar.set_ticks(ticks, labels=[f"{tick:.6g}".replace("-", "−") for tick in ticks])
+    elif page.narrow:
+        bar.locator = MaxNLocator(4, steps=[1, 2, 5, 10])
     if not np.isfinite(pixels).any():
         bar.ax.set_visible(False)
         axes.text(0.5, 0.5, f"no {layer} data", ha="center", transform=axes.transAxes)

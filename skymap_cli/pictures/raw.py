@@ -39,7 +39,7 @@ def raw_page(raws: Sequence[RawObservation], number: int, invert: bool, layout: 
     )
     page, (left, right) = panels(2, (6.0, 4.8), raw.object_name, subtitle, layout)
     axes = page.axes(left)
-    time, on = raw.time - raw.time[0], raw.diode == DIODE_ON
+    time, on = raw.time, raw.diode == DIODE_ON
     sign = -1 if invert else 1
     for channel, colour in zip(raw.channels, cycle(COLOURS)):
         # A label that starts with an underscore would be left out of the legend.
@@ -49,7 +49,8 @@ def raw_page(raws: Sequence[RawObservation], number: int, invert: bool, layout: 
     if on.any():
         levels = sign * np.concatenate([channel.signal[on] for channel in raw.channels])
         axes.plot(np.tile(time[on], len(raw.channels)), levels, "k.", ms=2, label="diode on")
-    axes.set(xlabel="Time from first row (s)", ylabel=with_unit("Signal", raw.unit))
+    axes.set(xlabel="TIME (s)", ylabel=with_unit("Signal", raw.unit))
+    axes.locator_params("x", nbins=4)
     titled(axes, "All rows")
     legend_above(axes, handlelength=1)
 

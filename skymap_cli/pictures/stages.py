@@ -86,7 +86,7 @@ def draw_signal(axes: Axes, samples: Samples) -> None:
 
 def _baseline(samples: Samples) -> Floats:
     """All that was taken from the calibrated signal of restored samples."""
-    taken = samples["CALIBRATED"] - samples["SIGNAL"] / samples.observations[0].level
+    taken = samples["BASELINE"] / samples.observations[0].level
     return np.where(samples["FLAG"] & ~int(Flag.EXCISED), np.nan, taken)
 
 
@@ -116,7 +116,7 @@ def draw_rfi(axes: Axes, samples: Samples, scans: Sequence[int]) -> None:
         _trace(axes, samples, rows, leaving, BLUE, "after", marker=".", ms=2)
     excised = rows & ((samples["FLAG"] & int(Flag.EXCISED)) != 0)
     if excised.any():
-        time = samples["TIME"][excised] - samples["TIME"][0]
+        time = samples["TIME"][excised]
         axes.plot(time, entering[excised], "x", ms=3, mew=0.7, color=RED, label="excised")
     _number_scans(axes, samples, rows)
     _finish_traces(axes, samples, rows, entering)
@@ -136,13 +136,13 @@ def _trace(
 ) -> None:
     # A NaN between scans lifts the pen over each turn-around.
     starts = np.flatnonzero(np.diff(samples["SCAN"][rows])) + 1
-    time = samples["TIME"][rows] - samples["TIME"][0]
+    time = samples["TIME"][rows]
     line = [np.insert(column, starts, np.nan) for column in (time, values[rows])]
     axes.plot(*line, color=colour, label=name, **style)
 
 
 def _number_scans(axes: Axes, samples: Samples, rows: Mask) -> None:
-    time, scan = samples["TIME"][rows] - samples["TIME"][0], samples["SCAN"][rows]
+    time, scan = samples["TIME"][rows], samples["SCAN"][rows]
     scans = runs(scan)
     axes.set_ymargin(0.1)
     for each in scans[:: -(-len(scans) // max(round(1.6 * axes.bbox.width / axes.figure.dpi), 1))]:
@@ -151,12 +151,14 @@ def _number_scans(axes: Axes, samples: Samples, rows: Mask) -> None:
 
 
 def _finish_traces(axes: Axes, samples: Samples, rows: Mask, values: Floats) -> None:
-    time = samples["TIME"] - samples["TIME"][0]
+    time = samples["TIME"]
     for name, (aside, colour) in set_aside(samples).items():
         if (aside := aside & rows).any():
             axes.plot(time[aside], values[aside], ".", ms=3, mew=0, color=colour, label=name)
-    axes.set(xlabel="Time from first sample (s)", ylabel=with_unit("Signal", samples.unit))
+    # The column's own values, so that what is read off here can be given to `flag --time`.
+    axes.set(xlabel="TIME (s)", ylabel=with_unit("Signal", samples.unit))
     axes.set_xmargin(0.01)
+    axes.locator_params("x", nbins=max(4, round(1.3 * axes.bbox.width / axes.figure.dpi)))
     legend_above(axes)
 
 

@@ -16,6 +16,8 @@ from skymap_cli.model.errors import SkymapError
 _Curve = Callable[[Any], Any]
 _ASINH_RANGE = 300.0
 """Peak over noise of a good map: its noise then stays on the linear part."""
+_NOISE_REACH = 4.0
+"""Standard errors within which all of a map's blank sky lies."""
 _LOG_RANGE = 1000.0
 """DS9's default exponent."""
 _TICKS = 7
@@ -54,11 +56,12 @@ def auto_limits(values: NDArray[Any]) -> tuple[float, float]:
     return high - margin, high + margin
 
 
-def colour_norm(stretch: str, low: float, high: float) -> Normalize:
+def colour_norm(stretch: str, low: float, high: float, noise: float = 0.0) -> Normalize:
     """The stretch between two limits.
 
     `sqrt` and `log` start from the lower limit, as in DS9, so they take negative pixels. `asinh`
-    is linear about zero (or the limit nearest to it) over 1/300 of the range.
+    is linear about zero (or the limit nearest to it) over 1/300 of the range, or over the map's
+    `noise` where that is more.
     """
     if stretch == "linear":
         return Normalize(low, high)
@@ -66,7 +69,7 @@ def colour_norm(stretch: str, low: float, high: float) -> Normalize:
     origin = min(max(0.0, low), high) if stretch == "asinh" else low
     curves: dict[str, tuple[_Curve, _Curve, float]] = {
         "sqrt": (np.sqrt, np.square, span),
-        "asinh": (np.arcsinh, np.sinh, span / _ASINH_RANGE),
+        "asinh": (np.arcsinh, np.sinh, max(span / _ASINH_RANGE, _NOISE_REACH * noise)),
         "log": (np.log1p, np.expm1, span / _LOG_RANGE),
     }
     forward, backward, unit = curves[stretch]

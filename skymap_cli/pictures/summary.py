@@ -13,7 +13,7 @@ from skymap_cli.pictures.sky import aspect
 from skymap_cli.pictures.stretch import Look, auto_limits
 from skymap_cli.stages.products import AVERAGE, Product
 
-_SIDE, _MARGINS, _HISTORY_LINE = 2.5, (0.1, 0.35, 0.95, 0.1), 0.15
+_SIDE, _MARGINS, _HISTORY_LINE = 2.5, (0.1, 0.35, 1.1, 0.1), 0.15
 """Inches: a panel, the room round it for a title and a colour bar, and a line of 8-point text."""
 _LABELS = 0.85, 0.5
 """Inches for the sky labels, which only the left column and the bottom row carry."""
@@ -47,14 +47,16 @@ def summary_page(products: Sequence[Product], skymap: SkyMap) -> Page:
         titled(axes, title)
 
     cleaned = Look("asinh", auto_limits(np.concatenate([p.clean.image.ravel() for p in products])))
+    made = "Restored" if skymap.restored else "Cleaned"
     for column, product in enumerate(products):
         channel = "average" if product.channel == AVERAGE else label(product.channel, 12)
         draw(0, column, product.raw, "image", _raw_look(product.raw), f"Raw, {channel}")
-        draw(1, column, product.clean, "image", cleaned, f"Cleaned, {channel}")
-    for column, layer in enumerate(("weight", "scale", "correlation")):
+        draw(1, column, product.clean, "image", cleaned, f"{made}, {channel}")
+    layers = ("weight", "scale", "noise" if skymap.restored else "correlation")
+    for column, layer in enumerate(layers):
         draw(2, column, skymap, layer, Look(colours="viridis"), layer.capitalize())
     raw = next(product.raw for product in products if product.clean is skymap)
-    for row, (title, mapped) in enumerate((("Raw path", raw), ("Cleaned path", skymap))):
+    for row, (title, mapped) in enumerate((("Raw path", raw), (f"{made} path", skymap))):
         if mapped.samples is not None:
             named = (row == 1 and channels > 2, False)
             points = sample_points(mapped.samples)

@@ -28,6 +28,11 @@ def cleaned(frame=None):
 
 
 @cache
+def restored():
+    return reduce([raw()], Settings(pixel=0.1, restore=True))
+
+
+@cache
 def sources():
     return measure(cleaned())
 

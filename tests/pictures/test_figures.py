@@ -14,9 +14,12 @@ from skymap_cli.model.dates import to_mjd
 from skymap_cli.model.errors import SkymapError, SkymapWarning
 from skymap_cli.model.samples import Flag
 from skymap_cli.model.sky import separation
+from skymap_cli.model.skymap import Loss
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.pictures import plot
-from tests.pictures.made import SOURCE, cleaned, drawn, lines, raw, sources, texts
+from skymap_cli.pictures.summary import summary_page
+from skymap_cli.stages.products import Product
+from tests.pictures.made import SOURCE, cleaned, drawn, lines, raw, restored, sources, texts
 
 
 def nights(**columns):
@@ -138,3 +141,15 @@ def test_what_was_flagged_or_slewing_is_shown():
         assert len(lines(axes)["slewing"]) == np.sum(slewing & ~flagged)
     assert sum(map(len, lines(path).values())) == len(samples)
     assert "flagged" in texts(path.figure)
+
+
+def test_a_restored_map_shows_its_kind_its_losses_and_its_noise():
+    skymap = replace(restored(), losses=(Loss(0.3, 55.0, 1.0, 0.5, "rough pointing"),))
+    figure = plot(skymap, layer=["image", "noise"], stretch="asinh", limits=(-0.002, 0.03))
+    assert any(text.endswith("restored  ·  flux lost at 1 place") for text in texts(figure))
+    image, noise = (axes.images[0] for axes in figure.axes if axes.images)
+    np.testing.assert_array_equal(noise.get_array().filled(np.nan), skymap.noise)
+    sigma = np.nanmedian(skymap.noise)
+    assert image.norm(sigma) - image.norm(-sigma) < 0.2, "noise must not take the colours"
+    page = summary_page([Product("avg", cleaned(), skymap)], skymap)
+    assert {"Restored, average", "Noise"} <= set(texts(page.figure))

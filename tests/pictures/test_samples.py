@@ -10,7 +10,7 @@ from skymap_cli.model.samples import Flag, concatenate
 from skymap_cli.pictures import plot
 from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.delay import correct_delay
-from tests.pictures.made import cleaned, drawn, lines, raw, texts
+from tests.pictures.made import cleaned, drawn, lines, raw, restored, texts
 
 
 def titles(figure):
@@ -38,6 +38,16 @@ def test_every_stage_has_its_panel():
 
     assert len(lines(path)["excised"]) == np.count_nonzero(samples["FLAG"] & Flag.EXCISED) > 0
     assert sum(map(len, lines(path).values())) == len(samples)
+
+
+def test_restored_samples_lie_over_their_baselines_at_their_own_times():
+    samples = restored().samples
+    one = samples["SCAN"] == samples["SCAN"][np.argmax(samples["SIGNAL"] * samples.good)]
+    (axes,) = plot(samples, panel="rfi", scans=samples["SCAN"][one][:1]).axes
+    above, under = lines(axes)["calibrated"], lines(axes)["baseline"]
+    assert axes.get_title("left").startswith("restore")
+    np.testing.assert_array_equal(under[:, 0], samples["TIME"][one])
+    assert np.nanmax(above[:, 1] - under[:, 1]) == pytest.approx(0.5, rel=0.1)
 
 
 def test_only_the_stages_done_are_drawn():
