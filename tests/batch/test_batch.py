@@ -9,7 +9,7 @@ from skymap_cli.formats.maps import read_map
 from skymap_cli.formats.sources import read_sources
 from tests.batch.runs import QUICK, RAW, batch, rewritten, statuses, summary
 from tests.support import skymap
-from tests.unattended.processes import assert_one_error
+from tests.unattended.processes import assert_one_error, shell
 
 
 def test_the_outputs_are_those_of_all_and_phot(archive):
@@ -36,6 +36,27 @@ def test_the_outputs_are_those_of_all_and_phot(archive):
     joined = archive / "maps/all-sources.fits"
     assert list(dict.fromkeys(read_sources(str(joined))["MAP"])) == maps
     assert joined.read_bytes() == (archive / "maps/phot.fits").read_bytes()
+
+
+def test_restoring_redoes_the_map_as_the_pipe_would(archive):
+    batch(archive, RAW[0])
+    batch(archive, RAW[0], "--restore")
+    stages = "bgsub | skymap delay | skymap restore | skymap surface --pixel 0.2"
+    done = shell(
+        f"skymap calibrate {RAW[0]} | skymap {stages} | cmp - maps/a.map.fits", cwd=archive
+    )
+    assert done.returncode == 0, done.stderr
+    (row,) = summary(archive)
+    assert float(row["FLUX"]) == pytest.approx(1.0, rel=0.05)
+    assert (row["LOSSES"], row["LEAST_KEPT"]) == ("0", "")
+
+
+def test_the_summary_tells_of_a_lost_source(archive):
+    lost = batch(archive, RAW[0], "--rfi-scale", 2).stderr
+    (row,) = summary(archive)
+    assert (row["STATUS"], row["LOSSES"]) == ("ok", "1")
+    assert float(row["LEAST_KEPT"]) < 0.75
+    assert f"likely cause: {row['LOSS_CAUSE']};" in lost
 
 
 def test_only_a_change_of_content_makes_work(archive):
