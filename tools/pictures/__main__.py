@@ -1,0 +1,57 @@
+"""`python -m tools.pictures [NAME...]` redraws the pictures in docs/, or those named."""
+
+import io
+import re
+import subprocess
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from PIL import Image
+
+from skymap_cli.model.errors import SkymapWarning
+from skymap_cli.pictures.canvas import encode_picture
+from tests.support import ROOT, environment
+from tools.pictures.ideas import ideas
+from tools.pictures.panels import three_ways
+from tools.pictures.symptoms import SYMPTOMS
+
+DOCS = ROOT / "docs"
+OF_TUTORIAL = ("first-map", "light-curve", "figure", "three-ways")
+"""Drawn by the tutorial's own commands, or from the files that they leave."""
+NAMES = (*OF_TUTORIAL, "ideas", *SYMPTOMS)
+
+
+def pictures(names: set[str]) -> Iterator[tuple[str, bytes]]:
+    """Each name with its PNG."""
+    if wanted := names.intersection(OF_TUTORIAL):
+        blocks = re.findall(r"^```sh\n(.*?)^```", (DOCS / "tutorial.md").read_text(), re.S | re.M)
+        with TemporaryDirectory() as temporary:
+            folder = Path(temporary)
+            (folder / "sample_data").symlink_to(ROOT / "sample_data")
+            script = ["bash", "-euo", "pipefail", "-c", "".join(blocks)]
+            small = environment(SKYMAP_PLOT_DPI="100")
+            subprocess.run(script, cwd=folder, env=small, stdout=subprocess.DEVNULL, check=True)
+            (folder / "three-ways.png").write_bytes(encode_picture(three_ways(folder), dpi=100))
+            yield from ((name, (folder / f"{name}.png").read_bytes()) for name in sorted(wanted))
+    for name, draw in ({"ideas": ideas} | SYMPTOMS).items():
+        if name in names:
+            yield name, encode_picture(draw(), dpi=100)
+
+
+def main() -> None:
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"there is no picture {unknown.pop()}; choose from {', '.join(NAMES)}")
+    warnings.simplefilter("ignore", SkymapWarning)
+    for name, data in pictures(set(sys.argv[1:] or NAMES)):
+        # With a palette, a file is a third of the size.
+        image = (
+            Image.open(io.BytesIO(data)).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
+        )
+        image.save(DOCS / f"{name}.png", optimize=True)
+
+
+if __name__ == "__main__":
+    main()
