@@ -16,6 +16,7 @@ from skymap_cli.model.samples import concatenate
 from skymap_cli.model.scene import Scene
 from skymap_cli.model.skymap import Loss
 from skymap_cli.stages.calibrate import calibrate
+from skymap_cli.stages.pipeline import Settings, reduce
 from skymap_cli.stages.simulate import simulate
 from tests.pictures.made import SOURCE, cleaned, sources
 from tests.readers import made_gbt
@@ -107,6 +108,15 @@ def test_a_map_tells_what_it_has_lost():
         "losses 75% of the sky within 1.5° of 0.5000,55.2500 is gone; likely cause: rough pointing"
         in lines(stdin=encode_map(lost))
     )
+
+
+def test_a_restored_map_gives_its_fit_and_its_noise():
+    restored = reduce([simulate(Scene(size=6, spacing=0.3))[0]], Settings(restore=True, pixel=0.1))
+    (facts,) = described(stdin=encode_map(restored))
+    assert facts["restored"] and facts["stages"][-2:] == ["restore", "surface"]
+    assert facts["noise"]["median"] == pytest.approx(np.nanmedian(restored.noise))
+    (observation,) = facts["observations"]
+    assert observation["restore"]["scale_beams"] == 6 and "rfisub" not in observation
 
 
 def test_a_project_is_listed_and_what_is_no_map_described(tmp_path):

@@ -9,8 +9,9 @@ from skymap_cli.commands.shell.display import printable
 from skymap_cli.model.wording import counted
 
 _UNITS = {"deg": "°", "beams": " beams", "s": " s", "mhz": " MHz", "k": " K"}
-_NAMES = {"ra": "RA", "dec": "Dec", "rfi": "RFI", "jy per unit": "Jy per unit"}
+_NAMES = {"ra": "RA", "dec": "Dec", "rfi": "RFI", "mjd": "MJD", "jy per unit": "Jy per unit"}
 _NAMES |= {"channels left out": "interference in", "flag rules": "flagged by"}
+_PRECISE = ("ra_deg", "dec_deg", "mjd")
 _LABEL_WIDTH = 18
 _MOST_LINES = 12
 """Of odd scans, so that the rest of a description stays on the screen."""
@@ -127,6 +128,6 @@ def _shown(key: str, value: Any) -> str:
     if key.endswith("_fraction"):
         return f"{value:.1%}"
     if isinstance(value, float):
-        digits = ".4f" if key in ("ra_deg", "dec_deg") else ".6g" if abs(value) >= 1000 else ".4g"
+        digits = ".4f" if key in _PRECISE else ".6g" if abs(value) >= 1000 else ".4g"
         return f"{value:{digits}}{_UNITS.get(key.rpartition('_')[2], '')}"
     return str(value)

@@ -267,7 +267,8 @@ def describe_map(skymap: SkyMap) -> Facts:
 
 def describe_sources(table: Table) -> Facts:
     """The columns that a user quotes."""
-    shown = {name.lower(): table[name].tolist() for name in _SOURCE_FACTS if name in table}
+    names = _SOURCE_FACTS + (("MAP", "MJD") if any(table.get("MAP", ())) else ())
+    shown = {name.lower(): table[name].tolist() for name in names if name in table}
     shown = {f"{name}_deg" if name in ("ra", "dec") else name: v for name, v in shown.items()}
     rows = [dict(zip(shown, row, strict=True)) for row in zip(*shown.values(), strict=True)]
     return {"rows": len(rows), "sources": rows}
