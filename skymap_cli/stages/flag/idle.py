@@ -39,4 +39,5 @@ def _idle(part: Samples, like: Samples) -> Samples:
         name: part.columns.get(name.removesuffix("_DELAYED"), np.full(len(part), np.nan))
         for name in like.columns
     }
-    return part.updated(columns, **{name: getattr(like.observations[0], name) for name in _CHOSEN})
+    settings = {name: getattr(like.observations[0], name) for name in _CHOSEN}
+    return part.updated(columns, **settings, delay_from="none" if "delay" in like.stages else "")
