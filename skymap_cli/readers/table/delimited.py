@@ -92,10 +92,15 @@ def _layout(lines: list[str]) -> tuple[str | None, int]:
     lines = [line for line in lines if not _is_comment(line)]
     sample = [line for line in lines[:: len(lines) // _SAMPLED_LINES + 1] if len(line) < 100_000]
     separator, width = find_separator(sample, range(_MIN_COLUMNS, _MAX_COLUMNS + 1))
+    between, pairs = find_separator(sample, range(2, 3)) if separator is None else (None, 0)
     if not width:
-        separator, width = find_separator(sample, range(2, 3))
-        if sum(_values_in(line, separator) == 2 for line in sample) <= len(sample) / 2:
+        if sum(_values_in(line, between) == 2 for line in sample) <= len(sample) / 2:
             raise _not_a_table()
+        return between, pairs
+    # Blanks within a time make more columns of two, which their headings give away.
+    start = [split_cells(line, between) for line in lines[:_SAMPLED_LINES] if between]
+    if any(len(cells) == familiarity(cells[:3]) == 2 for cells in start):
+        return between, pairs
     return separator, width
 
 

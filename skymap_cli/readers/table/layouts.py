@@ -1,6 +1,7 @@
 """Tables that are not laid out as a column for each quantity and a row for each time."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,13 +35,15 @@ _PARTS = [
 ]
 """The heading of each whole, and those of its parts."""
 _NOTE = re.compile(r"[(\[]([A-Z]{2,3}T|UT.*|[BJ]\d{4}|[Ll]ocal)[)\]]")
+_SPENT = "()"
+"""A heading with no name in it."""
 _ROW_LABEL = re.compile(r"(pol|polari[sz]ation|stokes|chan|channel|bin|feed|freq.*)")
 
 
 def joined_parts(columns: list[Column], named: set[str]) -> list[Column]:
-    """The columns, with one for each date, time or angle whose parts stand side by side.
+    """The columns, with one for each date, time or angle that is split into parts.
 
-    It takes the place of the first part. The others stay, nameless, so that all keep their numbers.
+    It takes the place of the first part. The others stay, unread, so that all keep their numbers.
     """
     columns = list(columns)
     whole = [
@@ -49,31 +52,34 @@ def joined_parts(columns: list[Column], named: set[str]) -> list[Column]:
     clocks_held = {ROLE_OF.get(column.parts.name) for column in whole} & {"date", "time"}
     for heading, patterns in _PARTS:
         role = heading.split()[0]
-        if role in named | clocks_held or not (found := _run_of(columns, patterns)):
+        if role in named | clocks_held or not (found := _places(columns, patterns)):
             continue
-        parts = [column.numbers(".") for column in columns[found]]
+        parts = [columns[place].numbers(".") for place in found]
         if role == "date":
             values = _dates(dict(zip(patterns, parts, strict=True)))
         else:
             values = _sixtieths(parts) * (3600 if role == "time" else 1)
-        note = _NOTE.search(columns[found.start].heading)
-        columns[found] = [Column("", "", column.cells) for column in columns[found]]
-        columns[found.start] = Column(heading, "", values, note[1] if note else "")
+        first = columns[found[0]].heading
+        for place in found:
+            columns[place] = replace(columns[place], alias=_SPENT)
+        columns[found[0]] = Column(first, "", values, " ".join(_NOTE.findall(first)), heading)
     return columns
 
 
 def _bare(column: Column) -> str:
     """A heading less its zone or frame: `UTC hour` and `Hour (EST)` are both `hour`."""
-    return re.sub("^utc?", "", key_of(_NOTE.sub("", column.heading)))
+    return re.sub("^utc?", "", key_of(_NOTE.sub("", column.alias or column.heading)))
 
 
-def _run_of(columns: list[Column], patterns: tuple[str, ...]) -> slice | None:
-    """The first neighbours whose headings match the patterns in turn."""
+def _places(columns: list[Column], patterns: tuple[str, ...]) -> list[int]:
+    """The columns that match the patterns. Only its neighbours tell whether `mm` is a month."""
     names = list(map(_bare, columns))
     for start in range(len(columns) - len(patterns) + 1):
         if all(map(re.fullmatch, patterns, names[start:])):
-            return slice(start, start + len(patterns))
-    return None
+            return list(range(start, start + len(patterns)))
+    spelled = [(place, name) for place, name in enumerate(names) if len(name) > 2]
+    found = [[place for place, name in spelled if re.fullmatch(p, name)] for p in patterns]
+    return [places[0] for places in found] if all(found) else []
 
 
 def _sixtieths(parts: list[Floats]) -> Floats:

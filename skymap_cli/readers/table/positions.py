@@ -47,7 +47,7 @@ def stated_axis(table: Table, axis: str) -> list[str] | str:
         return [_OTHER_AXES.get(key_of(word), axis) for word in table.roles["frame"].texts()]
     said = table.key(*_FRAME_KEYS)
     other = _OTHER_AXES.get(key_of(said)) or (said if _UNKNOWN_FRAME.search(said) else axis)
-    if longitude.alias or other == axis:
+    if other == axis or parse_heading(longitude.heading).name != longitude.parts.name:
         return other
     if not {"glon", "az", "ha"} & set(table.roles):
         # It may only say which way the scans ran, as the 20 m's files do.

@@ -139,7 +139,7 @@ def _usual(role: str, usual: str, free: list[Column], columns: list[Column]) -> 
     found = [column for column in free if _name(column) in names]
     if role == "frame":
         # In numbers it counts the frames of a recorder.
-        found = [column for column in found if column.mostly(re.compile("^[A-Za-z]"))]
+        found = [column for column in found if column.mostly(re.compile(r"^[^\W\d]"))]
     if role == "zone":
         found = [c for c in found if c.parts.name not in ("zone", "offset") or c.mostly(_ZONE)]
     if len(found) > 1:

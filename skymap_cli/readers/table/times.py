@@ -127,7 +127,7 @@ def _in_utc(
         row_zones = np.where(row_zones == "", table.roles["zone"].texts(), row_zones)
     ahead = np.zeros(len(time))
     for own in dict.fromkeys(row_zones[np.isfinite(time)].tolist()):
-        rows, zone = row_zones == own, _as_offset(own or usual)
+        rows, zone = row_zones == own, _as_offset((own or usual).rstrip("."))
         if table.reading.time_zone and not (own and zones.is_plain(zone)):
             table.used.add("time_zone")
             zone = table.reading.time_zone

@@ -54,6 +54,7 @@ def in_parts(heading, units, values):
 
 _CLOCKS = {
     "in parts": split("year,month,day,hour,minute,second"),
+    "parts in any order": split("second,year,hour,day,minute,month", "S.%f Y H d M m"),
     "day first": split("DD,MM,YY,hh,mm,ss", "d m y H M S.%f"),
     "parts in a zone": split("yr,mon,day,Hour (EST),min,sec", hours=-5),
     "day of the year": split("year,doy,utc", "Y j T.%f"),
@@ -125,6 +126,15 @@ def test_a_count_from_1904_tells_only_the_hour(tmp_path):
 def test_the_path_is_read_and_not_the_target(tmp_path):
     content = text("az,el", AZEL, ra=each(300), dec=each(-20))
     assert_true(read(tmp_path, content, site=sky.SITE), 45)
+
+
+@pytest.mark.parametrize("separator", ",; ")
+def test_a_fixed_dish_logs_only_time_and_power(tmp_path, separator):
+    log = csv_text({"time": stamps("%F %T.%f EST", -5), "power": POWER}, separator)
+    raw = read(tmp_path, f"{_SITE}# AZ = 180\n# EL = 45\n{log}")
+    np.testing.assert_allclose(
+        sky.horizontal(raw.ra, raw.dec, MJD), [each(180), each(45)], atol=0.02
+    )
 
 
 def test_hours_are_of_no_use_for_an_azimuth(tmp_path):
