@@ -1,5 +1,6 @@
 """What a kernel demands of its arguments on entry, since its loops check nothing."""
 
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -26,15 +27,19 @@ def checked(
     low: float = -LARGEST,
     high: float = LARGEST,
     dtype: type = np.float64,
+    blanks: bool = False,
 ) -> NDArray[Any]:
-    """`values` as a contiguous array of `dtype`, if they have this shape and lie in this range."""
+    """`values` as a contiguous array of `dtype`, if they have this shape and lie in this range.
+
+    With `blanks`, some may be NaN.
+    """
     array = np.asarray(values)
     if array.dtype.kind not in ("biuf" if np.dtype(dtype).kind == "f" else "biu"):
         raise SkymapError(f"{name} must be of type {np.dtype(dtype)}, not {array.dtype}")
     _check_shape(name, array, shape)
-    if array.size:
-        check_number(name, float(array.min()), low, high)
-        check_number(name, float(array.max()), low, high)
+    for extreme in (np.fmin, np.fmax) if blanks else (np.minimum, np.maximum):
+        if array.size and not (isnan(value := float(extreme.reduce(array, None))) and blanks):
+            check_number(name, value, low, high)
     return np.require(array, dtype, ["C", "A"])
 
 

@@ -149,11 +149,11 @@ cdef class Surface:
         checked("the weighting scale", columns[:, SCALE], low=0.01, high=1.5)
         checked("the exponent of proximity", columns[:, EXPONENT], low=0, high=20)
         self.scans = checked("the scans", scans, shape[:1], dtype=np.int64)
-        checked("the pixels' positions", np.nan_to_num([x, y], posinf=np.inf), (2, None, None))
+        x = checked("the pixels' positions", x, (None, None), blanks=True)
+        y = checked("the pixels' positions", y, x.shape, blanks=True)
         check_output("the layers", layers, (NOISE_LAYER + with_noise, *x.shape), np.float32)
         check_number("the side of a tile", side, 1, 1024)
-        self.x, self.y = np.require(x, np.float64, "CA"), np.require(y, np.float64, "CA")
-        self.points, self.layers, self.side = points, layers, side
+        self.points, self.x, self.y, self.layers, self.side = points, x, y, layers, side
         self.prior, self.correlated = prior, correlated
         self.room = points.most_within(1 + TILE_RADIUS)
         self.across = (x.shape[1] + side - 1) // side

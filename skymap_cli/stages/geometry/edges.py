@@ -11,6 +11,10 @@ _MARGIN_BEAMS = 0.03
 """An edge runs through samples; without a margin, rounding would fray the pixels along it."""
 _REACH_BEAMS = 1.0
 """No surface is modelled further than this from a sample (Equation 12)."""
+_TURN_BEAMS = 1.5
+"""Scans fan out where the dish turns, which is no fault of the pattern."""
+_SIDE_BEAMS = 0.15
+"""The outermost scans, to within a dish's jitter. The gap beyond them has no end."""
 
 
 Outlines = list[tuple[slice, Outline]]
@@ -48,16 +52,24 @@ def inside_edges(
     return inside
 
 
-def from_own_ends(samples: Samples, fitted: Outlines) -> Floats:
-    """Each row's beams inward from where its own observation's scans end."""
+def _from_own_edges(samples: Samples, fitted: Outlines) -> Floats:
+    """Each row's beams inward from where its own observation's scans end, and from its sides."""
     ra, dec = samples["RA"], samples["DEC"]
-    return np.concatenate([outline.inward(ra[rows], dec[rows])[0] for rows, outline in fitted])
+    return np.hstack([outline.inward(ra[rows], dec[rows]) for rows, outline in fitted])
+
+
+def interior_rows(samples: Samples, fitted: Outlines) -> Mask:
+    """The rows whose gaps tell how finely the pattern samples the sky."""
+    along, across = _from_own_edges(samples, fitted)
+    # Short scans keep their middle half.
+    return np.asarray((along > min(_TURN_BEAMS, along.max() / 2)) & (across > _SIDE_BEAMS))
 
 
 def trimmed_rows(samples: Samples, trim: float, fitted: Outlines | None = None) -> Mask:
     """The rows within `trim` beams of where their own observation's scans end; none for 0."""
     if trim > 0:
-        return (from_own_ends(samples, fitted or outlines(samples)) < trim) & samples.on_pattern
+        along, _ = _from_own_edges(samples, fitted or outlines(samples))
+        return np.asarray((along < trim) & samples.on_pattern)
     return np.zeros(len(samples), dtype=bool)
 
 

@@ -19,8 +19,6 @@ FINEST_GAP = 0.02
 """Beams. Samples closer than this are one spot to the beam, as where a dish dwells."""
 STRIP_BEAMS = 0.25
 """The height of the strips that suits searches of a beam or less."""
-SCAN_END_BEAMS = 1.5
-"""Scans fan out where the dish turns, which is no fault of the pattern."""
 
 _MOST_STEPS = 1000
 """Rejection among more is slow. The shortest of these is within the shortest 1% of all."""
@@ -39,7 +37,7 @@ def measure_gaps(samples: Samples, track: Track) -> Floats:
     for facet in track.facets(WIDEST_GAP):
         x, y, least = facet.x, facet.y, nearest[facet.rows]
         # One wall in each quarter of a step keeps the work linear however many nights overlap.
-        # It can only widen a gap, and by no more than a few such cells.
+        # It can only widen a gap: 99 in 100 by under 0.03 beam, all but those at an edge by 0.1.
         kept = _one_a_cell(x, y, max(least.min() / 4, FINEST_GAP))
         walls, own = Strips(x[kept], y[kept], STRIP_BEAMS), facet.own
         bubbles = Bubbles(walls, least[kept[walls.order]], x[own], y[own], least[own], WIDEST_GAP)
@@ -51,7 +49,7 @@ def measure_gaps(samples: Samples, track: Track) -> Floats:
 def is_undersampled(samples: Samples, gaps: Floats, interior: Mask) -> bool:
     """Whether the scans leave much of the interior too sparse to model, with a warning if so.
 
-    `gaps` are those of the mapped rows, and `interior` marks all rows clear of the scans' ends.
+    `gaps` are those of the mapped rows, and `interior` marks all rows clear of the edges.
     """
     share = _sparse_share(gaps, interior[samples.good])
     if share > _UNDERSAMPLED_SHARE and (samples["FLAG"] & Flag.EXCISED).any():

@@ -10,8 +10,8 @@ from skymap_cli.model.history import history, history_line, yes_no
 from skymap_cli.model.raw import Frame
 from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.skymap import Image, SkyMap
-from skymap_cli.stages.geometry.edges import from_own_ends, outlines, trimmed_rows
-from skymap_cli.stages.geometry.gaps import SCAN_END_BEAMS, is_undersampled, measure_gaps
+from skymap_cli.stages.geometry.edges import interior_rows, outlines, trimmed_rows
+from skymap_cli.stages.geometry.gaps import is_undersampled, measure_gaps
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.losses import with_losses
 from skymap_cli.stages.surface.layers import model_layers, pixel_facets
@@ -68,7 +68,6 @@ def model_surface(
     # Named only when in use, so that the usual line fits on one card.
     settings |= ({"trim": trim} if trim else {}) | ({"fast": "yes"} if fast else {})
     settings |= {"projection": projection.lower()} if projection != "SFL" else {}
-    interior = from_own_ends(samples, edges) > SCAN_END_BEAMS
     frequencies = [each.frequency for each in samples.observations]
     skymap = SkyMap(
         image=layers[0],
@@ -88,7 +87,7 @@ def model_surface(
         min_scale=min_scale,
         prior=prior,
         fast=fast,
-        undersampled=is_undersampled(mapped, gaps, interior),
+        undersampled=is_undersampled(mapped, gaps, interior_rows(samples, edges)),
         history=(*history(samples), history_line("surface", {k: [v] for k, v in settings.items()})),
         samples=samples,
         noise=layers[4] if samples.restored else None,

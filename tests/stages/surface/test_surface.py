@@ -64,9 +64,10 @@ def test_trim_blanks_the_scan_ends():
     assert trimmed.sum() / whole.sum() == pytest.approx(4 / 6, abs=0.03)
 
 
-def test_a_sparse_raster_is_marked_and_warned_of():
+@pytest.mark.parametrize("size", [3, 6])
+def test_a_sparse_raster_is_marked_and_warned_of(size):
     with pytest.warns(SkymapWarning, match="undersampled"):
-        assert model_surface(observed(replace(SCENE, spacing=0.5))[0]).undersampled
+        assert model_surface(observed(replace(SCENE, size=size, spacing=0.5))[0]).undersampled
 
 
 def test_holes_round_a_bright_source_do_not_make_a_map_undersampled():
@@ -133,3 +134,22 @@ def test_a_source_keeps_its_shape_in_the_far_corner_of_half_the_sky():
     middle, corner = (misses[separation(ra, dec, *at) < 7] for at in [(90, 35), (12, 15)])
     assert (corner.min(), corner.max()) == pytest.approx((middle.min(), middle.max()), rel=0.05)
     assert np.isfinite(skymap.image[(ra > 1) & (ra < 177) & (dec > 6) & (dec < 69)]).all()
+
+
+@pytest.mark.parametrize("size", [2, 3, 8])
+@pytest.mark.parametrize("pointing_error", [0, 0.04])
+def test_scans_a_third_of_a_beam_apart_are_not_undersampled(size, pointing_error):
+    scene = replace(SCENE, size=size, spacing=1 / 3, pointing_error=pointing_error)
+    assert not model_surface(observed(scene)[0], pixel=0.2).undersampled
+
+
+def test_a_slew_changes_no_layer_nor_the_grid():
+    samples, _ = observed(SCENE)
+    slew = samples["SCAN"] >= 29
+    flagged = samples.flagged(slew, Flag.SLEW)
+    away = flagged.updated({"DEC": samples["DEC"] + 5 * slew})
+    near, far = (model_surface(each, pixel=0.2) for each in (flagged, away))
+    assert near.grid == far.grid
+    for layer in ("image", "weight", "scale", "path"):
+        np.testing.assert_array_equal(getattr(near, layer), getattr(far, layer))
+    assert np.isfinite(near.path).sum() <= (~slew).sum()
