@@ -240,7 +240,10 @@ def command(
         raise click.UsageError(f"--cmap {error}") from error
     (name, content), *others = read_any(paths, reading)
     if others:
-        raise click.UsageError("a picture shows one file; apertures come from --sources TABLE")
+        raise click.UsageError(
+            "a picture shows one file; apertures come from --sources TABLE, "
+            "and light curves from `skymap phot MAP... | skymap plot`"
+        )
     choices["sources"] = read_sources(table) if table else None
     asked = [key for key in choices if ("table" if key == "sources" else key) in typed]
     with naming(name):

@@ -30,7 +30,6 @@ def pictures(names: set[str]) -> Iterator[tuple[str, bytes]]:
         blocks = re.findall(r"^```sh\n(.*?)^```", (DOCS / "tutorial.md").read_text(), re.S | re.M)
         with TemporaryDirectory() as temporary:
             folder = Path(temporary)
-            (folder / "sample_data").symlink_to(ROOT / "sample_data")
             script = ["bash", "-euo", "pipefail", "-c", "".join(blocks)]
             small = environment(SKYMAP_PLOT_DPI="100")
             subprocess.run(script, cwd=folder, env=small, stdout=subprocess.DEVNULL, check=True)
