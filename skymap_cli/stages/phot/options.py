@@ -1,9 +1,12 @@
 """What `phot` is asked to measure, and how."""
 
 from dataclasses import dataclass
+from math import inf, isfinite
 from typing import Any, Literal
 
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.history import history_line, yes_no
+from skymap_cli.model.limits import require_positive
 from skymap_cli.model.regions import Region
 from skymap_cli.model.sources import Position
 from skymap_cli.stages.phot.beam import Beam
@@ -27,6 +30,17 @@ class Photometry:
     """From `calibrator_beam`, in place of the map's own."""
     regions: tuple[Region, ...] = ()
     """Shapes to sum the map in, from `read_regions`."""
+
+    def __post_init__(self) -> None:
+        require_positive("the aperture", self.aperture)
+        require_positive("the threshold", self.threshold)
+        if len(self.annulus) != 2 or not 0 <= self.annulus[0] < self.annulus[1] < inf:
+            raise SkymapError(f"the annulus must be two diameters, inner first, not {self.annulus}")
+        if self.method not in ("auto", "aperture"):
+            raise SkymapError(f"the method must be auto or aperture, not {self.method}")
+        for each in self.at:
+            if not (isfinite(each.ra) and abs(each.dec) <= 90):
+                raise SkymapError(f"{each.ra},{each.dec} is no position on the sky")
 
     @property
     def history(self) -> str:
