@@ -16,8 +16,9 @@ _ERROR_FACTOR = 2.0
 """f of Equation 17, given near the end of Appendix D."""
 _PEAK_RADIUS = 0.7
 """Beams: the paper's radius for z_peak, within which Equations 20 and 21 agree."""
-_SPARSE_SHARE = 0.1
-"""Of the aperture. One excised sample leaves a smaller patch undersampled, and does no harm."""
+_SPARSE_SHARE, _HOLED_SHARE = 0.1, 0.5
+"""Of an aperture, what may be undersampled: by the pattern, and by holes that excision leaves in
+a sound pattern, which have samples close on every side."""
 _LATTICE = 0.2
 """Beams between the annulus's pixels that are used: a map has no finer detail."""
 _FEWEST_ANNULUS_PIXELS, _MOST_ANNULUS_PIXELS = 10, 4000
@@ -87,7 +88,9 @@ def usable(skymap: SkyMap, cutout: Cutout, wanted: Mask) -> tuple[Mask, SourceFl
     inside = wanted & cutout.known
     sparse = np.sum(cutout.of(skymap.scale)[inside] >= UNDERSAMPLED_SCALE)
     flags = SourceFlag.FAST * skymap.fast | SourceFlag.EDGE * bool((wanted & ~inside).any())
-    flags |= SourceFlag.UNDERSAMPLED * bool(sparse > _SPARSE_SHARE * inside.sum())
+    holed = not skymap.undersampled and (cutout.of(skymap.path) < 0).any()
+    allowed = _HOLED_SHARE if holed else _SPARSE_SHARE
+    flags |= SourceFlag.UNDERSAMPLED * bool(sparse > allowed * inside.sum())
     return inside, SourceFlag(flags)
 
 

@@ -120,7 +120,7 @@ def _restored_errors(skymap: SkyMap, sums: list[Sum]) -> list[float]:
             yield image
 
     if skymap.samples is not None and skymap.samples.restored:
-        from skymap_cli.stages.restore import sum_errors  # type: ignore[import-not-found, unused-ignore]
+        from skymap_cli.stages.restore import sum_errors
 
         return list(sum_errors(skymap, images()).tolist())
     warn(

@@ -79,14 +79,20 @@ def _precision(variance: Floats) -> Floats:
 
 def _likeliest(normal: Floats, pull: Floats, choices: Floats) -> Floats:
     """Each scan's prior variances by marginal likelihood, but never under the patch's median."""
-    used = slice(choices.shape[-1])
-    trials, pull = normal[:, used, used] + _precision(choices), pull[None, :, used]
-    explained = np.sum(pull * np.linalg.solve(trials, pull), axis=(2, 3))
-    volume = np.linalg.slogdet(trials)[1] + np.log(choices).sum(axis=-1)
+    size = choices.shape[-1]
+    used = slice(size)
+    # Bordered by the pull, one Cholesky factor gives both the volume and what is explained.
+    trials = np.zeros((len(choices), len(normal), size + 1, size + 1))
+    trials[..., used, used], trials[..., size, used] = normal[:, used, used], pull[:, used, 0]
+    trials[..., range(size), range(size)] += 1 / choices + 1e-9
+    trials[..., size, size] = 1e300
+    root = np.linalg.cholesky(trials)
+    explained = np.sum(root[..., size, used] ** 2, axis=-1)
+    volume = np.log(root[..., range(size), range(size)] ** 2 * choices).sum(axis=-1)
     best = np.argmax(explained - volume, axis=0)
     # A drift whose cubic term happens to vanish still has the quartic that mimics a source.
     best = np.maximum(best, np.sort(best)[len(best) // 2])
-    return np.asarray(np.broadcast_to(choices, trials.shape[:3])[best, np.arange(len(best))])
+    return np.asarray(np.broadcast_to(choices, (*volume.shape, size))[best, np.arange(len(best))])
 
 
 def _walk(normal: Floats, pull: Floats, drift: Floats, margin: float) -> Floats:

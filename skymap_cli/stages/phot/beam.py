@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skymap_cli.kernels.beams import see_sources
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
 
@@ -58,15 +59,17 @@ def _modes() -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Response:
-    """A beam at some offsets from its axis, with its derivatives."""
+    """Sources as a beam sees them at some places, with the derivatives."""
 
     value: Floats
     by_x: Floats
     by_y: Floats
-    by_width: Floats
-    """With the logarithm of the width."""
-    by_beam: Floats | None
-    """With each of the beam's parameters, along the first axis."""
+    envelope: Floats
+    """What a misfit of the beam would follow: as high as the sources, with wider skirts."""
+    by_source: Floats
+    """With each parameter of each source, along the first axis."""
+    by_beam: Floats
+    """The same with each of the beam's; empty unless asked for."""
 
 
 @dataclass(frozen=True)
@@ -95,34 +98,16 @@ class Beam:
         return np.asarray(gauss + np.sum(self.parameters[SHAPE, None] * modes, axis=0))
 
     def response(
-        self, x: Floats, y: Floats, stretch: float = 0.0, *, by_beam: bool = False
+        self, x: Floats, y: Floats, sources: ArrayLike = ((1, 0, 0, 0),), *, by_beam: bool = False
     ) -> Response:
-        """The beam, e^`stretch` times wider, at offsets from its axis."""
+        """To `sources`: rows of a height, x, y, and the logarithm of a width over the beam's."""
+        profiles = np.vstack([self._profile, _modes()[1]]) if by_beam else self._profile[None]
         plus, cross = self.parameters[ELLIPSE]
-        shrink = np.exp(-stretch) / self._width
-        # Of unit determinant, so that an ellipticity leaves the area alone.
-        mean = np.sqrt(1 + plus**2 + cross**2)
-        u, v = (mean - plus) * x - cross * y, (mean + plus) * y - cross * x
-        length = np.sqrt(u * u + v * v) + 1e-12
-        at = np.minimum(length * (shrink / _STEP), len(_RADII) - 2)
-        index = at.astype(np.intp)
-        at -= index
-        rise = np.diff(self._profile)[index]
-        per_length = rise * (shrink / _STEP) / length
-        by_width = -per_length * length**2
-        changes = None
-        if by_beam:
-            modes = _modes()[1]
-            ellipse = [per_length * (v * y - u * x), -per_length * (u * y + v * x)]
-            shape = modes[:, index] + at * np.diff(modes)[:, index]
-            changes = np.concatenate([[by_width, *ellipse], shape])
-        return Response(
-            value=self._profile[index] + at * rise,
-            by_x=per_length * ((mean - plus) * u - cross * v),
-            by_y=per_length * ((mean + plus) * v - cross * u),
-            by_width=by_width,
-            by_beam=changes,
+        found = see_sources(
+            profiles, _STEP * self._width, plus, cross, self.scale, x.ravel(), y.ravel(), sources
         )
+        total, by_source, changes = (each.reshape(len(each), *x.shape) for each in found)
+        return Response(total[0], total[1], total[2], total[3], by_source, changes)
 
     def area(self, stretch: float = 0.0) -> tuple[float, Floats]:
         """The flux of a unit response, and its derivative with each parameter.

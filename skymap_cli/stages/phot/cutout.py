@@ -13,8 +13,8 @@ from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
 
 _WIDEST_DEG = 60.0
 """A wider circle may wrap round the sky, and is given the whole image."""
-_CENTROID_SCALE = 1 / 3
-"""Beams: the paper's weighting scale for the centroid."""
+_CENTROID_SCALE, _CENTROID_CELL = 1 / 3, 0.12
+"""Beams: the paper's weighting scale for the centroid, and a spacing of pixels that samples it."""
 _LONGEST_STEP, _SETTLED = 0.25, 1e-4
 """Beams: as far as a quadratic follows a beam, and well under any position's error."""
 
@@ -103,7 +103,7 @@ def centroid(skymap: SkyMap, guess: Position) -> Position | None:
 
     None if there is no maximum within a beam of the guess.
     """
-    cutout = Cutout.around(skymap, guess, 2)
+    cutout = Cutout.around(skymap, guess, 2, max(int(_CENTROID_CELL / pixel_beams(skymap)), 1))
     x, y, z = (each[cutout.known] for each in (cutout.x, cutout.y, cutout.of(skymap.image)))
     # Coarse pixels need a wider weighting function, or one pixel would hold all the weight.
     scale = min(max(_CENTROID_SCALE, 2 * pixel_beams(skymap)), 1.0)

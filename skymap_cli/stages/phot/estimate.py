@@ -94,8 +94,9 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         flags |= SourceFlag.POOR_FIT
     if any(distance < BLEND for distance, _ in field.neighbours(guess)):
         flags |= SourceFlag.BLENDED
-    # A misfit, as from pointing or gain, is shared by the samples of a scan.
-    systematic = fit.flux * hypot(fit.noise.misfit / fit.scans**0.5, _ERROR_FLOOR)
+    # What rough pointing and gain do not explain is the beam's, and a scan's samples share it.
+    unexplained = max(fit.noise.misfit**2 - fit.patch.roughness**2, 0)
+    systematic = fit.flux * (unexplained / fit.scans + _ERROR_FLOOR**2) ** 0.5
     fitted, width = located(guess, fit), beam.fwhm()[0] * exp(fit.sources[0, STRETCH])
     if spread and SourceFlag.RESOLVED in flags:
         # The baselines take the wings of a wide source, which the map may have kept.

@@ -45,9 +45,7 @@ class Field:
         self.clear_height = _CLEAR_HEIGHT * self.scans.noise
         self.cleaned = bool({"rfisub", "restore"} & set(skymap.samples.stages))
         """Whether the peaks of the map can be taken for sky."""
-        # The beam's slope is about 1 a beam, so pointing adds a misfit of its own size.
-        pointing = np.nan_to_num([each.pointing_err for each in skymap.samples.observations])
-        self.poor_misfit = float(np.hypot(_POOR_MISFIT, pointing.max()))
+        self.poor_misfit = _POOR_MISFIT + self.scans.roughness
         self.guesses = [self._judged(each) for each in guesses]
         self._vectors = _vectors(self.guesses)
         # A knot is no neighbour: the whole source stands for it.

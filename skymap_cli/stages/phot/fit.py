@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, Mask
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.stages.phot.baseline import Baselines, sky_terms
 from skymap_cli.stages.phot.beam import PRIOR, Beam
 from skymap_cli.stages.phot.outliers import free_of_rfi
@@ -16,6 +17,7 @@ from skymap_cli.stages.phot.residuals import (
     measure_noise,
     measure_sidelobes,
     ring_shape,
+    scan_pointing,
     scan_scatter,
 )
 
@@ -57,7 +59,7 @@ class Fit:
     errors: Floats
     flux: float
     noise_error: float
-    """From the noise alone."""
+    """From the noise, and the roughness of the pointing and the gain."""
     beam_error: float
     """From the doubt of the beam, and from the sidelobes of neighbours."""
     stretch_score: float
@@ -89,17 +91,20 @@ def fit_patch(
     try:
         for _ in range(_SOFT_ROUNDS):
             weight = patch.valid / (1 + (problem.deviation() / _SOFT_LIMIT) ** 2)
-            if problem.step(weight) < 3 * _SETTLED and problem.steps > 3:
+            if problem.step(weight) < 3 * _SETTLED and problem.steps > 2:
                 break
-        kept = patch.valid
+        kept, settled = patch.valid, False
         for _ in range(_HARD_ROUNDS):
             kept, before = free_of_rfi(patch, problem.deviation(_LENIENCE)), kept
             if not kept.any():
                 return None
-            if problem.step(kept) < _SETTLED and (kept != before).mean() < 0.002:
+            if settled and (kept == before).all():
+                break
+            settled = problem.step(kept) < _SETTLED
+            if settled and (kept != before).mean() < 0.002:
                 break
         return problem.outcome(kept)
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, SkymapError):  # The kernel refuses a fit that has run away.
         return None
 
 
@@ -117,7 +122,7 @@ class _Problem:
     """Gauss-Newton steps on the sources, the lag, the sky and the beam, in that order."""
 
     def __init__(self, patch: Patch, components: list[Component], beam: Beam, learn: bool) -> None:
-        self.patch, self.learn, self.given = patch, learn, beam
+        self.patch, self.learn, self.beam = patch, learn, beam
         self.sky, sky_doubt = sky_terms(patch)
         self.lag = 4 * len(components)
         self.of_sky = slice(self.lag + 1, self.lag + 1 + len(sky_doubt))
@@ -145,24 +150,14 @@ class _Problem:
     def _evaluate(self, *, by_beam: bool) -> None:
         """The model, its derivatives, and the envelope that a misfit of the beam would follow."""
         patch, (vx, vy) = self.patch, self.patch.velocity
-        self.beam = replace(self.given, parameters=self.values[self.of_beam].copy())
+        if self.learn:
+            self.beam = replace(self.beam, parameters=self.values[self.of_beam].copy())
         x, y = patch.x - self.values[self.lag] * vx, patch.y - self.values[self.lag] * vy
-        self.slopes = np.zeros((self.of_beam.stop if by_beam else self.of_beam.start, *x.shape))
-        self.slopes[self.of_sky] = self.sky
-        self.model = np.sum(self.values[self.of_sky, None, None] * self.sky, axis=0)
-        self.envelope = np.zeros_like(x)
-        for n, (amplitude, x0, y0, stretch) in enumerate(self.sources):
-            dx, dy = x - x0, y - y0
-            seen = self.beam.response(dx, dy, stretch, by_beam=by_beam)
-            self.model += amplitude * seen.value
-            self.slopes[4 * n] = seen.value
-            self.slopes[4 * n + 1 : 4 * n + 4] = -seen.by_x, -seen.by_y, seen.by_width
-            self.slopes[4 * n + 1 : 4 * n + 4] *= amplitude
-            self.slopes[self.lag] -= amplitude * (seen.by_x * vx + seen.by_y * vy)
-            if seen.by_beam is not None:
-                self.slopes[self.of_beam] += amplitude * seen.by_beam
-            squared = (dx * dx + dy * dy) * np.exp(-2 * stretch) / self.beam.scale**2
-            self.envelope += abs(amplitude) / (1 + 1.5 * squared**2)
+        self.seen = seen = self.beam.response(x, y, self.sources, by_beam=by_beam)
+        by_lag = -(seen.by_x * vx + seen.by_y * vy)
+        self.slopes = np.concatenate([seen.by_source, by_lag[None], self.sky, seen.by_beam])
+        self.model = seen.value + np.einsum("k,kij->ij", self.values[self.of_sky], self.sky)
+        self.envelope = seen.envelope
 
     def _covariance(self, products: Floats) -> Floats:
         normal = products + np.diag(self.doubt[self.free] ** -2.0)
@@ -219,6 +214,9 @@ class _Problem:
         excess = excess_scatter(patch, self.baselines, beam, self.residual, sources[:, X : Y + 1])
         if self.baselines.wandering:
             excess = max(excess, scan_scatter(self.baselines, self.slopes[0], self.residual))
+        white = float(gradient @ covariance @ gradient)
+        moved = scan_pointing(patch, self.baselines, self.seen, self.slopes, covariance, left)
+        excess = float(np.sqrt(excess**2 + np.sum((moved @ gradient) ** 2) / white))
         apart = np.sum((sources[1:, X : Y + 1] - [x0, y0]) ** 2, axis=1)
         stray = beam.sidelobes * area * sources[1:, AMPLITUDE] * ring_shape(apart)
         beam_variance = float(np.sum(stray**2))
@@ -237,7 +235,7 @@ class _Problem:
             sources=sources,
             errors=excess * np.sqrt(np.diag(covariance))[: self.lag].reshape(-1, 4),
             flux=float(amplitude * area * patch.unit),
-            noise_error=float(excess * np.sqrt(gradient @ covariance @ gradient) * patch.unit),
+            noise_error=float(excess * np.sqrt(white) * patch.unit),
             beam_error=float(np.sqrt(beam_variance) * patch.unit),
             stretch_score=float(products[STRETCH, -1] / np.sqrt(max(information, 1e-9)) / excess),
             contrast=float(products[0, 0] / np.sum(self.baselines.weight * self.slopes[0] ** 2)),

@@ -41,5 +41,7 @@ def _outliers(values: Floats, among: Mask) -> Mask:
 
 
 def _running_sum(values: Floats, reach: int) -> Floats:
-    total = np.cumsum(np.pad(values, ((0, 0), (reach + 1, reach))), axis=1)
-    return total[:, 2 * reach + 1 :] - total[:, : -2 * reach - 1]
+    padded = np.zeros((len(values), values.shape[1] + 2 * reach + 1))
+    padded[:, reach + 1 : -reach] = values
+    total = np.cumsum(padded, axis=1)
+    return np.asarray(total[:, 2 * reach + 1 :] - total[:, : -2 * reach - 1])

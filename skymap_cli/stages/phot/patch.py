@@ -1,6 +1,7 @@
 """The calibrated samples round a source, laid out a scan to a row."""
 
 from dataclasses import dataclass
+from math import hypot
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _NEAREST_PASS = 2.75
 _SHORTEST_SCAN = 6
 """Samples: twice what its free quadratic takes."""
 _UNUSABLE = Flag.BAD_SIGNAL | Flag.SHORT_SCAN | Flag.TRIMMED | Flag.USER | Flag.SLEW
+_SLOPE = 1.4
+"""Of a source, per beam: the slope at half power, round which most of its samples lie."""
 _LEAST_NOISE = 1e-6
 """Of the range of the signal: noiseless data still need finite weights."""
 
@@ -39,6 +42,9 @@ class Patch:
     valid: Mask
     unit: float
     """A typical sample's noise, in the map's unit."""
+    pointing: float
+    roughness: float
+    """As `Scans` has them."""
 
 
 class Scans:
@@ -61,6 +67,12 @@ class Scans:
         self._noise = np.maximum(noise[usable], _LEAST_NOISE * span or 1.0)
         self.noise = median(self._noise)
         """Of a typical sample, in the map's unit."""
+        errors = np.nan_to_num([(o.pointing_err, o.gain_err) for o in samples.observations])
+        pointing, gain = np.sqrt(np.mean(errors**2, axis=0)).tolist()
+        self.pointing = pointing
+        """A sample's error in beams, as cleaning measured it on the bright sources; else 0."""
+        self.roughness = hypot(_SLOPE * pointing, gain)
+        """The fraction of a source by which that and the gain's flicker scatter its samples."""
 
     def around(self, centre: Position) -> Patch | None:
         """The stretches of scan that pass a position; None if there are none."""
@@ -97,6 +109,8 @@ class Scans:
             noise=self._noise[rows] / unit,
             valid=valid,
             unit=unit,
+            pointing=self.pointing,
+            roughness=self.roughness,
         )
 
     def _stretches(self, rows: Ints, distance: Floats) -> tuple[Ints, Ints]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from skymap_cli.model.arrays import Floats
 from skymap_cli.stages.phot.baseline import Baselines
-from skymap_cli.stages.phot.beam import Beam
+from skymap_cli.stages.phot.beam import Beam, Response
 from skymap_cli.stages.phot.patch import Patch
 from skymap_cli.stages.phot.peaks import RING_RADIUS
 
@@ -22,6 +22,10 @@ _BLANKS = np.array([(x, y) for x in range(-3, 4) for y in range(-3, 4) if x * x 
 """Places a beam apart, so independent, whose main lobes lie within the patch."""
 _FEWEST_BLANKS = 6
 """Fewer would know their scatter to no better than 30%."""
+
+_SHARED_POINTING, _FEW_SCANS = 0.5, 4.0
+"""Of a sample's pointing error, what its scan is taken to share unless the scans show otherwise;
+and the factor by which the variance of the few on a source may fall short by chance."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +55,12 @@ def measure_noise(patch: Patch, residual: Floats, envelope: Floats, freedom: flo
     on = patch.valid & (envelope > _ON_SOURCE * envelope[patch.valid].max() + 1e-6)
     # No fault of the beam leaves this much, and RFI may cover a third of a faint source's scans.
     on &= np.abs(residual) < 2 * _MOST_MISFIT * envelope + 3 * scale * patch.noise
-    misfit = _beyond_noise(residual[on], scale * patch.noise[on], envelope[on], margin=2)
-    return Noise(scale, min(misfit, _MOST_MISFIT))
+    least, most = (
+        _beyond_noise(residual[on], scale * patch.noise[on], envelope[on], margin)
+        for margin in (2, -2)
+    )
+    # A faint source cannot show the roughness that the map's bright ones do.
+    return Noise(scale, min(max(least, min(patch.roughness, most)), _MOST_MISFIT))
 
 
 def ring_shape(squared: Floats) -> Floats:
@@ -78,7 +86,7 @@ def _beyond_noise(residual: Floats, noise: Floats, shape: Floats, margin: float)
     """The multiple of `shape` that residuals hold beyond their noise, by `margin` errors."""
     if len(residual) == 0:
         return 0.0
-    allowed = noise * (1 + margin / np.sqrt(len(residual)))
+    allowed = noise * max(1 + margin / np.sqrt(len(residual)), 0)
     return float(np.sqrt(max(_quantile((residual**2 - allowed**2) / shape**2), 0.0)))
 
 
@@ -94,7 +102,8 @@ def excess_scatter(
     blanks = _BLANKS[apart > _RING_ZONE[0]]
     if len(blanks) < _FEWEST_BLANKS:
         return 1.0
-    shapes = np.stack([beam.response(patch.x - x, patch.y - y).value for x, y in blanks], axis=1)
+    units = [(1, x, y, 0) for x, y in blanks]
+    shapes = beam.response(patch.x, patch.y, units).by_source[::4].swapaxes(0, 1)
     weighted = shapes * baselines.weight[:, None, :]
     information = np.sum(weighted * baselines.remove(shapes), axis=(0, 2))
     covered = information > 0.1 * information.max()
@@ -112,6 +121,33 @@ def scan_scatter(baselines: Baselines, shape: Floats, residual: Floats) -> float
     expected = information.sum() - np.sum(information**2) / max(information.sum(), 1e-30)
     found = np.sum(np.sum(weighted * residual, axis=1) ** 2)
     return float(np.sqrt(found / expected)) if expected > 0.1 * information.sum() else 1.0
+
+
+def scan_pointing(
+    patch: Patch,
+    baselines: Baselines,
+    seen: Response,
+    slopes: Floats,
+    covariance: Floats,
+    left: Floats,
+) -> Floats:
+    """How far a fit's parameters move as each scan is mispointed whole, a row a scan and axis.
+
+    Across a scan such an error passes for flux, but along it the source is seen out of place,
+    and that measures it. `left` is the signal less the model, whose derivatives are `slopes`.
+    """
+    dx, dy = np.gradient(patch.x, axis=1), np.gradient(patch.y, axis=1)
+    along = (seen.by_x * dx + seen.by_y * dy) / (np.hypot(dx, dy) + 1e-12)
+    shifts = baselines.remove(np.stack([along, seen.by_x, seen.by_y], axis=1))
+    shifts *= baselines.weight[:, None]
+    pulls = shifts @ slopes.transpose(1, 2, 0)
+    # The covariance of the scans' scores under noise alone, once the fit has taken its share.
+    free = np.diag(np.sum(shifts[:, 0] * along, axis=1)) - pulls[:, 0] @ covariance @ pulls[:, 0].T
+    size = max(float(np.linalg.norm(free)), 1e-30)
+    beyond = (np.sum(np.sum(shifts[:, 0] * left, axis=1) ** 2) - np.trace(free)) / size
+    least, most = (max(beyond + side * 2 * 2**0.5, 0) / size for side in (-1, 1))
+    variance = max(least, min((_SHARED_POINTING * patch.pointing) ** 2, _FEW_SCANS * most))
+    return np.asarray(variance**0.5 * np.vstack([pulls[:, 1], pulls[:, 2]]) @ covariance)
 
 
 def _quantile(values: Floats, fraction: float = 0.6827) -> float:

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from skymap_cli.model.errors import collected_warnings
 from skymap_cli.model.scene import Scene
 from skymap_cli.model.sky import Plane, separation
 from skymap_cli.model.skymap import Grid, SkyMap
@@ -23,9 +24,11 @@ def observed(*sources, **settings):
 
 
 @cache
-def mapped(*sources, **settings):
+def mapped(*sources, restore=False, **settings):
+    """The map, whatever its making warns of, and the truth."""
     raw, truth = observed(*sources, **settings)
-    return reduce([raw], QUICK), truth
+    with collected_warnings():
+        return reduce([raw], replace(QUICK, restore=restore)), truth
 
 
 def positions(truth):

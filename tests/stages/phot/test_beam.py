@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.stages.phot.beam import PRIOR, Beam
 from skymap_cli.stages.simulate.beams import FLUX_PER_PEAK, response
 
@@ -53,7 +54,19 @@ def test_the_derivatives_are_those_of_the_response():
 
     assert seen.by_x == pytest.approx(slope(ODD.response(X + h, Y)), abs=1e-4)
     assert seen.by_y == pytest.approx(slope(ODD.response(X, Y + h)), abs=1e-4)
-    assert seen.by_width == pytest.approx(slope(ODD.response(X, Y, h)), abs=1e-4)
+    for expected, source in zip(seen.by_source, [1, 0, 0, 0] + h * np.eye(4), strict=True):
+        assert expected == pytest.approx(slope(ODD.response(X, Y, [source])), abs=1e-4)
     for index, expected in enumerate(seen.by_beam):
         # Those with the ellipticities are of first order.
         assert expected == pytest.approx(slope(nudged(index, h).response(X, Y)), abs=0.03)
+
+
+def test_sources_add_and_the_kernel_refuses_what_it_cannot_take():
+    sources = [(2.0, 0.3, -0.2, 0.0), (0.5, -1.0, 0.4, 0.3)]
+    both, *each = (ODD.response(X, Y, s, by_beam=True) for s in (sources, sources[:1], sources[1:]))
+    assert both.value == pytest.approx(each[0].value + each[1].value)
+    assert both.by_beam == pytest.approx(each[0].by_beam + each[1].by_beam)
+    assert not ODD.response(X, Y, [(1, 1e90, 0, 0)]).value.any()
+    for y, bad in [(Y[1:], sources), (Y, [(1, 0, 0)]), (Y, [(1, np.nan, 0, 0)])]:
+        with pytest.raises(SkymapError):
+            ODD.response(X, y, bad)

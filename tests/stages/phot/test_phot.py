@@ -56,7 +56,6 @@ def test_other_patterns_and_places(settings):
     assert offsets(table, truth) < 0.005
 
 
-@pytest.mark.filterwarnings("ignore:to keep the source")
 @pytest.mark.parametrize("contaminants", [("drift",), ("drift", "long", "sky")])
 def test_a_source_that_a_spiral_circles_is_flagged_and_within_its_error(contaminants):
     skymap, truth = mapped((0.05, 0.0, 1.0), size=10, pattern="spiral", contaminants=contaminants)
@@ -227,3 +226,21 @@ def test_appended_observations_are_fitted_together():
     both = at_truth(reduce([first, second], QUICK), truth)
     assert both["FLUX_ERR"][1] < 0.85 * at_truth(*mapped(BRIGHT, FAINT))["FLUX_ERR"][1]
     assert (abs(pulls(both, truth)) < 3).all()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"aperture": np.nan},
+        {"aperture": 0},
+        {"annulus": (5, 1)},
+        {"annulus": (np.nan, 1)},
+        {"threshold": -1},
+        {"method": "x"},
+        {"at": (Position(0, 91),)},
+    ],
+    ids=str,
+)
+def test_impossible_options_are_refused(options):
+    with pytest.raises(SkymapError):
+        Photometry(**options)
