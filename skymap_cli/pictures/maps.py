@@ -50,12 +50,12 @@ def map_page(
     # Inches for labels to the left of, above, to the right of and below a map.
     # A field under 6° high may have minutes of arc in its labels, and one under 10′ seconds.
     degrees = skymap.grid.shape[0] * skymap.grid.pixel
-    left = 0.65 if degrees > 6 else 0.85 if degrees > 1 / 6 else 1.0
+    left = 0.7 if degrees > 6 else 0.85 if degrees > 1 / 6 else 1.0
     margins = (left, 0.65, 0.25, 0.48) if narrow else (0.95, 0.1, 1.1, 0.6)
     shape, beside = aspect(skymap.grid), margins[0] + margins[2]
     side = (5.2 if len(layers) == 1 else 3.4) / max(shape, 1)
     side = layout.width / columns - beside if layout.width else side
-    width = beside + (side if layout.width else max(side, 2.6))
+    width = layout.width / columns if layout.width else beside + max(side, 2.6)
     height = side * shape + margins[1] + margins[3]
     heading = layout.heading(skymap.object, map_provenance(skymap))
     page = Page(columns * width, rows * height, *heading, narrow)

@@ -12,6 +12,7 @@ from matplotlib.dates import num2date
 
 from skymap_cli.model.dates import to_mjd
 from skymap_cli.model.errors import SkymapError, SkymapWarning
+from skymap_cli.model.grid import Grid
 from skymap_cli.model.samples import Flag
 from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import Loss
@@ -81,7 +82,19 @@ def test_nothing_falls_off_a_journals_column(kind):
         "table": (sources() | {"NAME": np.array(["PKS B1934-638 north"])}, {}),
         "curves": (nights(), {}),
     }[kind]
-    figure = drawn(content, width="column", **options)
+    assert_within_a_column(drawn(content, width="column", **options))
+
+
+@pytest.mark.parametrize("degrees", [0.05, 0.17, 2, 6.1, 30])
+def test_the_labels_of_a_southern_field_of_any_size_fit_a_column(degrees):
+    ra, dec = np.meshgrid(300 + np.array([0, 1.5]) * degrees, -48.1 + np.array([0, degrees]))
+    grid = Grid.covering(ra.ravel(), dec.ravel(), "equatorial", degrees / 20)
+    image = np.linspace(-0.0006, 0.0006, np.prod(grid.shape)).reshape(grid.shape)
+    skymap = replace(cleaned(), grid=grid, image=image)
+    assert_within_a_column(drawn(skymap, width="column", limits=(-0.0005, 0.0005)))
+
+
+def assert_within_a_column(figure):
     width, height = figure.get_size_inches()
     left, bottom, right, top = figure.get_tightbbox().extents
     assert width == 3.4
