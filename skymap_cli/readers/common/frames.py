@@ -37,6 +37,10 @@ _CHUNK_ROWS = 100_000
 """astropy holds about 1 kB for each row that it transforms."""
 
 
+class NoSite(SkymapError):
+    """The positions are sound, but cannot be placed on the sky."""
+
+
 def to_j2000(
     lon: Floats,
     lat: Floats,
@@ -68,7 +72,7 @@ def to_j2000(
             if not rows.any():
                 raise SkymapError(f"gives {_MOVING[frame]} but no date; give --date")
         if frame in ("AZ", "HA") and site is None:
-            raise SkymapError(
+            raise NoSite(
                 f"gives {_MOVING[frame]}, but not where the dish stands; "
                 "give --site LAT,LON in degrees, north and east positive"
             )

@@ -5,8 +5,17 @@ import numpy as np
 from skymap_cli.model.arrays import Floats, Ints, Mask
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import DIODE_OFF, RawObservation
-from skymap_cli.readers.common.frames import needs_site
-from skymap_cli.readers.common.rows import DAY_S, diode_states, scan_numbers, take, tidied
+from skymap_cli.model.wording import counted
+from skymap_cli.readers.common.contents import NoMap, entry
+from skymap_cli.readers.common.frames import NoSite, needs_site
+from skymap_cli.readers.common.rows import (
+    DAY_S,
+    diode_states,
+    first_finite,
+    scan_numbers,
+    take,
+    tidied,
+)
 from skymap_cli.readers.reading import Reading
 from skymap_cli.readers.table.columns import Column, Table
 from skymap_cli.readers.table.layouts import fixed_pointing, joined_parts, refuse_shared_times
@@ -38,7 +47,14 @@ def observation_in(
     stated = stated_axis(table, axis)
     time, midnight = table_times(table, placing=needs_site(stated))
     refuse_shared_times(table, time)
-    ra, dec = table_positions(table, axis, midnight + time / DAY_S)
+    try:
+        ra, dec = table_positions(table, axis, midnight + time / DAY_S)
+    except NoSite as reason:
+        held = f"table of {counted(len(time), 'row')}"
+        start = midnight + first_finite(time) / DAY_S
+        raise NoMap(
+            str(reason), entry(name, table.telescope, table.key("OBJECT"), held, mjd=start)
+        ) from None
     diode = diode_states(roles["diode"].states() if "diode" in roles else np.zeros(len(time)))
     unit = signal_unit(table, signals[0])
     unit = _SIGNAL_UNITS.get(unit.lower().replace(" ", ""), unit)

@@ -1,5 +1,6 @@
 """Loggers' files give the source at its place and with its flux."""
 
+import json
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -130,9 +131,18 @@ def test_the_wrong_clock(shared):
     assert_found([path], Reading(date="2025-08-15"), (350.866, 58.812), 1.2234, 0.3)
 
 
-def test_both_records_of_the_haystack_dish_give_one_path(shared):
-    """Its own Galactic positions are rounded to 0.1°, and the beam is 7°."""
-    folder = shared / "real/haystack"
-    (ground,) = read_raw([str(folder / "sun-azel.csv")], Reading(site=(42.36, -71.09, 0)))
-    (galactic,) = read_raw([str(folder / "sun-galactic.csv")])
-    assert separation(ground.ra, ground.dec, galactic.ra, galactic.dec).max() < 0.05 * 7
+def test_info_describes_a_log_that_lacks_its_site(tmp_path):
+    shown = skymap("info", drift_files(tmp_path / "days", "azimuth")[0]).stdout.decode()
+    assert "100 rows" in shown and "2025-01-10T02:00:00" in shown and "give --site" in shown
+
+
+def test_both_haystack_files_put_the_sun_at_one_place(shared):
+    places = []
+    for name, site in (("azel", ("--site", "42.36,-71.09")), ("galactic", ())):
+        path = shared / f"real/haystack/sun-{name}.csv"
+        made = skymap("all", path, *site, "--beam", 7, "--restore").stdout
+        (sun,) = json.loads(skymap("phot", "--format", "json", stdin=made).stdout)
+        assert sun["PEAK"] == pytest.approx(180, rel=0.1)
+        places.append((sun["RA"], sun["DEC"]))
+    assert separation(*places[0], *places[1]) < 0.05 * 7
+    assert separation(*places[0], 37.1, 12.8) < 0.05 * 7
