@@ -1,6 +1,7 @@
 """A column of a plain table, and the numbers that its cells spell."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
@@ -96,6 +97,9 @@ class Column:
                 f"the comma in {doubtful[0]} under {self.heading} may mark decimals or thousands; "
                 "save the table without thousands separators"
             )
+        if mark != ",":
+            with suppress(ValueError):
+                return np.array(self.cells, dtype=np.float64)
         grouping = "." if mark == "," else ","
         cells = (_SPACED.sub("", cell.strip(" \t°")) for cell in self.cells)
         cells = (f"-{c.strip('()-')}" if _NEGATIVE.fullmatch(c) else c for c in cells)

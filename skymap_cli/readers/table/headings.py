@@ -12,7 +12,7 @@ from skymap_cli.readers.common.zones import OFFSET, PLACE, is_zone
 ABSOLUTE_TIMES = "mjd jd unixtime unix unixtimestamp utc ut utctime timeutc"
 USUAL = {
     "time": "time t utc ut utctime timeutc utsecs timestamp datetime mjd jd unixtime unix seconds "
-    "secs sec elapsed elapsedtime obstime dateobs epoch localtime unixtimestamp isotime ts millis",
+    "secs sec elapsed elapsedtime obstime dateobs epoch localtime unixtimestamp isotime millis",
     "date": "date utcdate dateutc day",
     "ra": "ra rightascension alpha crval2",
     "dec": "dec declination decl de delta crval3",

@@ -46,13 +46,12 @@ def joined_parts(columns: list[Column], named: set[str]) -> list[Column]:
     It takes the place of the first part. The others stay, unread, so that all keep their numbers.
     """
     columns = list(columns)
-    whole = [
-        c for c in columns if not re.fullmatch(f"{_DAY}|{_HOUR}|{_MINUTE}|{_SECOND}", _bare(c))
-    ]
-    clocks_held = {ROLE_OF.get(column.parts.name) for column in whole} & {"date", "time"}
+    part = re.compile(f"{_DAY}|{_HOUR}|{_MINUTE}|{_SECOND}")
+    held = {ROLE_OF.get(c.parts.name) for c in columns if not part.fullmatch(_bare(c))}
+    settled = (held | named) & {"date", "time"}
     for heading, patterns in _PARTS:
         role = heading.split()[0]
-        if role in named | clocks_held or not (found := _places(columns, patterns)):
+        if role in settled or not (found := _places(columns, patterns)):
             continue
         parts = [columns[place].numbers(".") for place in found]
         if role == "date":
