@@ -14,6 +14,8 @@ _MIN_SAMPLES = 5
 """Fewer cannot outline a source."""
 _MIN_LENGTH_BEAMS = 1.5
 """A shorter scan does not hold a source from flank to flank."""
+_HOLE_BEAMS = 0.75
+"""Scans are never sampled so sparsely: flagged samples left this gap, and a peak could be in it."""
 _MAX_CELLS_PER_SAMPLE = 10
 """The step widens beyond this, so that a mistaken beam cannot ask for a vast array."""
 _SMOOTHING_BEAMS = 0.6
@@ -24,6 +26,8 @@ _OBLIQUE = 0.4
 """The least cosine at which two scans run opposite ways; an eight-petal daisy's have 0.7."""
 _MARGIN = 1.5
 """Room for a true beam narrower than the nominal one."""
+_OFF_CENTRE_BEAMS = 0.5
+"""A daisy's source may be this far from its centre, and so further along one petal than another."""
 _OUT_OF_SIGHT_BEAMS = 3.0
 """A scan this far off says nothing of a source, and the Gaussian would soon underflow."""
 _HEADROOM_SIGMAS = 3.0
@@ -43,6 +47,7 @@ class Profiles:
 
     values: Floats
     covered: Mask
+    holes: Mask
     step: float
     scan: Ints
     middle: Floats
@@ -97,18 +102,21 @@ def _resample(x: Floats, y: Floats, signal: Floats, scan: Ints) -> Profiles | No
     step = max(_STEP_BEAMS, width * len(usable) / (_MAX_CELLS_PER_SAMPLE * len(x)))
     half = int(width / 2 / step) + 1
     borders = (np.arange(-half, half + 2) - 0.5) * step
-    values, middles, directions = [], [], []
+    values, holes, middles, directions = [], [], [], []
     for rows, length in usable:
         direction = np.array(_chord(x[rows], y[rows])) / length
         along = (x[rows] - x[rows.start]) * direction[0] + (y[rows] - y[rows.start]) * direction[1]
         order = np.argsort(along, kind="stable")
         along = along[order] - length / 2
         values.append(_cell_means(along, signal[rows][order], borders))
+        gaps = np.diff(along, prepend=along[0], append=along[-1])
+        holes.append(gaps[np.searchsorted(along, borders[1:] - step / 2)] > _HOLE_BEAMS)
         middles.append([np.interp(0.0, along, axis[rows][order]) for axis in (x, y)])
         directions.append(direction)
     return Profiles(
         np.array(values),
         np.abs(np.arange(-half, half + 1)) * step <= lengths[:, None] / 2,
+        np.array(holes),
         step,
         scan[[rows.start for rows, _ in usable]],
         np.array(middles),
@@ -142,7 +150,7 @@ def _smoothed(profiles: Profiles, fwhm: float) -> Floats:
     return np.where(profiles.covered, smooth, 0.0)
 
 
-def _alongside(profiles: Profiles, offset: int) -> tuple[Ints, Floats, Floats]:
+def _alongside(profiles: Profiles, values: Floats, offset: int) -> tuple[Ints, Floats, Floats]:
     """The rows with a scan the same way `offset` rows on; that scan, lined up; its distance.
 
     Such scans line up whatever the delay is.
@@ -152,13 +160,13 @@ def _alongside(profiles: Profiles, offset: int) -> tuple[Ints, Floats, Floats]:
     rows = rows[_dot(direction[rows], direction[rows + offset]) > -_OBLIQUE]
     apart = profiles.middle[rows] - profiles.middle[rows + offset]
     along = _dot(apart, direction[rows] + direction[rows + offset]) / 2
-    other = slide(profiles.values[rows + offset], np.rint(along / profiles.step).astype(np.int64))
+    other = slide(values[rows + offset], np.rint(along / profiles.step).astype(np.int64))
     return rows, other, np.sqrt(np.maximum(_dot(apart, apart) - along**2, 0.0))
 
 
 def _noise(profiles: Profiles) -> float:
     """From the differences between scans, which hold the drift but little of the sky."""
-    rows, other, _ = _alongside(profiles, 2)
+    rows, other, _ = _alongside(profiles, profiles.values, 2)
     differences = (profiles.values[rows] - other)[profiles.covered[rows]]
     return median_deviation(differences) / sqrt(2) if len(rows) else 0.0
 
@@ -180,8 +188,12 @@ def _without_bursts(profiles: Profiles, noise: float) -> Floats:
 
 
 def _ceiling(profiles: Profiles, offset: int, noise: float) -> Floats:
-    """The most that a source can be, given the scan `offset` rows on; NaN if there is none."""
-    rows, other, across = _alongside(profiles, offset)
+    """The most that a source can be, given the scan `offset` rows on; NaN if that is unknown."""
+    known = np.where(profiles.holes, np.nan, profiles.values)
+    rows, other, across = _alongside(profiles, known, offset)
+    turn = np.linalg.norm(profiles.direction[rows] - profiles.direction[rows + offset], axis=1)
+    slack = int(_OFF_CENTRE_BEAMS * median(turn) / profiles.step) if len(rows) else 0
+    other = _windows(other, slack).max(axis=-1)
     ratio = _MARGIN / _gaussian(np.minimum(across, _OUT_OF_SIGHT_BEAMS))
     ceiling = np.full_like(profiles.values, np.nan)
     ceiling[rows] = ratio[:, None] * np.maximum(other, noise / 2)
