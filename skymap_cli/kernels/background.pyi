@@ -1,4 +1,4 @@
-from skymap_cli.model.arrays import Floats, Ints, Mask
+from skymap_cli.model.arrays import Floats, Ints
 
 class Background:
     def __init__(
@@ -9,7 +9,9 @@ class Background:
         noise: Floats,
         first: Ints,
         last: Ints,
+        anchors: Ints,
+        trust: Floats,
         order: int,
     ) -> None: ...
-    def fit_local(self, anchors: Mask, start: int, stop: int) -> None: ...
-    def combine(self, background: Floats, weight: Floats, start: int, stop: int) -> None: ...
+    def fit_local(self, start: int, stop: int) -> None: ...
+    def combine(self, found: Floats, start: int, stop: int) -> None: ...

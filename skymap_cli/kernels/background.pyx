@@ -3,13 +3,17 @@
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from skymap_cli.kernels.pairs cimport Pair, larger_half, pair_max, pair_of
 from skymap_cli.kernels.polynomial cimport Curve, Sums, fit_curve, height, tally
 from skymap_cli.kernels.rcr cimport LS_MODE_DL, Rejector
 from skymap_cli.kernels.scratch cimport doubles, ints, take
+
+import numpy as np
+
+from skymap_cli.kernels.checks import TINY, check_chunk, check_number, check_output, checked
 
 # In units of the noise: a run of rejected points that stays this near the curve is no source.
 cdef double CHANCE_DEVIATION = 3.5
@@ -194,32 +198,49 @@ cdef class Window:
 
 @cython.final
 cdef class Background:
-    """Two local models a point, one looking back as far as `first` and one on as far as `last`."""
+    """Two local models at each of the rows `anchors`, which rise: one looks back as far as that
+    row's `first`, and one on as far as its `last`. `trust` is a factor on each anchor's weights."""
 
     cdef list memory
-    cdef const double[::1] x, z, dumps, noise
-    cdef const int64_t[::1] first, last
+    cdef const double[::1] x, z, dumps, noise, trust
+    cdef const int64_t[::1] first, last, anchors
+    # How many anchors lie before each row.
+    cdef const int64_t[::1] before
     cdef int order, widest
     cdef LocalModel* models
 
-    def __cinit__(self, x, z, dumps, noise, first, last, int order):
-        self.x, self.z, self.dumps, self.noise = x, z, dumps, noise
-        self.first, self.last, self.order = first, last, order
-        self.widest = (last - first).max() + 1
+    def __cinit__(self, x, z, dumps, noise, first, last, anchors, trust, int order):
+        self.x = checked("the distances", x, low=-1e30, high=1e30)
+        count = self.x.shape[0]
+        self.z = checked("the signal", z, (count,), low=-1e40, high=1e40)
+        self.dumps = checked("the dumps", dumps, (count,), low=TINY, high=1e40)
+        self.noise = checked("the noise", noise, (count,), low=TINY)
+        as_rows = {"low": 0, "high": count - 1, "dtype": np.int64}
+        self.first = first = checked("the windows' starts", first, (count,), **as_rows)
+        self.last = last = checked("the windows' ends", last, (count,), **as_rows)
+        self.anchors = anchors = checked("the anchors", anchors, **as_rows)
+        self.trust = checked("the trust", trust, anchors.shape, low=1e-20, high=1e20)
+        rows = np.arange(count)
+        checked("a window's reach", np.minimum(rows - first, last - rows), low=0)
+        checked("the step between anchors", np.diff(anchors), low=1)
+        check_number("the order", order, 1, 2)
+        self.before = np.searchsorted(anchors, np.arange(count + 1))
+        self.order, self.widest = order, (last - first).max(initial=0) + 1
         self.memory = []
-        self.models = <LocalModel*>take(self.memory, 2 * len(x), sizeof(LocalModel))
+        self.models = <LocalModel*>take(self.memory, 2 * len(anchors), sizeof(LocalModel))
 
-    def fit_local(self, const uint8_t[::1] anchors, int start, int stop):
-        """Fit the models of those of these points that are `anchors`."""
+    def fit_local(self, int start, int stop):
+        """Fit the models of these anchors."""
+        check_chunk(start, stop, self.anchors.shape[0])
         cdef Window window = Window(self.widest, self.order)
-        cdef int i
+        cdef int i, k
         with nogil:
-            for i in range(start, stop):
-                if not anchors[i]:
-                    self.models[2 * i].last = self.models[2 * i + 1].last = -1
-                    continue
-                self.fit(window, i, self.first[i], i, &self.models[2 * i])
-                self.fit(window, i, i, self.last[i], &self.models[2 * i + 1])
+            for k in range(start, stop):
+                i = self.anchors[k]
+                self.fit(window, i, self.first[i], i, &self.models[2 * k])
+                self.fit(window, i, i, self.last[i], &self.models[2 * k + 1])
+                self.models[2 * k].dumps *= self.trust[k]
+                self.models[2 * k + 1].dumps *= self.trust[k]
 
     cdef void fit(
         self, Window window, int anchor, int first, int last, LocalModel* model
@@ -234,22 +255,29 @@ cdef class Background:
         model.first += first
         model.last += first
 
-    def combine(self, double[::1] background, double[::1] weight, int start, int stop):
-        """The robust mean of the models at these points (NaN if none), and Equation 5's W."""
+    def combine(self, found, int start, int stop):
+        """Two rows, at these points: the models' robust mean (NaN if none) and Equation 5's W."""
+        check_output("the background", found, (2, self.x.shape[0]))
+        check_chunk(start, stop, self.x.shape[0])
+        cdef double[::1] background = found[0], weight = found[1]
         cdef Rejector rejector = Rejector(self.widest + 1, LS_MODE_DL)
         cdef const LocalModel* model
         cdef double u
-        cdef int i, k, count
+        cdef int i, k, count, ahead
         with nogil:
             for i in range(start, stop):
                 count = 0
                 # Those before the point look on to it, and those after it look back.
-                for k in range(self.first[i], self.last[i] + 2):
-                    model = &self.models[2 * k + 1 if k <= i else 2 * (k - 1)]
+                ahead = self.before[i + 1] - self.before[self.first[i]]
+                for k in range(ahead + self.before[self.last[i] + 1] - self.before[i]):
+                    if k < ahead:
+                        model = &self.models[2 * (self.before[self.first[i]] + k) + 1]
+                    else:
+                        model = &self.models[2 * (self.before[i] + k - ahead)]
                     u = self.x[i] - model.origin
                     rejector.values[count] = height(&model.curve, u)
                     rejector.weights[count] = weight_at(model, u)
-                    count += model.first <= i <= model.last
+                    count += model.first <= i <= model.last and model.dumps > 0
                 background[i], weight[i] = NAN, 0
                 if count:
                     rejector.tolerance = AGREEMENT * self.noise[i]

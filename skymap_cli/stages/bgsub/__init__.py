@@ -6,10 +6,11 @@ Equations 6 and 7 give the noise that is left, and Equation 8 the bias under a s
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from skymap_cli.kernels.background import Background
 from skymap_cli.kernels.pool import run_chunks
-from skymap_cli.model.arrays import Floats, Ints, Mask, runs
+from skymap_cli.model.arrays import Floats, Ints, run_edges, runs
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.samples import Flag, Samples, concatenate
@@ -17,16 +18,20 @@ from skymap_cli.stages.bgsub.spiral import spare_central_source
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_1d
 
-LINEAR_BELOW_BEAMS = 4.0
-"""Over a shorter length a parabola can follow a source's wings, and take some of its flux."""
+LINES_TO_BEAMS = 3.0
+"""Over so short a length a parabola follows a source's wings, and takes 7% of a bright one."""
+PARABOLAS_FROM_BEAMS = 5.0
+"""Here it takes under 1%. In between, the default background passes from one to the other."""
+ANCHORS_PER_SCALE = 32
+"""A short cut for denser scans, whose local models would repeat each other. The paper's have 60."""
 _CARRY_BEAMS = 1.0
 """A slope is measured over this, and is trusted no further."""
-EXTENDED_BEAMS = 10.0
-"""A scale this large is chosen for an extended source."""
+_DISTRUST = 16
+"""The power of the share of a scale that a window covers: a tenth short, it keeps a fifth."""
 _JUMP_SIGMAS = 3.0
-_BLIP_WINDOW_BEAMS = 3.0
-_AMPLE_SCALES = 1.2
-"""A scan this long has enough windows of full length to do without the others."""
+"""No parabola that fits within the noise bends by as much from one sample to the next."""
+_BLIP_SCALES = 1 / 8
+"""A running median this long leaves alone whatever the local models can follow."""
 
 
 def subtract_background(
@@ -35,7 +40,7 @@ def subtract_background(
     """Measure each observation's noise, and remove structure longer than `scale` beams.
 
     The default scale is Table 1's. The local models are lines (`order` 1) or parabolas (2); by
-    default parabolas, unless the scale is under `LINEAR_BELOW_BEAMS`.
+    default lines up to a scale of 3 beams, parabolas from 5, and a blend of the two in between.
     A scan that no local model fits is flagged `NO_BACKGROUND`.
     """
     if order not in (None, 1, 2) or not (scale is None or 0 < scale < np.inf):
@@ -47,15 +52,16 @@ def subtract_background(
 
 def _subtract(samples: Samples, scale: float | None, order: int | None) -> Samples:
     scale = scale or samples.observations[0].default_scales.background
-    order = order or (1 if scale < LINEAR_BELOW_BEAMS else 2)
+    curved = (scale - LINES_TO_BEAMS) / (PARABOLAS_FROM_BEAMS - LINES_TO_BEAMS)
+    curved = min(max(curved, 0), 1) if order is None else order - 1
+    order = 1 + (curved >= 0.5)
     track = Track.of(samples).require_rows()
-    reach = _reach(track, scale)
     noise = noise_1d(samples)
+    found = _global_model(track, noise[track.rows], scale, order)
+    if 0 < curved < 1:
+        other = _global_model(track, noise[track.rows], scale, 3 - order)
+        found += min(curved, 1 - curved) * np.where(np.isnan(other[0]), 0, other - found)
     background, weight = np.full(len(samples), np.nan), np.zeros(len(samples))
-    found = _global_model(track, noise[track.rows], reach, _anchors(track, scale), order)
-    if scale >= EXTENDED_BEAMS:
-        for rows in runs(track.scan):
-            _level_blips(track.along[rows], found[0][rows], float(noise[track.rows[rows.start]]))
     background[track.rows], weight[track.rows] = found
     if samples.observations[0].pattern == "spiral":
         background[track.rows] = spare_central_source(track, found[0], noise[track.rows])
@@ -78,18 +84,19 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
     )
 
 
-def _global_model(
-    track: Track, noise: Floats, reach: tuple[Ints, Ints], anchors: Mask, order: int
-) -> tuple[Floats, Floats]:
-    count = len(track.rows)
-    models = Background(track.along, track.signal, track.dumps, noise, *reach, order)
-    background, weight = np.empty((2, count))
-    most = 1 + 20_000_000 // int((reach[1] - reach[0]).max() + 1) ** 2
-    run_chunks("local backgrounds", partial(models.fit_local, anchors), count, most)
-    run_chunks("global background", partial(models.combine, background, weight), count, most)
+def _global_model(track: Track, noise: Floats, scale: float, order: int) -> Floats:
+    """The background and its weight, as two rows."""
+    (first, last), (anchors, trust) = _reach(track, scale), _anchors(track, scale)
+    points = track.along, track.signal, track.dumps, noise
+    models = Background(*points, first, last, anchors, trust, order)
+    found = np.empty((2, len(noise)))
+    most = 1 + 20_000_000 // int((last - first).max() + 1) ** 2
+    run_chunks("local backgrounds", models.fit_local, len(anchors), most)
+    run_chunks("global background", partial(models.combine, found), len(noise), 2000)
     for rows in runs(track.scan):
-        _fill_gaps(track.along[rows], background[rows])
-    return background, weight
+        _fill_gaps(track.along[rows], found[0, rows])
+    _level_blips(track, found[0], noise, _BLIP_SCALES * scale)
+    return found
 
 
 def _fill_gaps(along: Floats, values: Floats) -> None:
@@ -103,29 +110,37 @@ def _fill_gaps(along: Floats, values: Floats) -> None:
         values[~known] = np.interp(along[~known], x, z)
 
 
-def _level_blips(along: Floats, values: Floats, noise: float) -> None:
-    """Undo the brief steps where, under an extended source, the mode picks other local models."""
-    jumps = np.abs(np.diff(values, 2, prepend=values[0], append=values[-1])) > _JUMP_SIGMAS * noise
-    jumps[[0, -1]] = False
-    if jumps.any() and along[-1] > _BLIP_WINDOW_BEAMS:
-        from scipy.ndimage import maximum_filter1d, median_filter
+def _level_blips(track: Track, background: Floats, noise: Floats, length: float) -> None:
+    """Undo the brief steps where, under a wide source, the mode turns to other local models."""
+    bent = np.abs(np.diff(background, 2)) > _JUMP_SIGMAS * noise[1:-1]
+    jumps = np.flatnonzero(bent & (track.scan[:-2] == track.scan[2:])) + 1
+    edges = run_edges(track.scan)
+    scan_of = np.searchsorted(edges, jumps, side="right") - 1
+    for same in runs(scan_of):
+        start, stop = edges[scan_of[same.start] :][:2]
+        along, values = track.along[start:stop], background[start:stop]
+        half = int(len(along) * length / max(along[-1], length) / 2)
+        near = np.zeros(len(along), dtype=bool)
+        for row in jumps[same] - start:
+            near[max(row - half, 0) : row + half + 1] = True
+        windows = sliding_window_view(np.pad(values, half, mode="edge"), 2 * half + 1)
+        values[near] = np.partition(windows[near], half)[:, half]
 
-        size = 2 * int(len(along) * _BLIP_WINDOW_BEAMS / along[-1] / 2) + 1
-        near = maximum_filter1d(jumps, size)
-        values[near] = median_filter(values, size, mode="nearest")[near]
 
+def _anchors(track: Track, scale: float) -> tuple[Ints, Floats]:
+    """The rows that anchor local models, and a factor on the weights of each one's.
 
-def _anchors(track: Track, scale: float) -> Mask:
-    """The rows that anchor local models: all but those whose windows are both cut short.
-
-    The parabolas of such windows ride over an extended source, and outvote those that bridge it.
+    Where both windows are cut short by the scan's ends, their parabolas ride over an extended
+    source, and would outvote those that bridge it.
     """
-    anchors = np.ones(len(track.rows), dtype=bool)
-    for rows in runs(track.scan) if scale >= EXTENDED_BEAMS else []:
-        along = track.along[rows]
-        if along[-1] >= _AMPLE_SCALES * scale:
-            anchors[rows] = (along >= scale) | (along <= along[-1] - scale)
-    return anchors
+    edges, along = run_edges(track.scan), track.along
+    length = np.repeat(along[edges[1:] - 1], np.diff(edges))
+    step = np.floor(along * ANCHORS_PER_SCALE / scale)
+    rows = np.flatnonzero(np.diff(step + 1j * track.scan, prepend=-1))
+    longer = np.maximum(along, length - along)[rows]
+    possible = np.minimum(length[rows], scale)
+    share = np.divide(longer, possible, out=np.ones(len(rows)), where=longer < possible)
+    return rows, share**_DISTRUST
 
 
 def _reach(track: Track, scale: float) -> tuple[Ints, Ints]:

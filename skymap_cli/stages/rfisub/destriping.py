@@ -9,7 +9,6 @@ import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
 from skymap_cli.model.samples import Samples
-from skymap_cli.stages.bgsub import EXTENDED_BEAMS
 from skymap_cli.stages.geometry.track import Track
 
 _MIN_EXTENT_BEAMS = 5.0
@@ -29,7 +28,7 @@ def destripe(samples: Samples) -> Samples:
     Elsewhere nothing changes, so RFI that only one observation has is still seen as such.
     The samples must have `NOISE2D`, and only `SIGNAL` changes.
     """
-    wide = [each.bg_scale for each in samples.observations if each.bg_scale >= EXTENDED_BEAMS]
+    wide = [each.bg_scale for each in samples.observations if each.bg_scale > 0]
     if len(wide) < 2 or not samples.good.any():
         return samples
     track = Track.of(samples)

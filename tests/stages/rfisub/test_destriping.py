@@ -13,7 +13,7 @@ FIELD = Scene(size=24.0, spacing=0.25, contaminants=(), gain_drift=0.0)
 NOISE = FIELD.noise
 
 
-def crossed(peak, width, scale=20.0):
+def crossed(peak, width):
     """Two crossed rasters with a perfect background, their true sky, and positions in beams."""
     scene = replace(FIELD, sources=(FIELD.source(0, 0, peak, width),))
     both = [
@@ -22,7 +22,7 @@ def crossed(peak, width, scale=20.0):
     sky, noise = (np.concatenate([truth[k] for _, truth in both]) for k in ("sources", "noise"))
     samples = concatenate([each for each, _ in both])
     columns = {"SIGNAL": sky + noise, "NOISE2D": np.full(len(sky), NOISE)}
-    return samples.updated(columns, bg_scale=scale), sky, *samples.xy()
+    return samples.updated(columns, bg_scale=20.0), sky, *samples.xy()
 
 
 def test_a_scan_that_lost_too_much_gets_it_back():
@@ -50,6 +50,6 @@ def test_broad_rfi_in_one_observation_is_not_shared_out():
     np.testing.assert_array_equal(destripe(spoiled)["SIGNAL"][y > 8], spoiled["SIGNAL"][y > 8])
 
 
-def test_point_sources_small_scales_and_single_observations_are_left_alone():
-    for samples in (crossed(2.0, 1)[0], crossed(0.05, 5, 6.0)[0], crossed(0.05, 5)[0].split()[0]):
+def test_point_sources_and_single_observations_are_left_alone():
+    for samples in (crossed(2.0, 1)[0], crossed(0.05, 5)[0].split()[0]):
         assert destripe(samples) is samples
