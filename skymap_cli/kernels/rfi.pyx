@@ -10,9 +10,20 @@ from skymap_cli.kernels.rcr cimport LS_MODE_DL, Rejector
 from skymap_cli.kernels.scratch cimport doubles, floats, ints, take
 from skymap_cli.kernels.strips cimport Strips
 
+from skymap_cli.kernels.checks import TINY, check_chunk, check_number, check_output, checked
+
 cdef enum:
     # Strips over half a radius high: a circle meets no more than this many.
     STRIPS_MET = 5
+    # A short cut, since ranking the points after each rejection costs the square of their number.
+    # While over FEW are left, one ranking serves for half of those that must go yet, up to one in
+    # BATCHES, if they are NEARLY as far out as the worst. The fit is still tested after each.
+    FEW = 24
+    BATCHES = 6
+    # Another: Appendix D counts each model's neighbours among at most this many, evenly spread.
+    POLLED = 32
+
+cdef double NEARLY = 0.75
 
 # In units of the noise, which goes this low in one sample of 700.
 cdef double DEEPEST_LONE_DIP = 3
@@ -54,21 +65,33 @@ cdef inline void tally(
     sums.dumps += sign * dumps
 
 
+cdef inline double fit(const Sums* sums, LocalModel* model) noexcept nogil:
+    """Set f and z₀ by Appendix B; returns the points' variance about them, over the noise's."""
+    cdef double determinant = 2 * sums.w * sums.cc - sums.c * sums.c
+    cdef double f = (2 * sums.w * sums.zc - sums.z * sums.c) / determinant if determinant > 0 else 0
+    cdef double z0 = (sums.z - f * sums.c) / (2 * sums.w)
+    model.f, model.z0 = f, z0
+    return (sums.zz - f * sums.zc - z0 * sums.z - z0 * z0 * sums.w) / sums.dumps
+
+
 @cython.final
 cdef class Patch:
     """The points under one local model that are not yet rejected, in no order."""
 
     cdef list memory
     cdef int count
+    cdef bint bulk
     cdef int* point
     cdef int* bit
     cdef double* shape
     cdef double* z
     cdef double* dumps
     cdef double* per_noise
+    cdef double* miss
 
-    def __cinit__(self, int capacity):
+    def __cinit__(self, int capacity, bint bulk):
         self.memory = memory = []
+        self.bulk, self.miss = bulk, doubles(memory, capacity)
         self.point, self.bit = ints(memory, capacity), ints(memory, capacity)
         self.shape, self.z = doubles(memory, capacity), doubles(memory, capacity)
         self.dumps, self.per_noise = doubles(memory, capacity), doubles(memory, capacity)
@@ -81,39 +104,51 @@ cdef class Patch:
             tally(&sums, self.shape[i], self.z[i], self.dumps[i], self.per_noise[i], 1)
         return sums
 
-    cdef int worst(self, double f, double z0) noexcept nogil:
-        """The highest point above the model or, if that is a dip, the furthest from it."""
-        cdef double miss, most = -INFINITY
-        cdef int i, best = 0
+    cdef double measure(self, double f, double z0) noexcept nogil:
+        """List how far each point is above the model (from it, if that is a dip); give the most."""
+        cdef double most = -INFINITY
+        cdef int i
         for i in range(self.count):
-            miss = (self.z[i] - f * self.shape[i] - z0) * self.per_noise[i]
-            if f < 0:
-                miss = fabs(miss)
-            if miss > most:
-                best, most = i, miss
-        return best
+            self.miss[i] = (self.z[i] - f * self.shape[i] - z0) * self.per_noise[i]
+        if f < 0:
+            for i in range(self.count):
+                self.miss[i] = fabs(self.miss[i])
+        for i in range(self.count):
+            most = max(most, self.miss[i])
+        return most
+
+    cdef void reject(self, int i, Sums* sums) noexcept nogil:
+        cdef int last = self.count - 1
+        tally(sums, self.shape[i], self.z[i], self.dumps[i], self.per_noise[i], -1)
+        self.count = last
+        self.point[i], self.bit[i] = self.point[last], self.bit[last]
+        self.shape[i], self.z[i] = self.shape[last], self.z[last]
+        self.dumps[i], self.per_noise[i] = self.dumps[last], self.per_noise[last]
 
     cdef bint settle(self, LocalModel* model) noexcept nogil:
-        """Fit (Appendix B) and reject until the fit is within the noise; false if it never is."""
+        """Fit and reject until the fit is within the noise; false if it never is."""
         cdef Sums sums = self.add_up()
-        cdef double f, z0, misfit, determinant, summed = sums.zz
-        cdef int i, last
+        cdef double excess, bar = 0, summed = sums.zz
+        cdef int i = 0, batch = 0
         while self.count:
-            determinant = 2 * sums.w * sums.cc - sums.c * sums.c
-            f = (2 * sums.w * sums.zc - sums.z * sums.c) / determinant if determinant > 0 else 0
-            z0 = (sums.z - f * sums.c) / (2 * sums.w)
-            misfit = sums.zz - f * sums.zc - z0 * sums.z - z0 * z0 * sums.w
-            if misfit <= sums.dumps:
-                model.f, model.z0 = f, z0
+            excess = fit(&sums, model) - 1
+            if excess <= 0:
                 # Any one or two points fit. Far below zero they are a fault of the background,
                 # and the surface would swing wildly to reach them.
                 return self.count > 2 or sums.z / sums.w * self.per_noise[0] > -DEEPEST_LONE_DIP
-            i = self.worst(f, z0)
-            tally(&sums, self.shape[i], self.z[i], self.dumps[i], self.per_noise[i], -1)
-            self.count = last = self.count - 1
-            self.point[i], self.bit[i] = self.point[last], self.bit[last]
-            self.shape[i], self.z[i] = self.shape[last], self.z[last]
-            self.dumps[i], self.per_noise[i] = self.dumps[last], self.per_noise[last]
+            i -= 1
+            while batch and i >= 0 and self.miss[i] < bar:
+                i -= 1
+            if not batch or i < 0:
+                bar, batch = self.measure(model.f, model.z0), 1
+                if self.bulk and self.count > FEW and bar > 0:
+                    batch += <int>(self.count * min(excess / (2 * bar * bar), 1.0 / BATCHES))
+                    bar *= NEARLY if batch > 1 else 1
+                i = self.count - 1
+                while i and self.miss[i] < bar:
+                    i -= 1
+            self.reject(i, &sums)
+            batch -= 1
             # Taking a huge burst back out of the sums leaves mostly rounding error in them.
             if sums.zz < 1e-8 * summed or self.count < 4:
                 sums = self.add_up()
@@ -123,25 +158,35 @@ cdef class Patch:
 
 @cython.final
 cdef class SkyModels:
-    """A local model at each of `centres`. The points' arrays are in the order of `points`."""
+    """A local model at each of `centres`. The points' arrays are in the order of `points`.
+
+    `exact` does without the short cuts.
+    """
 
     cdef list memory
     cdef Strips points, centres
     cdef const double[::1] z, dumps, per_noise
     cdef double scale
+    cdef bint exact
     cdef int most_points, most_centres
     cdef LocalModel* models
     cdef int64_t* first_bit
     cdef uint8_t* kept
 
-    def __cinit__(self, Strips points, Strips centres, z, dumps, noise, double scale):
+    def __cinit__(
+        self, Strips points not None, Strips centres not None, z, dumps, noise, double scale,
+        bint exact=False,
+    ):
         cdef int i, strip, start, stop
         cdef int64_t bits = 0
         cdef double x, y
-        if not points.height > 0.501 * scale:
-            raise ValueError("the strips must be over half the scale in height")
-        self.points, self.centres, self.scale = points, centres, scale
-        self.z, self.dumps, self.per_noise = z, dumps, 1 / noise
+        check_number("the RFI scale", scale, TINY)
+        check_number("the strips' height over the scale", points.height / scale, 0.502)
+        self.points, self.centres, self.scale, self.exact = points, centres, scale, exact
+        shape = (points.count,)
+        self.z = checked("the signal", z, shape, low=-1e40, high=1e40)
+        self.dumps = checked("the dumps", dumps, shape, low=TINY, high=1e40)
+        self.per_noise = 1 / checked("the noise", noise, shape, low=1e-40, high=1e40)
         self.most_points, self.most_centres = points.most_within(scale), centres.most_within(scale)
         self.memory = []
         self.models = <LocalModel*>take(self.memory, centres.count, sizeof(LocalModel))
@@ -159,7 +204,8 @@ cdef class SkyModels:
 
     def fit_local(self, int start, int stop):
         """Fit the models at these centres."""
-        cdef Patch patch = Patch(self.most_points)
+        check_chunk(start, stop, self.centres.count)
+        cdef Patch patch = Patch(self.most_points, not self.exact)
         cdef int i
         with nogil:
             for i in range(start, stop):
@@ -220,6 +266,7 @@ cdef class SkyModels:
         cdef int near = self.centres.within(x, y, self.scale, used, self.most_centres)
         cdef int strip = self.points.strip_at(y), count = 0, i, k
         cdef int64_t bit
+        cdef double dumps = 0
         for k in range(near):
             used[count] = i = used[k]
             model = &self.models[i]
@@ -235,14 +282,18 @@ cdef class SkyModels:
             rejector.values[k] = model.f * c + model.z0
             c -= model.mean_shape
             rejector.weights[k] = model.dumps / (1 + c * c * model.per_variance)
+            dumps += model.dumps
+        # A short cut: a model within its own standard error of the others is no outlier.
+        if count and not self.exact:
+            rejector.tolerance = sqrt(count * self.dumps[point] / dumps) / self.per_noise[point]
         return count
 
-    def combine(
-        self, double[::1] value, double[::1] weight, double[::1] spread, bint fast,
-        int start, int stop,
-    ):
-        """At these points: the global model (NaN if there is none), its weight, and the
-        standard deviation in each axis of the positions of the data behind it."""
+    def combine(self, found, bint fast, int start, int stop):
+        """Three rows, at these points: the global model (NaN if there is none), its weight, and
+        the standard deviation in each axis of the positions of the data behind it."""
+        check_output("the global model", found, (3, self.points.count))
+        check_chunk(start, stop, self.points.count)
+        cdef double[::1] value = found[0], weight = found[1], spread = found[2]
         cdef Rejector rejector = Rejector(self.most_centres, LS_MODE_DL)
         memory = []
         cdef int* used = ints(memory, self.most_centres)
@@ -285,18 +336,20 @@ cdef class SkyModels:
         cdef float* y = room + count
         cdef float* sharers = room + 2 * count
         cdef float at_x, at_y, dx, dy, reach = self.scale * self.scale
-        cdef double noise = 1 / self.per_noise[point], total = 0
+        cdef int polled = count if self.exact else min(count, POLLED)
+        cdef double noise = 1 / self.per_noise[point], each = <double>count / polled, total = 0
         for k in range(count):
             i = used[rejector.order[rejector.low + k]]
             x[k] = self.centres.x[i] - self.points.x[point]
             y[k] = self.centres.y[i] - self.points.y[point]
             sharers[k] = 0
-        for i in range(count):
+        for k in range(polled):
+            i = <int>((k + 0.5) * each)
             if (rejector.value[rejector.low + i] > noise) == (rejector.centre > noise):
                 at_x, at_y = x[i], y[i]
-                for k in range(count):
-                    dx, dy = x[k] - at_x, y[k] - at_y
-                    sharers[k] += dx * dx + dy * dy < reach
+                for i in range(count):
+                    dx, dy = x[i] - at_x, y[i] - at_y
+                    sharers[i] += dx * dx + dy * dy < reach
         for k in range(count):
-            total += rejector.weight[rejector.low + k] / max(sharers[k], 1)
+            total += rejector.weight[rejector.low + k] / max(sharers[k] * each, 1)
         return total

@@ -36,9 +36,9 @@ def test_the_global_model_matches_the_equations(fast):
     z = noise * rng.normal(size=300) + 12 * np.exp(-2.77 * ((x - 1.5) ** 2 + (y - 1.5) ** 2))
     z[::37] += 1e7
 
-    models, found = SkyModels(points, points, z, dumps, noise, SCALE), np.empty((3, 300))
+    models, found = SkyModels(points, points, z, dumps, noise, SCALE, True), np.empty((3, 300))
     models.fit_local(0, 300)
-    models.combine(*found, fast, 0, 300)
+    models.combine(found, fast, 0, 300)
 
     distance = np.hypot(x - x[:, None], y - y[:, None])
     values, weights = np.full((2, 300, 300), np.nan)

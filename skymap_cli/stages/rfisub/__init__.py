@@ -7,7 +7,7 @@ import numpy as np
 from skymap_cli.kernels.pool import run_chunks
 from skymap_cli.kernels.rfi import SkyModels
 from skymap_cli.kernels.strips import Strips
-from skymap_cli.model.arrays import Floats
+from skymap_cli.model.arrays import Floats, median
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.samples import Flag, Samples
@@ -16,12 +16,16 @@ from skymap_cli.stages.combine.levels import check_levels
 from skymap_cli.stages.geometry.edges import trimmed_rows
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_2d
+from skymap_cli.stages.rfisub.agreement import reconcile
 from skymap_cli.stages.rfisub.bright_sources import bright_peaks, extra_centres
+from skymap_cli.stages.rfisub.cells import cell_means
 from skymap_cli.stages.rfisub.destriping import destripe
-from skymap_cli.stages.rfisub.rim import unconfirmed
+from skymap_cli.stages.rfisub.rim import Rim
 
-VERY_BRIGHT_SNR = 1200.0
-"""Above this the default scale is halved: the first Airy ring (1.75%) has an S/N over 20."""
+HALVING_SNR = (1100.0, 1200.0)
+"""The default scale falls to half over this range, where the first Airy ring reaches S/N 20."""
+CENTRES_PER_SCALE = 5.0
+"""A short cut for denser samples, whose local models would repeat each other: 78 reach a sample."""
 F_CORR = 3.0
 """Appendix D's empirical factor on the correlation scale."""
 
@@ -51,22 +55,31 @@ def subtract_rfi(
     recommended = min(each.default_scales.rfi for each in samples.observations)
     _refuse_crowds(samples, scale or recommended)
     samples = check_levels(samples.updated({"NOISE2D": noise_2d(samples)}), match=match_levels)
-    samples = destripe(samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED))
+    samples = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
+    Track.of(samples).require_rows()
+    agreed, tolerance = reconcile(destripe(samples))
 
-    track = Track.of(samples).require_rows()
+    track = Track.of(agreed)
     noise = samples["NOISE2D"][track.rows]
-    peaks = bright_peaks(track, noise)
+    facets = list(track.by_facet(2 * (scale or recommended) + 1))
+    peaks = [bright_peaks(part, noise[facet.rows]) for facet, part in facets]
     if scale is None:
-        very_bright = any(peak.snr > VERY_BRIGHT_SNR for peak in peaks)
-        scale = recommended / 2 if very_bright else recommended
+        brightest = max((peak.snr for own in peaks for peak in own), default=0.0)
+        # In a small field such a source itself raises the noise across the scans.
+        if "bgsub" in samples.stages:
+            brightest *= max(median(noise / samples["NOISE1D"][track.rows]), 1)
+        scale = recommended * round(float(np.interp(brightest, HALVING_SNR, (1, 0.5))), 2)
     found = np.full((3, len(samples)), np.nan)
-    found[:, track.rows] = _global_model(
-        track, noise, extra_centres(track, peaks, scale), scale, fast
-    )
-    found[:, track.rows[unconfirmed(samples, track, found[0, track.rows] / noise)]] = np.nan
+    for (facet, part), own in zip(facets, peaks, strict=True):
+        extra = extra_centres(part, own, scale)
+        model = _global_model(part, tolerance[part.rows], extra, scale, fast)
+        found[:, part.rows[facet.own]] = model[:, facet.own]
+    rim = Rim.of(samples, track)
+    found[:, track.rows[rim.unconfirmed(found[0, track.rows] / noise)]] = np.nan
+    rim.warn_of_sources(samples, found[0, track.rows])
     value, weight, spread = found
     excised = samples.good & np.isnan(value)
-    if excised.sum() == len(track.rows):
+    if np.isnan(value).all():
         raise SkymapError(
             "no model of the sky fits any sample; run bgsub first, and check the beam"
         )
@@ -75,7 +88,7 @@ def subtract_rfi(
         "RFI_WEIGHT": np.nan_to_num(weight),
         "THETA_CORR": F_CORR * 2 * spread * samples.beam,
     }
-    samples = samples.flagged(excised, Flag.EXCISED)
+    samples = agreed.flagged(excised, Flag.EXCISED)
     return samples.updated(columns, rfi_scale=scale, trim=trim, comoving=comoving, fast=fast)
 
 
@@ -91,15 +104,15 @@ def _global_model(
     """Each point's value, weight and spread, as three rows."""
     height = 0.51 * scale
     points = Strips(track.x, track.y, height)
-    centres = Strips(np.append(track.x, extra[0]), np.append(track.y, extra[1]), height)
+    x, y, _ = cell_means(track.x, track.y, scale / CENTRES_PER_SCALE)
+    centres = Strips(np.append(x, extra[0]), np.append(y, extra[1]), height)
     order = points.order
     models = SkyModels(
         points, centres, track.signal[order], track.dumps[order], noise[order], scale
     )
     ordered, found = np.empty((2, 3, points.count))
-    most = 1 + 50_000_000 // points.most_within(scale) ** 2
+    most = 1 + 200_000 // points.most_within(scale)
     run_chunks("local sky models", models.fit_local, centres.count, most)
-    combine = partial(models.combine, ordered[0], ordered[1], ordered[2], fast)
-    run_chunks("global sky model", combine, points.count, most)
+    run_chunks("global sky model", partial(models.combine, ordered, fast), points.count, 500)
     found[:, order] = ordered
     return np.asarray(found)

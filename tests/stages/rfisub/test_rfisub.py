@@ -76,13 +76,12 @@ def test_skipping_the_background_is_warned_of():
         subtract_rfi(observed(replace(SCENE, size=5))[0])
 
 
-def test_a_lone_sample_far_below_the_background_is_excised():
+def test_a_lone_sample_far_below_the_background_leaves_no_trace():
     samples, _ = flattened(0.05)
     row = 300
     background = samples["BACKGROUND"].copy()
     background[row] += 100 * SCENE.noise
     clean = subtract_rfi(samples.updated({"BACKGROUND": background}), 0.7)
-    assert clean["FLAG"][row] == Flag.EXCISED
     assert clean["SIGNAL"][clean.good].min() > -3 * SCENE.noise
 
 

@@ -1,0 +1,220 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False, auto_pickle=False
+"""The quadratic that most scans near a place agree on, whether the others are high or low."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memset
+
+from skymap_cli.kernels.scratch cimport ints, take
+from skymap_cli.kernels.strips cimport Strips
+
+import numpy as np
+
+from skymap_cli.kernels.checks import TINY, check_chunk, check_output, checked
+
+cdef enum:
+    # x² − y², 2xy, x² + y², x, y and 1: the constant last, where its pivot gives its variance.
+    TERMS = 6
+    # Three scans fix a parabola across them, a fourth can object, and a fifth says who is right.
+    QUORUM = 5
+    # Bounds the work where hundreds of scans cross; the rest then outweigh what is left.
+    MOST_SET_ASIDE = 8
+
+# Beams. A quadratic follows any sky this far...
+cdef double LEAST_RADIUS = 0.6
+# ...and a Gaussian's logarithm as far as it stands above the noise.
+cdef double MOST_RADIUS = 1.2
+# Of the farthest scan of the quorum, so that it has weight.
+cdef double MARGIN = 1.25
+# A scan that misses by this many times the others' scatter stays out.
+cdef double DISSENT = 3
+# The inverse variances of the terms: a beam is round to about 1, and its other terms reach 3.
+cdef double[TERMS] PRIORS = [1, 1, 0.1, 0.1, 0.1, 0]
+
+cdef struct Sums:
+    # The lower triangle of the weighted products of the terms and, in the last row, the value.
+    double of[TERMS + 1][TERMS + 1]
+    double count
+
+cdef struct Fit:
+    double terms[TERMS]
+    double misfit, constant_variance
+
+cdef struct Scan:
+    Sums sums
+    double nearest, highest
+    int label
+    bint aside
+
+
+cdef inline void add(Sums* total, const Sums* part, double sign) noexcept nogil:
+    cdef int i, j
+    total.count += sign * part.count
+    for i in range(TERMS + 1):
+        for j in range(i + 1):
+            total.of[i][j] += sign * part.of[i][j]
+
+
+cdef Fit solve(const Sums* sums) noexcept nogil:
+    """Least squares by Cholesky's method, whose last pivot is the misfit."""
+    cdef double lower[TERMS + 1][TERMS + 1]
+    cdef double rest = 0
+    cdef Fit fit
+    cdef int i, j, k
+    for i in range(TERMS + 1):
+        for j in range(i + 1):
+            rest = sums.of[i][j] + (PRIORS[i] if i == j < TERMS else 0)
+            for k in range(j):
+                rest -= lower[i][k] * lower[j][k]
+            lower[i][j] = rest * lower[j][j] if j < i else 1 / sqrt(max(rest, 1e-12))
+    fit.misfit, fit.constant_variance = max(rest, 0.0), lower[TERMS - 1][TERMS - 1] ** 2
+    for i in range(TERMS - 1, -1, -1):
+        rest = lower[TERMS][i]
+        for k in range(i + 1, TERMS):
+            rest -= lower[k][i] * fit.terms[k]
+        fit.terms[i] = rest * lower[i][i]
+    return fit
+
+
+cdef inline double scatter_of(const Sums* sums, const Fit* fit) noexcept nogil:
+    """The mean weighted square of a residual. Tapered points spend half a degree of freedom."""
+    return fit.misfit / max(sums.count - TERMS / 2.0, 1.0)
+
+
+cdef void vote(Scan* scans, int count, double* out) noexcept nogil:
+    """Set aside the third of the scans that fit worst, then take back those that do not dissent."""
+    cdef Sums total, trial, rest
+    cdef Fit fit
+    cdef double least, misfit, scatter, highest = -INFINITY
+    cdef int i, worst, kept = count
+    memset(&total, 0, sizeof(total))
+    for i in range(count):
+        add(&total, &scans[i].sums, 1)
+    while kept >= QUORUM and count - kept < min(count // 3, MOST_SET_ASIDE):
+        worst, least = 0, INFINITY
+        for i in range(count):
+            if not scans[i].aside:
+                trial = total
+                add(&trial, &scans[i].sums, -1)
+                misfit = solve(&trial).misfit
+                if misfit < least:
+                    worst, least = i, misfit
+        add(&total, &scans[worst].sums, -1)
+        scans[worst].aside = True
+        kept -= 1
+    fit = solve(&total)
+    scatter = scatter_of(&total, &fit)
+    rest = total
+    for i in range(count):
+        if scans[i].aside:
+            trial = rest
+            add(&trial, &scans[i].sums, 1)
+            misfit = solve(&trial).misfit - fit.misfit
+            if misfit <= DISSENT ** 2 * scatter * scans[i].sums.count:
+                add(&total, &scans[i].sums, 1)
+                kept += 1
+        highest = max(highest, scans[i].highest)
+    fit = solve(&total)
+    for i in range(TERMS):
+        out[i] = fit.terms[i]
+    out[TERMS] = scatter_of(&total, &fit)
+    # A scan's points err together.
+    out[TERMS + 1] = out[TERMS] * fit.constant_variance * total.count / kept
+    out[TERMS + 2] = highest
+
+
+@cython.final
+cdef class Consensus:
+    """Fits about the places `x`, `y`. The points' arrays are in the order of `points`.
+
+    A place gets none unless a value near it passes `least` in size, and four scans are in reach.
+    """
+
+    cdef Strips points
+    cdef const double[::1] x, y, value, weight
+    cdef const int[::1] scan
+    cdef double least
+    cdef int most_points, scans
+
+    def __cinit__(self, Strips points not None, x, y, value, weight, scan, double least):
+        shape = (points.count,)
+        self.points, self.least = points, least
+        self.x, self.y = checked("x", x), checked("y", y, np.shape(x))
+        self.value = checked("the values", value, shape, low=-1e30, high=1e30)
+        self.weight = checked("the weights", weight, shape, low=TINY, high=1e30)
+        self.scan = checked("the scans", scan, shape, low=0, high=points.count, dtype=np.intc)
+        self.most_points, self.scans = points.most_within(MOST_RADIUS), np.max(scan) + 1
+
+    def fit(self, found, int start, int stop):
+        """Fill these rows: the terms' factors, the points' scatter, the constant's variance,
+        and the highest value of any scan."""
+        check_output("the fits", found, (self.x.shape[0], TERMS + 3))
+        check_chunk(start, stop, self.x.shape[0])
+        cdef double[:, ::1] out = found
+        memory = []
+        cdef int* near = ints(memory, self.most_points)
+        cdef int* slots = ints(memory, self.scans)
+        cdef Scan* scans = <Scan*>take(memory, min(self.scans, self.most_points), sizeof(Scan))
+        cdef int i, count
+        with nogil:
+            for i in range(start, stop):
+                if self.stands_out(self.x[i], self.y[i], near):
+                    count = self.gather(self.x[i], self.y[i], near, slots, scans)
+                    if count >= QUORUM - 1:
+                        vote(scans, count, &out[i, 0])
+
+    cdef bint stands_out(self, double x, double y, int* near) noexcept nogil:
+        cdef int k
+        for k in range(self.points.within(x, y, LEAST_RADIUS, near, self.most_points)):
+            if fabs(self.value[near[k]]) > self.least:
+                return True
+        return False
+
+    cdef int gather(self, double x, double y, int* near, int* slots, Scan* scans) noexcept nogil:
+        """Sum each scan's points, out to the radius that holds a quorum; returns how many scans.
+
+        `slots` has each scan's place in `scans`, counted from 1, and is left all zero.
+        """
+        cdef int points = self.points.within(x, y, MOST_RADIUS, near, self.most_points)
+        cdef int count = 0, i, j, k, point
+        cdef double row[TERMS + 1]
+        cdef double dx, dy, reach = 0, beyond, taper
+        cdef Scan* scan
+        for k in range(points):
+            point = near[k]
+            if not slots[self.scan[point]]:
+                memset(&scans[count], 0, sizeof(Scan))
+                scans[count].label, scans[count].nearest = self.scan[point], INFINITY
+                scans[count].highest = -INFINITY
+                count += 1
+                slots[self.scan[point]] = count
+            scan = &scans[slots[self.scan[point]] - 1]
+            dx, dy = self.points.x[point] - x, self.points.y[point] - y
+            scan.nearest = min(scan.nearest, dx * dx + dy * dy)
+        for k in range(QUORUM):
+            beyond, reach = reach if k else -1, INFINITY
+            for i in range(count):
+                if beyond < scans[i].nearest < reach:
+                    reach = scans[i].nearest
+        reach = min(max(MARGIN ** 2 * reach, LEAST_RADIUS ** 2), MOST_RADIUS ** 2)
+        for k in range(points):
+            point = near[k]
+            dx, dy = self.points.x[point] - x, self.points.y[point] - y
+            taper = 1 - (dx * dx + dy * dy) / reach
+            if taper > 0:
+                row[0], row[1], row[2] = dx * dx - dy * dy, 2 * dx * dy, dx * dx + dy * dy
+                row[3], row[4], row[5], row[TERMS] = dx, dy, 1, self.value[point]
+                scan = &scans[slots[self.scan[point]] - 1]
+                scan.sums.count += taper
+                scan.highest = max(scan.highest, row[TERMS])
+                taper *= self.weight[point]
+                for i in range(TERMS + 1):
+                    for j in range(i + 1):
+                        scan.sums.of[i][j] += taper * row[i] * row[j]
+        k = 0
+        for i in range(count):
+            slots[scans[i].label] = 0
+            if scans[i].sums.count > 0:
+                scans[k] = scans[i]
+                k += 1
+        return k

@@ -1,0 +1,139 @@
+"""Letting the scans over a source agree before it is modelled. This step is not in the paper.
+
+Section 3.6 rejects only what is too high, and so follows the lowest samples. One that is low for
+any reason, be it gain, a dropout, its background or a gust of wind, would take the source with it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from math import nan
+
+import numpy as np
+
+from skymap_cli.kernels.consensus import Consensus
+from skymap_cli.kernels.pool import run_chunks
+from skymap_cli.kernels.strips import Strips
+from skymap_cli.model.arrays import Floats, median
+from skymap_cli.model.samples import Samples, concatenate
+from skymap_cli.stages.geometry.track import Track
+from skymap_cli.stages.rfisub.cells import cell_means
+
+_SIGMAS = 3.0
+"""Chance goes this far to one side in one sample of 700."""
+_SOURCE_SNR = 4.0
+"""Where no sample passes this, as in nearly all blank sky, there is nothing to agree on."""
+_ROUGHNESS = 0.05
+"""The fractional error that weights the samples, before the true errors are known."""
+_CELL_BEAMS = 0.2
+"""One fit serves a square this wide, a sixth of the width of what it is fitted to."""
+_REACH_BEAMS = 1.4
+"""No fit uses a sample further than this from one that it serves."""
+_MEASURED_SNR = 10.0
+"""On fainter sky the noise hides any error of pointing or gain."""
+_FEWEST = 10
+"""Samples from which to measure the two errors; the core of one source has more."""
+_MOST_ERRORS = (0.25, 0.15)
+"""Of pointing, in beams, and of gain. What disagrees by more is interference."""
+_LEFT = 0.25
+"""The share of those errors that a sample keeps, which is the error of the sky it is moved to."""
+
+
+@dataclass(frozen=True)
+class _Sky:
+    """What the scans near each sample agree on, in units of the noise; NaN where there is none."""
+
+    level: Floats
+    slope: Floats
+    """A beam."""
+    doubt: Floats
+    """How far from `level` a sample may be expected, by the scatter of those scans."""
+    highest: Floats
+    """Of their samples."""
+
+
+def reconcile(samples: Samples) -> tuple[Samples, Floats]:
+    """The samples made to agree within each observation, and each row's tolerance in signal units.
+
+    A sample's error is its `NOISE2D`, the pointing error times the sky's slope, and the gain error
+    times its level, in quadrature; both errors are measured and recorded. A sample that is too low
+    even so takes the agreed level. The others lose what the two errors explain of their residual.
+    """
+    parts, tolerances = zip(*map(_reconciled, samples.split()), strict=True)
+    return concatenate(parts), np.concatenate(tolerances)
+
+
+def _reconciled(samples: Samples) -> tuple[Samples, Floats]:
+    track = Track.of(samples)
+    signal, tolerance = samples["SIGNAL"].copy(), samples["NOISE2D"].copy()
+    # One unit for all scans, or a change in the noise would pass for one in the sky.
+    unit = median(tolerance)
+    snr, noise = track.signal / unit, tolerance[track.rows] / unit
+    sky = _agreed_sky(replace(track, signal=snr))
+    residual = snr - sky.level
+    used = (sky.level > _MEASURED_SNR) & (np.abs(residual) < (_SIGMAS + 1) * sky.doubt)
+    pointing, gain = _measure_errors(*((a / noise)[used] for a in (residual, sky.slope, sky.level)))
+
+    rough = np.nan_to_num(np.hypot(pointing * sky.slope, gain * sky.level))
+    low = -residual > _SIGMAS * np.maximum(np.hypot(noise, rough), sky.doubt)
+    # Where the scans scatter by more than these errors explain, what they show is not the sky.
+    rough *= (sky.level > _SIGMAS) & (sky.doubt < _SIGMAS * np.hypot(noise, rough))
+    error = np.hypot(noise, rough)
+    residual = np.nan_to_num(snr - np.minimum(sky.level, sky.highest))
+    explained = np.clip(residual, -_SIGMAS * error, _SIGMAS * error) * (rough / error) ** 2
+    signal[track.rows] -= unit * np.where(low, residual, explained)
+    tolerance[track.rows] = unit * np.where(
+        low, np.fmax(sky.doubt, noise), np.hypot(noise, _LEFT * rough)
+    )
+    samples = samples.updated({"SIGNAL": signal}, pointing_err=pointing, gain_err=gain)
+    return samples, tolerance
+
+
+def _agreed_sky(track: Track) -> _Sky:
+    found = np.empty((4, len(track.rows)))
+    for facet, part in track.by_facet(_REACH_BEAMS) if len(track.rows) else ():
+        found[:, facet.rows[facet.own]] = _fitted(part)[:, facet.own]
+    return _Sky(*found)
+
+
+def _fitted(track: Track) -> Floats:
+    """Quadratics through arcsinh(S/N), which is linear in the noise and a logarithm above it.
+
+    A beam is nearly a parabola in the logarithm, so a few scans foretell another far better than
+    they could by a polynomial in the signal.
+    """
+    points = Strips(track.x, track.y, _REACH_BEAMS / 4)
+    at_x, at_y, square = cell_means(track.x, track.y, _CELL_BEAMS)
+    snr = track.signal[points.order]
+    weight = (_SIGMAS**2 + snr**2) / (1 + (_ROUGHNESS * snr) ** 2)
+    scan = np.cumsum(np.diff(track.scan, prepend=track.scan[0]) != 0)[points.order]
+    least = np.arcsinh(_SOURCE_SNR / _SIGMAS)
+    consensus = Consensus(points, at_x, at_y, np.arcsinh(snr / _SIGMAS), weight, scan, least)
+    fits, found = np.full((len(at_x), 9), nan), np.full((4, len(snr)), nan)
+    run_chunks("agreement of the scans", partial(consensus.fit, fits), len(at_x), 500)
+
+    rows = np.flatnonzero(np.isfinite(fits[square, 0]))
+    plus, cross, bowl, east, north, constant, scatter, variance, highest = fits[square[rows]].T
+    xx, xy, yy = bowl + plus, 2 * cross, bowl - plus
+    x, y = track.x[rows] - at_x[square[rows]], track.y[rows] - at_y[square[rows]]
+    # A wild fit must not overflow; no signal is e¹⁰⁰ times its noise.
+    fitted = np.clip(constant + x * (east + xx * x + xy * y) + y * (north + yy * y), -100, 100)
+    level, stretch = _SIGMAS * np.sinh(fitted), _SIGMAS * np.cosh(fitted)
+    slope = stretch * np.hypot(east + 2 * xx * x + xy * y, north + 2 * yy * y + xy * x)
+    doubt = np.sqrt(scatter * (1 + (_ROUGHNESS * level) ** 2) + variance * stretch**2)
+    found[:, rows] = level, slope, doubt, _SIGMAS * np.sinh(highest)
+    return found
+
+
+def _measure_errors(residual: Floats, slope: Floats, level: Floats) -> tuple[float, float]:
+    """The likeliest errors of pointing and gain, if the residuals have Student's t of 4 degrees."""
+    if len(residual) < _FEWEST:
+        return nan, nan
+    terms, variances = np.array([slope, level]) ** 2, np.full((2, 1), _ROUGHNESS**2)
+    for _ in range(30):
+        expected = 1 + (variances * terms).sum(axis=0)
+        # Over 0.79, this averages 1 for Gaussian residuals of the expected variance.
+        ratio = 5 * residual**2 / (4 * expected + residual**2) / 0.79
+        shares = level * terms / expected + 1e-30
+        variances *= (shares * ratio).sum(axis=1, keepdims=True) / shares.sum(axis=1, keepdims=True)
+    pointing, gain = np.minimum(np.sqrt(variances[:, 0]), _MOST_ERRORS).tolist()
+    return pointing, gain
