@@ -131,6 +131,8 @@ def fits_text(text: str) -> str:
 
 
 def _ascii(text: str) -> str:
+    if text.isascii() and text.isprintable():
+        return text.strip()
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return "".join(c if " " <= c <= "~" else "?" for c in letters).strip()
 
@@ -211,14 +213,12 @@ class FitsBuilder:
     def _add(self, keys: Cards, history: list[str], array: Any) -> None:
         data = array.reshape(-1).view(np.uint8)
         data_sum = _word_sum(data)
+        cards = [_card(key, *entry) for key, entry in keys.items()]
 
         def header(checksum: str) -> bytes:
-            sums = {
-                "CHECKSUM": (checksum, "of this HDU"),
-                "DATASUM": (str(data_sum), "of its data"),
-            }
-            cards = [_card(key, *entry) for key, entry in {**keys, **sums}.items()]
-            text = "".join(f"{card:{_CARD}.{_CARD}}" for card in [*cards, *history, "END"])
+            sums = [_card("CHECKSUM", checksum, "of this HDU")]
+            sums += [_card("DATASUM", str(data_sum), "of its data")]
+            text = "".join(f"{card:{_CARD}.{_CARD}}" for card in [*cards, *sums, *history, "END"])
             return text.encode("ascii", "replace") + b" " * (-len(text) % _BLOCK)
 
         total = _word_sum(np.frombuffer(header("0" * 16), np.uint8), data_sum)

@@ -89,8 +89,7 @@ def second_name(stream: IO[bytes]) -> Iterator[str]:
         name = os.path.join(folder, "input")
         with suppress(OSError, TypeError):
             path = os.path.realpath(stream.name)
-            same = os.path.samestat(os.stat(path), os.fstat(stream.fileno()))
-            if same and not path.startswith("/dev/"):
+            if os.path.samestat(os.stat(path), os.fstat(stream.fileno())):
                 os.symlink(path, name)
         if not os.path.islink(name):
             with open(name, "wb") as copy:
@@ -108,6 +107,10 @@ def _open(path: str, stack: ExitStack) -> IO[bytes]:
     else:
         stream = stack.enter_context(open(path, "rb"))  # noqa: SIM115
         if not stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
+            stream = _spool(stream, stack)
+        elif sys.platform != "linux" and os.path.abspath(path).startswith("/dev/"):
+            # Every opening of /dev/stdin or /dev/fd/N would share one offset.
+            stream.seek(0)
             stream = _spool(stream, stack)
     start = stream.read(len(_GZIP_MAGIC))
     stream.seek(0)

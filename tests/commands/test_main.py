@@ -1,5 +1,6 @@
 """The `skymap` command itself: help, version, slips and completion."""
 
+import os
 import subprocess
 
 import pytest
@@ -31,6 +32,7 @@ def test_a_slip_gets_a_suggestion(typed, advice):
     assert advice in skymap(typed, status=2).stderr
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="this system has no /dev/full")
 def test_help_to_a_full_disk_is_a_failed_write():
     with open("/dev/full", "wb") as full:
         done = subprocess.run([SKYMAP, "--help"], stdout=full, stderr=subprocess.PIPE, text=True)
