@@ -2,7 +2,8 @@
 
 The sky, the diode and the gain move all channels together, and the bandpass changes smoothly from
 one to the next. So a channel is judged against its neighbours, by its mean, by its scatter, and
-by the scatter that is left once the part that follows the other channels is taken out.
+by the scatter that is left once the part that follows the other channels is taken out. That is
+also held against the whole band's, which finds a transmitter that is wide or that drifts.
 """
 
 from typing import Any
@@ -25,6 +26,12 @@ _LEVEL_EXCESS = 0.05
 """A steady signal below this part of the power, or below the noise, only shifts the baseline."""
 _SCATTER_EXCESS = 0.25
 """A channel with less excess scatter than this still adds more signal than noise."""
+_UNEVEN = 3.0
+"""A bright source's own spectrum can leave this many times the whole band's scatter at one end."""
+_WILD = 10.0
+"""Times the whole band's scatter: well clear of that, however many channels show it."""
+_WIDEST_SKIRT = 32
+"""Channels. So far from a carrier, a spectrometer leaks under 10⁻⁴ of it."""
 _CHANCE_SIGMAS = 8.0
 """Of a scatter measured on few spectra; as for the roughness."""
 _ROUNDING = 1e-3
@@ -36,9 +43,13 @@ _MOSTLY_THERE = 0.01
 
 
 class ChannelStatistics:
-    """Sums over all the spectra of one polarisation, gathered a chunk at a time."""
+    """Sums over all the spectra of one polarisation, gathered a chunk at a time.
 
-    def __init__(self, channels: int) -> None:
+    `counts` says that the spectra are whole powers, whose level shows each channel's gain.
+    """
+
+    def __init__(self, channels: int, *, counts: bool) -> None:
+        self._counts = counts
         self._zero: Floats | None = None
         self._count = 0
         self._missing, self._sum, self._squares, self._products = np.zeros((4, channels))
@@ -88,11 +99,16 @@ class ChannelStatistics:
             return bad
         level, scatter, own = level[live], scatter[live], own[live]
         least = max(_SCATTER_EXCESS, _CHANCE_SIGMAS / np.sqrt(2 * count))
-        bad[live] = (
+        rounding = _ROUNDING * _around(scatter)
+        own = np.maximum(own, rounding)
+        relative = own / level if self._counts and (level > 0).all() else own
+        wild = (own > _WILD * median(own)) & (relative > _WILD * median(relative))
+        found = (
             _stand_out(level, np.maximum(_LEVEL_EXCESS * np.abs(_around(level)), _around(own)))
             | _stand_out(scatter, least * _around(scatter))
-            | _stand_out(own, least * _around(own) + _ROUNDING * _around(scatter))
+            | _stand_out(own, least * _around(own) + rounding)
         )
+        bad[live] = _with_skirts(found | wild, relative, least)
         return bad
 
     @np.errstate(all="ignore")
@@ -100,7 +116,7 @@ class ChannelStatistics:
         """The mean gain of all channels over that of the good ones, for spectra in counts."""
         level, there = self._level(), self._missing < self._count
         good = np.flatnonzero(there & ~bad)
-        if not len(good) or not (level[good] > 0).all():
+        if not (self._counts and len(good) and (level[good] > 0).all()):
             return 1.0
         return float(
             np.interp(np.flatnonzero(there), good, level[good]).mean() / level[good].mean()
@@ -140,6 +156,22 @@ def _roughness(values: Floats, excess: Floats) -> Floats:
     steps = np.pad(np.abs(np.diff(values[calm])), _NEIGHBOURS, mode="symmetric")
     means = sliding_window_view(steps, 2 * _NEIGHBOURS + 1).mean(axis=1)
     return np.asarray(np.interp(np.arange(len(values)), calm[1:], means), dtype=np.float64)
+
+
+def _with_skirts(found: Mask, scatter: Floats, least: float) -> Mask:
+    """Also the channels into which those leak, outwards until the scatter is as usual."""
+    found = found.copy()
+    for _ in range(_WIDEST_SKIRT if found.any() else 0):
+        rest = np.flatnonzero(~found)
+        if len(rest) <= max(len(found) / 2, _FEWEST_CHANNELS):
+            break
+        beside = np.convolve(found, np.ones(3), "same")[rest] > 0
+        usual = np.minimum(_usual(scatter[rest]), _UNEVEN * median(scatter))
+        leaking = beside & (scatter[rest] > (1 + least) * usual)
+        if not leaking.any():
+            break
+        found[rest[leaking]] = True
+    return found
 
 
 def _stand_out(values: Floats, least: Floats) -> Mask:

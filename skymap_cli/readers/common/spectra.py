@@ -93,7 +93,9 @@ class Averager:
         self._averaged = False
         self._left_out: dict[tuple[str, str], list[str]] = {}
 
-    def powers(self, name: str, parts: Sequence[Spectra]) -> tuple[list[Floats], float] | None:
+    def powers(
+        self, name: str, parts: Sequence[Spectra], *, screened: bool = True
+    ) -> tuple[list[Floats], float] | None:
         """The power in each row of each part of one polarisation, and the centre in MHz.
 
         All parts lose the same channels, since a mean of other channels would be a step in gain.
@@ -111,7 +113,10 @@ class Averager:
                 # Whatever interference takes away, so that the beam is the same every day.
                 with np.errstate(all="ignore"):
                     centres.append(float(frequencies[used].mean()))
-                power = self._screened(name, same, used, frequencies)
+                if screened and self._reading.flag_channels:
+                    power = self._screened(name, same, used, frequencies)
+                else:
+                    power = _mean_power(same, used)
                 ends = np.cumsum([len(part.rows) for part in same])
                 for number, own in zip(numbers, np.split(power, ends[:-1]), strict=True):
                     powers[number] = own
@@ -145,14 +150,12 @@ class Averager:
 
     def _screened(self, name: str, parts: list[Spectra], used: Ints, frequencies: Floats) -> Floats:
         """Clean spectra are read once, and others a second time without their bad channels."""
-        if not self._reading.flag_channels:
-            return _mean_power(parts, used)
-        statistics = ChannelStatistics(len(used))
+        statistics = ChannelStatistics(len(used), counts=self._counts)
         power = _mean_power(parts, used, statistics)
         if not (bad := statistics.bad_channels()).any() or bad.all():
             return power
         self._left_out.setdefault(_described(used[bad], frequencies, len(used)), []).append(name)
-        return _mean_power(parts, used[~bad]) * (statistics.gain_lost(bad) if self._counts else 1)
+        return _mean_power(parts, used[~bad]) * statistics.gain_lost(bad)
 
 
 def _described(bad: Ints, frequencies: Floats, total: int) -> tuple[str, str]:

@@ -220,16 +220,14 @@ def sdfits_observation(parts: list[SdfitsFile], reading: Reading) -> RawObservat
     speaker = single_dish.speakers(moment, rows)
     streams = [stream for part in parts for stream in part.streams]
     numbers = sorted({stream.number for stream in streams})
-    asked = [number for number in numbers if number // len(_NAMES) + 1 == reading.band]
     averager, channels = Averager(reading), []
     with naming(first.name):
-        for number in asked or numbers:
-            own, band = (
-                [each for each in streams if each.number == number],
-                number // len(_NAMES) + 1,
-            )
-            name = f"{_NAMES[number % len(_NAMES)]}{band}"
-            if found := averager.powers(name, [stream.spectra for stream in own]):
+        for number in numbers:
+            own = [each for each in streams if each.number == number]
+            band = number // len(_NAMES) + 1
+            name, spectra = f"{_NAMES[number % len(_NAMES)]}{band}", [s.spectra for s in own]
+            # The other band is read only so that `calibrate` can say when it is the better one.
+            if found := averager.powers(name, spectra, screened=reading.band in (None, band)):
                 signal = np.full(len(speaker), nan)
                 signal[moment[rows["STREAM"] == number]] = np.concatenate(found[0])
                 frequency = found[1] if isfinite(found[1]) else own[0].frequency

@@ -11,7 +11,7 @@ from tests.readers import made, made_gbt
 from tests.readers.made import with_warnings
 from tests.readers.made_discos import sub_scans, write_sub_scans
 
-_ROWS = 600
+_ROWS, _NOISE = 600, 0.003
 _TIME = np.arange(_ROWS)
 _CARRIERS = {
     "steady": np.ones(_ROWS),
@@ -28,11 +28,11 @@ def spectra(channels, seed, source=0.02, level=1.0):
     bandpass = np.exp(-2 * place) * (1 + 0.1 * np.sin(40 * place)) * rng.normal(1, 0.02, channels)
     sky = source * _CARRIERS["on the source"][:, None] * (1 + place) ** -2
     power = 1 + sky + level * 0.08 * (_TIME % 2)[:, None]
-    return (power * rng.normal(1, 0.003, power.shape) - 1 + level) * (bandpass if level else 1)
+    return (power * rng.normal(1, _NOISE, power.shape) - 1 + level) * (bandpass if level else 1)
 
 
-def flagged(data):
-    statistics = ChannelStatistics(data.shape[1])
+def flagged(data, level=1):
+    statistics = ChannelStatistics(data.shape[1], counts=bool(level))
     for chunk in np.array_split(data, 3):
         statistics.add(chunk.astype("f4"))
     return np.flatnonzero(statistics.bad_channels()).tolist()
@@ -41,7 +41,7 @@ def flagged(data):
 @pytest.mark.parametrize("channels", [5, 11, 64, 1024])
 @pytest.mark.parametrize(("source", "level"), [(0, 1), (0.02, 1), (300, 1), (0.02, 0)])
 def test_clean_spectra_lose_nothing(channels, source, level):
-    assert not any(flagged(spectra(channels, seed, source, level)) for seed in range(8))
+    assert not any(flagged(spectra(channels, seed, source, level), level) for seed in range(8))
 
 
 @pytest.mark.parametrize("channels", [11, 64, 1024])
@@ -51,7 +51,7 @@ def test_a_carrier_is_found_wherever_it_lies(channels, level, kind):
     for place in (0, channels // 2, channels - 1):
         data = spectra(channels, 0, level=level)
         data[:, place] += 2 * _CARRIERS[kind]
-        assert flagged(data) == [place]
+        assert flagged(data, level) == [place]
 
 
 def test_a_wide_transmitter_and_a_channel_that_is_often_blank():
@@ -60,6 +60,16 @@ def test_a_wide_transmitter_and_a_channel_that_is_often_blank():
     data[::9, 700] = data[:, 800] = data[5] = np.nan
     found = set(flagged(data))
     assert {*range(400, 430), 700} <= found <= {*range(392, 438), 700}
+
+
+@pytest.mark.parametrize("level", [1, 0], ids=["counts", "calibrated"])
+def test_a_carrier_that_drifts_or_leaks(level):
+    data = spectra(64, 0, level=level)
+    data[_TIME, 5 + _TIME // 30] += 2
+    assert flagged(data, level) == list(range(5, 25))
+    data, leak = spectra(1024, 0, level=level), np.sinc(np.arange(1024) - 300.3) ** 2
+    found = flagged(data + 2 * _CARRIERS["keyed"][:, None] * leak, level)
+    assert set(np.flatnonzero(leak > 2 * _NOISE)) <= set(found) and len(found) < 50
 
 
 def _twenty_metre(path, carrier):
