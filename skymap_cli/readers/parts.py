@@ -30,6 +30,14 @@ _NOT_DATA = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it in through zstdcat",
     b"\x89HDF": "an HDF5 file, which skymap cannot read; save its columns as CSV or a FITS table",
 }
+_FOREIGN_TABLES = {
+    "SUBINT": "PSRFITS, a pulsar's data",
+    "SCAN-MBFITS": "MBFITS, as Effelsberg and APEX write it",
+    "ARRAYDATA-MBFITS": "MBFITS, as Effelsberg and APEX write it",
+    "UV_DATA": "FITS-IDI, an interferometer's data",
+    "AIPS AN": "UVFITS, an interferometer's data",
+}
+_AS_A_TABLE = "if it holds a map, save its times, positions and powers as a plain table"
 
 
 @dataclass(frozen=True)
@@ -102,7 +110,8 @@ class _Input:
                 return list(data)
         if parts and not faults:
             return parts
-        cause = f"({faults[0]})" if faults else "in it; name the raw files themselves"
+        advice = "name the raw files themselves, or the folder that holds them"
+        cause = f"({faults[0]})" if faults else f"in it; {advice}"
         raise SkymapError(f"{name}: is a folder with no DISCOS scan or other raw data {cause}")
 
     def file(
@@ -148,6 +157,9 @@ class _Input:
                 "give the project's folder, or SDFITS files for a spectrometer",
                 entry(name, GBT, target, f"{device} file", scans=[scan]),
             )
+        for extension, kind in _FOREIGN_TABLES.items():
+            if find_tables(hdus, extension):
+                raise SkymapError(f"is {kind}, which skymap cannot read; {_AS_A_TABLE}")
         if len(hdus) == 1 and not keys.get("NAXIS"):
             raise NoData("is a FITS header with no data: a DISCOS summary, or cut off after it")
         return table.read_fits_table(hdus, name, self.reading)

@@ -93,7 +93,8 @@ def read_project(members: Iterable[Member], name: str, reading: Reading) -> Proj
         device, file = os.path.basename(os.path.dirname(path)), os.path.basename(path)
         if DEVICES.match(device) and ".fits" in file:
             files.setdefault(device, {})[file.partition(".fits")[0]] = opened
-    if not (stamps := sorted({*files.get("GO", ()), *files.get("DCR", ())})):
+    stamps = sorted({*files.get("GO", ()), *files.get("DCR", ())})
+    if not stamps or len(files) == 1:
         return None
     scans, faults = [], []
     for stamp in stamps:

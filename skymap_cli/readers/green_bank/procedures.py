@@ -103,7 +103,12 @@ def listing(scans: Sequence[Scan[Data]]) -> list[Entry]:
     runs: list[list[Scan[Data]]] = []
     for scan in scans:
         last = runs[-1][-1] if runs else None
-        if last is None or _title(last) != _title(scan) or scan.sequence <= last.sequence:
+        if (
+            not last
+            or _title(last) != _title(scan)
+            or scan.sequence < last.sequence
+            or last.is_whole
+        ):
             runs.append([])
         runs[-1].append(scan)
     return [
@@ -182,7 +187,7 @@ def chosen_maps(scans: Sequence[Scan[Data]], reading: Reading) -> list[list[Scan
 
 
 def _runs(scans: list[Scan[Data]]) -> list[list[Scan[Data]]]:
-    """Rows continue a map, across other scans, until their count starts again.
+    """Rows continue a map, across other scans, until their count falls.
 
     A row that would be left alone, as when a map is stopped and started again, joins its like.
     """
@@ -190,7 +195,7 @@ def _runs(scans: list[Scan[Data]]) -> list[list[Scan[Data]]]:
     for number, scan in enumerate(scans):
         key = number if scan.is_whole else (_title(scan), scan.setup)
         runs = alike.setdefault(key, [[]])
-        if len(runs[-1]) > 1 and scan.sequence <= runs[-1][-1].sequence:
+        if len(runs[-1]) > 1 and scan.sequence < runs[-1][-1].sequence:
             runs.append([])
         runs[-1].append(scan)
     for runs in alike.values():

@@ -81,9 +81,10 @@ def test_a_dead_diode_costs_its_input_or_its_feed(tmp_path):
     assert raw.feed == 1 and "dropped feed 2" in said
 
 
-def test_one_file_of_a_project_asks_for_the_folder(project):
+@pytest.mark.parametrize("part", ["DCR/2023_02_25_0001.fits", "DCR"])
+def test_a_part_of_a_project_asks_for_the_whole(project, part):
     with pytest.raises(SkymapError, match="give the project's folder"):
-        read_raw(project / "DCR/2023_02_25_0001.fits")
+        read_raw(project / part)
 
 
 @pytest.mark.parametrize(

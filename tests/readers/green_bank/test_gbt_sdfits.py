@@ -123,6 +123,18 @@ def test_a_repeated_map_is_another_observation(tmp_path):
     assert [raw.mjd for raw in read_raw(paths)] == [60001, 60000]
 
 
+def test_rows_that_are_not_counted_are_still_one_map(path):
+    survey = survey_raw(write_gbt(path, gbt_rows(PROCSEQN=1)))
+    assert [each["scans"] for each in survey.contents] == ["20-34"]
+    assert [raw.scan.max() for raw in survey.observations] == [14]
+
+
+def test_another_observatorys_format_is_named(path):
+    fitsio.write(path, gbt_rows().ravel()[:2], extname="SUBINT")
+    with pytest.raises(SkymapError, match="is PSRFITS, a pulsar's data, which skymap cannot read"):
+        read_raw(path)
+
+
 def test_each_row_has_its_own_frame(path):
     rows = gbt_rows()
     time, ra, dec, row = made_gbt.raster()
