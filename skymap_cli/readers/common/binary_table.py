@@ -25,6 +25,7 @@ _SEEK_BYTES = 2048
 """Reading past fewer bytes than this costs less than another call to the system."""
 _TYPES = {"L": "S1", "A": "S1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4"}
 _TYPES |= {"D": ">f8", "C": "V8", "M": "V16", "P": "V8", "Q": "V16", "X": "V1"}
+_SIZES = {code: np.dtype(kind).itemsize for code, kind in _TYPES.items()}
 _FORM = re.compile(r" *(\d{0,10})([LABIJKEDCMPQX])")
 
 
@@ -34,13 +35,9 @@ class Column(NamedTuple):
     number: int
     code: str
     offset: int
+    end: int
     length: int
     """Values in a cell."""
-
-    @property
-    def end(self) -> int:
-        """The offset of the next column."""
-        return self.offset + self.length * np.dtype(_TYPES[self.code]).itemsize
 
 
 @dataclass(frozen=True)
@@ -65,7 +62,8 @@ class BinaryTable:
             if not form or hdu.get_exttype() != "BINARY_TBL":
                 raise SkymapError(f"its {name} is not a binary table, which skymap needs")
             length = int(form[1] or 1)
-            column = Column(number, form[2], offset, -(-length // 8) if form[2] == "X" else length)
+            length = -(-length // 8) if form[2] == "X" else length
+            column = Column(number, form[2], offset, offset + length * _SIZES[form[2]], length)
             if length:
                 columns[str(keys.get(f"TTYPE{number}")).strip().upper()] = column
             offset = column.end
@@ -115,8 +113,9 @@ class BinaryTable:
 
     def read(self, defaults: dict[str, Any]) -> Table:
         """The same columns whole."""
-        chunks = [{name: np.full(0, default) for name, default in defaults.items()}]
-        chunks += self.chunks(defaults)
+        chunks = list(self.chunks(defaults)) or [{n: np.full(0, d) for n, d in defaults.items()}]
+        if len(chunks) == 1:
+            return chunks[0]
         return {name: np.concatenate([chunk.pop(name) for chunk in chunks]) for name in defaults}
 
     def numbers(self, name: str) -> Floats:
@@ -132,7 +131,7 @@ class BinaryTable:
     def cells(self, name: str, rows: Ints, first: int, stop: int) -> NDArray[Any]:
         """The numbers from `first` up to `stop` in each of these rows' cells."""
         column = self.columns[name]
-        size = np.dtype(_TYPES[column.code]).itemsize
+        size = _SIZES[column.code]
         data = self._bytes(rows, column.offset + first * size, column.offset + stop * size)
         return self._values(name, data)
 
@@ -157,10 +156,13 @@ class BinaryTable:
             return np.asarray(data == ord("T"))
         if _TYPES[column.code][0] in "SV":
             raise SkymapError(f"its {name} column does not hold numbers")
-        values = np.ascontiguousarray(data).view(_TYPES[column.code])
-        scale, zero = (self._key(f"{k}{column.number}", v) for k, v in (("TSCAL", 1), ("TZERO", 0)))
+        values: NDArray[Any] = np.ascontiguousarray(data).view(_TYPES[column.code])
+        scale = key_number(self.keys, f"TSCAL{column.number}", 1)
+        zero = key_number(self.keys, f"TZERO{column.number}", 0)
+        if scale == 1 and zero == 0:
+            return values
         with np.errstate(all="ignore"):
-            return values if (scale, zero) == (1, 0) else values.astype(float) * scale + zero
+            return values.astype(float) * scale + zero
 
     def _scalars(self, name: str, data: NDArray[np.uint8], *, text: bool) -> NDArray[Any]:
         if not text:
@@ -197,7 +199,7 @@ def keywords(hdu: Any) -> dict[str, Any]:
 
 def key_number(keys: dict[str, Any], name: str, default: float = nan) -> float:
     """A keyword's value, if it is a number."""
-    return float(keys[name]) if isinstance(keys.get(name), int | float) else default
+    return float(keys[name]) if isinstance(keys.get(name), (int, float)) else default
 
 
 def word(cell: Any) -> str:

@@ -55,11 +55,18 @@ def sound_feeds(feeds: Feeds, wanted: list[int], unit: str, source: str, *, tota
             continue
         if own:
             outcome = "that input is left out" if left else "its map will be of no use"
-            warn_about(source, f"feed {feed} is broken: {said}; {outcome}")
+            subject = f"feed {feed} is broken: " if len(feeds) > 1 else ""
+            warn_about(source, f"{subject}{said}; {outcome}")
         sound[feed] = left or feeds[feed]
     if not sound:
         raise SkymapError("has no feed that works; choose one with --feed N to map it regardless")
     return _on_one_scale(sound, unit, source) if len(sound) > 1 else sound
+
+
+def is_dead(channel: Channel) -> bool:
+    """Whether an input is blank or never changes."""
+    signal = channel.signal[np.isfinite(channel.signal)]
+    return not len(signal) or (len(signal) > 1 and signal.min() == signal.max())
 
 
 @np.errstate(all="ignore")
@@ -70,14 +77,12 @@ def _faults(feeds: Feeds, unit: str, *, total: bool) -> dict[tuple[int, str, int
         inputs = {(f, c.name, band): c for f in feeds for c in feeds[f] if c.band == band}
         if any(c.step is not None for c in inputs.values()):
             faults |= {key: "shows no diode" for key, c in inputs.items() if c.step is None}
-        if len(feeds) == 1:
-            continue
         levels, noises = {}, {}
         for key, channel in inputs.items():
-            signal = channel.signal[np.isfinite(channel.signal)]
-            if not len(signal) or (len(signal) > 1 and np.ptp(signal) == 0):
+            if is_dead(channel):
                 faults[key] = "has no signal"
-            elif key not in faults:
+            elif key not in faults and len(feeds) > 1:
+                signal = channel.signal[np.isfinite(channel.signal)]
                 level, noise = median(signal), median(np.abs(np.diff(signal)))
                 noises[key] = np.divide(noise, level) if total else noise
                 kelvin = level if unit == "K" and total else nan
@@ -106,12 +111,7 @@ def _on_one_scale(feeds: Feeds, unit: str, source: str) -> Feeds:
     if unit != "count":
         return feeds
     if not all(c.step is not None and c.diode_kelvin > 0 for c in channels):
-        warn_about(
-            source,
-            "nothing in the files puts the feeds on one scale, so a map of them all mixes "
-            "their gains; map each with --feed N",
-        )
-        return feeds
+        return _levelled(feeds, source)
     by_band = {c.band: c.diode_kelvin for c in channels[::-1]}
     by_name = {(c.band, c.name): c.diode_kelvin for c in channels[::-1]}
 
@@ -123,6 +123,32 @@ def _on_one_scale(feeds: Feeds, unit: str, source: str) -> Feeds:
         return replace(channel, step=step, diode_kelvin=kelvin)
 
     return {feed: list(map(rescaled, own)) for feed, own in feeds.items()}
+
+
+@np.errstate(all="ignore")
+def _levelled(feeds: Feeds, source: str) -> Feeds:
+    """With no kelvins to go by, a feed's level tells its gain, for their noise is much alike.
+
+    A diode is scaled with its signal, so it still gives each feed its own unit.
+    """
+    warn_about(
+        source,
+        "nothing in the files puts the feeds on one scale, so their counts were scaled to the "
+        f"level of feed {min(feeds)}; for fluxes, map each with --feed N",
+    )
+
+    def level(channel: Channel) -> float:
+        return median(channel.signal[np.isfinite(channel.signal)])
+
+    levels = {(c.band, c.name): level(c) for own in reversed(feeds.values()) for c in own}
+
+    def scaled(channel: Channel) -> Channel:
+        factor = np.divide(levels[channel.band, channel.name], level(channel))
+        factor = factor if 0 < factor < np.inf else 1.0
+        step = None if channel.step is None else channel.step * factor
+        return replace(channel, signal=channel.signal * factor, step=step)
+
+    return {feed: list(map(scaled, own)) for feed, own in feeds.items()}
 
 
 @np.errstate(all="ignore")

@@ -91,15 +91,15 @@ class Averager:
         self._reading, self._counts = reading, counts
         self._span = (nan, nan)
         self._averaged = False
-        self._left_out: dict[tuple[str, str], list[str]] = {}
+        self._left_out: dict[tuple[int, str, str], list[str]] = {}
 
     def powers(
-        self, name: str, parts: Sequence[Spectra], *, screened: bool = True
+        self, name: str, band: int, parts: Sequence[Spectra]
     ) -> tuple[list[Floats], float] | None:
         """The power in each row of each part of one polarisation, and the centre in MHz.
 
         All parts lose the same channels, since a mean of other channels would be a step in gain.
-        None if no channel is wanted.
+        None if no channel is wanted. A band that was not asked for keeps its interference.
         """
         alike: dict[tuple[int, Continuum], list[int]] = {}
         for number, part in enumerate(parts):
@@ -113,8 +113,8 @@ class Averager:
                 # Whatever interference takes away, so that the beam is the same every day.
                 with np.errstate(all="ignore"):
                     centres.append(float(frequencies[used].mean()))
-                if screened and self._reading.flag_channels:
-                    power = self._screened(name, same, used, frequencies)
+                if self._reading.flag_channels and self._reading.band in (None, band):
+                    power = self._screened(name, band, same, used, frequencies)
                 else:
                     power = _mean_power(same, used)
                 ends = np.cumsum([len(part.rows) for part in same])
@@ -124,7 +124,7 @@ class Averager:
         return (powers, centres[0]) if centres else None
 
     def report(self, source: str) -> str:
-        """Warn of the channels left out, and give their frequencies. Refuse if none was used."""
+        """Warn of the channels left out, and give a line on each band. Refuse if none was used."""
         if not self._averaged:
             low, high = self._span
             raise SkymapError(
@@ -132,12 +132,15 @@ class Averager:
                 "check --include and --exclude"
             )
         if self._left_out:
-            said = [f"{'+'.join(names)} {where}" for (where, _), names in self._left_out.items()]
+            said = [f"{'+'.join(names)} {where}" for (_, where, _), names in self._left_out.items()]
             warn_about(
                 source,
                 f"left out for interference: {some(said, 4)}; --no-flag-channels keeps them",
             )
-        return "; ".join(f"{'+'.join(names)} {at}" for (_, at), names in self._left_out.items())
+        bands: dict[int, list[str]] = {}
+        for (band, _, at), names in self._left_out.items():
+            bands.setdefault(band, []).append(f"{'+'.join(names)} {at}")
+        return "\n".join(f"band {band}: {'; '.join(own)}" for band, own in bands.items())
 
     def _used(self, continuum: Continuum, frequencies: Floats) -> Ints:
         reading = self._reading
@@ -148,13 +151,16 @@ class Averager:
         with np.errstate(all="ignore"):
             return np.flatnonzero(continuum.chosen(frequencies, reading))
 
-    def _screened(self, name: str, parts: list[Spectra], used: Ints, frequencies: Floats) -> Floats:
+    def _screened(
+        self, name: str, band: int, parts: list[Spectra], used: Ints, frequencies: Floats
+    ) -> Floats:
         """Clean spectra are read once, and others a second time without their bad channels."""
         statistics = ChannelStatistics(len(used), counts=self._counts)
         power = _mean_power(parts, used, statistics)
         if not (bad := statistics.bad_channels()).any() or bad.all():
             return power
-        self._left_out.setdefault(_described(used[bad], frequencies, len(used)), []).append(name)
+        where = band, *_described(used[bad], frequencies, len(used))
+        self._left_out.setdefault(where, []).append(name)
         return _mean_power(parts, used[~bad]) * statistics.gain_lost(bad)
 
 

@@ -12,7 +12,7 @@ from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import DIODE_OFF, Channel, RawObservation
 from skymap_cli.model.wording import counted, warn_about
 from skymap_cli.readers.common.contents import Entry, NoMap, entry, some, spans
-from skymap_cli.readers.common.feeds import Feeds, displaced, sound_feeds, wanted_feeds
+from skymap_cli.readers.common.feeds import Feeds, displaced, is_dead, sound_feeds, wanted_feeds
 from skymap_cli.readers.common.rows import (
     DAY_S,
     diode_states,
@@ -152,7 +152,9 @@ def discos_observations(run: Run, reading: Reading) -> list[RawObservation]:
             signals[feed] = _signals(run[feed], feed, averager, reading.band if spectral else None)
             left_out[feed] = averager.report(source) if spectral else ""
         every = [signal for own in signals.values() for signal in own]
-        unit = "K" if 2 * sum(s.kelvins is not None for s in every) > len(every) else "count"
+        usual = 2 * sum(s.kelvins is not None for s in every) > len(every)
+        known = usual and any(s.kelvins is not None for feed in wanted for s in signals[feed])
+        unit = "K" if known else "count"
         feeds = {feed: [signal.channel for signal in own] for feed, own in signals.items()}
         if unit == "K":
             feeds = _calibrated(signals, wanted, source)
@@ -176,7 +178,7 @@ def _signals(
         first, spectra = inputs[0], [i.counts for i in inputs if isinstance(i.counts, Spectra)]
         counts = [i.counts for i in inputs if not isinstance(i.counts, Spectra)], first.frequency
         label = f"feed {feed} {first.name}" if scans[0].several_feeds else first.name
-        if found := averager.powers(label, spectra) if spectra else counts:
+        if found := averager.powers(label, first.band, spectra) if spectra else counts:
             channel = Channel(
                 first.name, np.concatenate(found[0]), first.band, found[1], first.diode_kelvin
             )
@@ -186,19 +188,25 @@ def _signals(
 
 
 def _calibrated(signals: dict[int, list[_Signal]], wanted: list[int], source: str) -> Feeds:
-    """The inputs in kelvin, without the few that have none."""
-    own = [(feed, signal) for feed in wanted for signal in signals[feed]]
-    if lacking := [f"feed {feed} {s.channel.name}" for feed, s in own if s.kelvins is None]:
+    """The inputs in kelvin, without the few that have none. A dead one stays, to be called so."""
+    feeds: Feeds = {feed: [] for feed in signals}
+    lacking = []
+    for feed, own in signals.items():
+        for signal in own:
+            if signal.kelvins is not None:
+                feeds[feed].append(replace(signal.channel, signal=signal.kelvins))
+            elif is_dead(signal.channel):
+                feeds[feed].append(signal.channel)
+            elif feed in wanted:
+                lacking.append(f"feed {feed} {signal.channel.name}")
+    if lacking:
         warn_about(source, f"left out {some(lacking)}: not calibrated as the other inputs are")
-    if borrowed := max(signal.borrowed for _, signal in own):
+    if borrowed := max(signal.borrowed for feed in wanted for signal in signals[feed]):
         warn_about(
             source,
             f"took the kelvins of the nearest scan for {counted(borrowed, 'scan')} without them",
         )
-    return {
-        feed: [replace(s.channel, signal=s.kelvins) for s in each if s.kelvins is not None]
-        for feed, each in signals.items()
-    }
+    return feeds
 
 
 def _observation(

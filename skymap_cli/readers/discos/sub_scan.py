@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Mask, median
+from skymap_cli.model.arrays import Floats, Mask, Table, median
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.telescopes import known_name, site_of
 from skymap_cli.readers.common.binary_table import (
@@ -23,10 +23,14 @@ from skymap_cli.readers.common.spectra import Continuum, Spectra
 from skymap_cli.readers.reading import Site
 
 TABLE = "DATA TABLE"
+_ROW_COLUMNS = dict.fromkeys(("TIME", "RAJ2000", "DECJ2000"), nan)
+_ROW_COLUMNS |= {"FLAG_CAL": 0.0, "FLAG_TRACK": 1.0, "DEROT_ANGLE": 0.0}
 _INPUT_COLUMNS: dict[str, Any] = {"POLARIZATION": b"", "FEED": 0.0, "IFCHAIN": 0.0}
 _INPUT_COLUMNS |= dict.fromkeys(("SECTION", "FREQUENCY", "BANDWIDTH", "LOCALOSCILLATOR"), nan)
 _INPUT_COLUMNS |= dict.fromkeys(("CALIBRATIONMARK", "CALIBRATONMARK", "BANDWIDTHROACH2"), nan)
 _SECTION_COLUMNS = dict.fromkeys(("ID", "BINS", "FREQUENCY", "BANDWIDTH"), nan)
+_ONE_FEED = "CCB"
+"""The SRT's C-band receiver, whose two hands old files number as two feeds."""
 _IDLE_DEROTATOR = 0.3333579
 """What old files hold, in radians, for a receiver that has none; newer ones hold −9999.99."""
 
@@ -79,16 +83,19 @@ def read_sub_scan(
     """A file that fitsio has open on `stream`."""
     keys, table = keywords(hdus[0]), needed_table(hdus, stream, TABLE)
     table.require("TIME", "RAJ2000", "DECJ2000")
-    rows = table.read({"TIME": nan, "FLAG_CAL": 0.0, "FLAG_TRACK": 1.0, "DEROT_ANGLE": 0.0})
+    powers = (name for name, c in table.columns.items() if name[:2] == "CH" and c.length == 1)
+    rows = table.read(_ROW_COLUMNS | dict.fromkeys(powers, nan))
     mjd = np.where((rows["TIME"] > 0) & (rows["TIME"] < 1e6), rows["TIME"], nan)
-    inputs, feeds = _inputs(hdus, stream, table, opened)
-    positions: dict[int | None, tuple[Floats, Floats]] = {None: _position(table)}
+    inputs, feeds = _inputs(hdus, table, rows, opened, word(keys.get("RECEIVER CODE", "")))
+    positions: dict[int | None, tuple[Floats, Floats]] = {None: _position(rows)}
     offsets = {}
     if feeds != {0}:
         for feed in {each.feed for each in inputs}:
             for own in binary_tables(hdus, stream, f"COORD{feed}"):
                 if own.rows == table.rows:
-                    positions[feed] = _position(own)
+                    positions[feed] = _position(
+                        {k: own.numbers(k) for k in ("RAJ2000", "DECJ2000")}
+                    )
         for places in binary_tables(hdus, stream, "FEED TABLE"):
             columns = (places.numbers(key).tolist() for key in ("ID", "XOFFSET", "YOFFSET"))
             offsets = {n: (degrees(x), degrees(y)) for n, x, y in zip(*columns, strict=True)}
@@ -118,10 +125,8 @@ def read_sub_scan(
 
 
 @np.errstate(over="ignore")
-def _position(table: BinaryTable) -> tuple[Floats, Floats]:
-    table.require("RAJ2000", "DECJ2000")
-    ra, dec = map(np.degrees, table.read({"RAJ2000": nan, "DECJ2000": nan}).values())
-    return ra, dec
+def _position(rows: Table) -> tuple[Floats, Floats]:
+    return np.degrees(rows["RAJ2000"]), np.degrees(rows["DECJ2000"])
 
 
 def _records(table: BinaryTable, columns: dict[str, Any]) -> list[dict[str, Any]]:
@@ -130,14 +135,17 @@ def _records(table: BinaryTable, columns: dict[str, Any]) -> list[dict[str, Any]
 
 
 def _inputs(
-    hdus: Any, stream: IO[bytes], table: BinaryTable, opened: Opener
+    hdus: Any, table: BinaryTable, powers: Table, opened: Opener, receiver: str
 ) -> tuple[list[Input], set[int]]:
     """The inputs whose data are in this file, and all the feeds in use."""
+    stream = table.stream
     listed = needed_table(hdus, stream, "RF INPUTS")
     listed.require("POLARIZATION", "FREQUENCY", "BANDWIDTH")
     rows = _records(listed, _INPUT_COLUMNS)
     if "SECTION" not in listed.columns:
         rows = [row | {"SECTION": float(number)} for number, row in enumerate(rows)]
+    if receiver == _ONE_FEED:
+        rows = [row | {"FEED": 0.0} for row in rows]
     rows = [row for row in rows if 0 <= row["FEED"] < 2**15 and 0 <= row["SECTION"] < 2**15]
     sections = {}
     # Total power needs no more, and a map has hundreds of files.
@@ -153,17 +161,13 @@ def _inputs(
         if column not in table.columns:
             continue
         table.require(column)
-        place = _place(row, [r for r in rows if r["SECTION"] == row["SECTION"]])
+        beside = [r for r in rows if r["SECTION"] == row["SECTION"]]
         centre = row["FREQUENCY"] + row["BANDWIDTH"] / 2
         counts: Floats | Spectra
-        if table.columns[column].length == 1:
-            counts, band = table.numbers(column), repr(centre)
+        if column in powers:
+            counts, band = powers[column], repr(centre)
         else:
-            sharing = (
-                rows
-                if column == "SPECTRUM"
-                else [r for r in rows if r["SECTION"] == row["SECTION"]]
-            )
+            sharing = rows if column == "SPECTRUM" else beside
             section = sections.get(row["SECTION"], dict(_SECTION_COLUMNS))
             counts = _spectra(opened, table, column, row, sharing, section)
             band = repr((counts.axis, counts.continuum))
@@ -173,7 +177,8 @@ def _inputs(
         diode = float(np.fmax(row["CALIBRATIONMARK"], row["CALIBRATONMARK"]))
         key = feed, name, known.index(band) + 1
         inputs.setdefault(
-            key, Input(*key, centre, diode, counts, _kelvins(temperatures, own, place))
+            key,
+            Input(*key, centre, diode, counts, _kelvins(temperatures, own, _place(row, beside))),
         )
     if not inputs:
         raise SkymapError(f"has no column such as Ch0 or SPECTRUM in {TABLE} for any of its inputs")

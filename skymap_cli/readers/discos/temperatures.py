@@ -20,11 +20,17 @@ def kelvin_per_count(counts: Floats, kelvins: Floats | None) -> float:
     if kelvins is None or not len(counts):
         return nan
     shared = min(len(counts), len(kelvins))
-    places = np.linspace(0, len(kelvins) - 1, len(counts))
-    stretched = np.interp(places, np.arange(len(kelvins)), kelvins)
-    ratios = [r[np.isfinite(r)] for r in (kelvins[:shared] / counts[:shared], stretched / counts)]
-    constant = median(min(ratios, key=lambda ratio: median(np.abs(ratio - median(ratio)))))
+    ratios = _finite(kelvins[:shared] / counts[:shared])
+    if len(counts) != len(kelvins):
+        places = np.linspace(0, len(kelvins) - 1, len(counts))
+        stretched = _finite(np.interp(places, np.arange(len(kelvins)), kelvins) / counts)
+        ratios = min(ratios, stretched, key=lambda each: median(np.abs(each - median(each))))
+    constant = median(ratios)
     return constant if constant > 0 and abs(constant - 1) > _UNSET else nan
+
+
+def _finite(values: Floats) -> Floats:
+    return values[np.isfinite(values)]
 
 
 @np.errstate(over="ignore", invalid="ignore")

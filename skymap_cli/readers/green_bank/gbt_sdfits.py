@@ -156,7 +156,7 @@ def _feed(
         ]
         band = windows.index(window) + 1
         name = f"{polarisation}{band}"
-        if not (found := averager.powers(name, [series[n].spectra for n in own])):
+        if not (found := averager.powers(name, band, [series[n].spectra for n in own])):
             continue
         off, on = signals = np.full((2, len(time)), nan)
         for number, power in zip(own, found[0], strict=True):

@@ -222,12 +222,12 @@ def sdfits_observation(parts: list[SdfitsFile], reading: Reading) -> RawObservat
     numbers = sorted({stream.number for stream in streams})
     averager, channels = Averager(reading), []
     with naming(first.name):
+        # Both bands, so that `calibrate` can say when the other is the better one.
         for number in numbers:
             own = [each for each in streams if each.number == number]
             band = number // len(_NAMES) + 1
             name, spectra = f"{_NAMES[number % len(_NAMES)]}{band}", [s.spectra for s in own]
-            # The other band is read only so that `calibrate` can say when it is the better one.
-            if found := averager.powers(name, spectra, screened=reading.band in (None, band)):
+            if found := averager.powers(name, band, spectra):
                 signal = np.full(len(speaker), nan)
                 signal[moment[rows["STREAM"] == number]] = np.concatenate(found[0])
                 frequency = found[1] if isfinite(found[1]) else own[0].frequency

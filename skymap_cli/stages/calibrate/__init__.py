@@ -119,7 +119,7 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
         cal_err=scale.error if scale else 0.0,
         feed=raw.feed,
         inverted=calibration.invert,
-        left_out=raw.left_out,
+        left_out=_left_out(raw, channels[0].band),
     )
     columns = {
         "OBS": np.zeros(len(time), dtype=np.int64),
@@ -193,6 +193,12 @@ def _working(raw: RawObservation, channels: list[Channel], mapping: Mask) -> lis
 def _sizes(steps: list[Step]) -> tuple[float, ...]:
     sizes = tuple(step.size for step in steps)
     return () if np.isnan(sizes).all() else sizes
+
+
+def _left_out(raw: RawObservation, band: int) -> str:
+    """What the reader says of this band: it may have screened the others too."""
+    lines = (line.removeprefix(f"band {band}: ") for line in raw.left_out.splitlines())
+    return "; ".join(line for line in lines if not line.startswith("band "))
 
 
 def _flags(raw: RawObservation, signal: Floats, scan: Ints, slew: Mask) -> Ints:

@@ -79,7 +79,7 @@ def describe_raw(
 
 
 def _reception(feed: int, left_out: str) -> Facts:
-    return {"feed": feed if feed >= 0 else nan, "channels_left_out": left_out}
+    return {"feed": feed if feed >= 0 else nan, "channels_left_out": left_out.replace("\n", "; ")}
 
 
 def _for_flagging(samples: Samples) -> Facts:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from skymap_cli.formats.samples import encode_samples
 from skymap_cli.readers.common.interference import ChannelStatistics
 from skymap_cli.readers.detect import Reading, read_raw
 from skymap_cli.stages.phot import measure
@@ -87,6 +88,18 @@ def _gbt(path, carrier):
 
 def _discos(path, carrier):
     return write_sub_scans(path, sub_scans(bins=32, carrier=carrier)), "9", "7102.8"
+
+
+@pytest.mark.parametrize("band", [1, 2])
+def test_only_the_mapped_band_is_spoken_of(tmp_path, band):
+    rows = made.sdfits_rows(made.observed(), bands=2)
+    rows["DATA"][:, 26] += 15000 * (np.arange(len(rows)) // 74 % 2) * rows["IFNUM"]
+    path = made.write_sdfits(tmp_path / "two", rows)
+    asked, said = with_warnings(made.calibrated, path, reading=Reading(band=band), band=band)
+    unasked, _ = with_warnings(made.calibrated, path, band=band)
+    assert ("left out for interference" in said) == (band == 2)
+    assert asked.observations[0].left_out == ["", "XX2+YY2 1373.8 MHz"][band - 1]
+    assert encode_samples(asked) == encode_samples(unasked)
 
 
 @pytest.mark.parametrize("write", [_twenty_metre, _gbt, _discos])

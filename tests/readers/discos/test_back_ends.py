@@ -7,7 +7,7 @@ import pytest
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.sky import separation
 from skymap_cli.readers.detect import Reading, read_raw, survey_raw
-from skymap_cli.stages.calibrate import calibrate
+from skymap_cli.stages.calibrate import Calibration, calibrate
 from tests.readers.made import calibrated, with_warnings
 from tests.readers.made_discos import BEAM, feed_positions, gain, sub_scans, write_sub_scans
 from tests.readers.made_gbt import assert_true_to_the_sky
@@ -44,6 +44,24 @@ def test_a_broken_input_costs_its_feed_unless_that_is_asked_for(tmp_path):
     assert [channel.name for channel in raw.channels] == ["LCP"] and "is left out" in said
 
 
+def test_a_dead_feed_is_called_dead_and_not_uncalibrated(tmp_path):
+    scans = sub_scans(feeds=3, rows=3)
+    for tables in scans:
+        for table in (_DATA, _KELVINS):
+            tables[table] |= {"Ch2": np.zeros(24), "Ch3": np.zeros(24)}
+    raws, said = with_warnings(read_raw, write_sub_scans(tmp_path, scans), Reading(feed="all"))
+    assert [(raw.feed, raw.unit) for raw in raws] == [(0, "K"), (2, "K")]
+    assert "dropped feed 1 as broken: LCP has no signal and RCP has no signal" in said
+    assert "feed 1 is broken" in with_warnings(read_raw, tmp_path, Reading(feed=1))[1]
+
+
+def test_the_c_band_receiver_has_one_feed_whatever_old_files_say(tmp_path):
+    scans = sub_scans(rows=2)
+    scans[0]["RF INPUTS"]["feed"] = np.arange(2)
+    (raw,) = read_raw(write_sub_scans(tmp_path, scans, **{"Receiver Code": "CCB"}))
+    assert ([channel.name for channel in raw.channels], raw.feed) == (["LCP", "RCP"], -1)
+
+
 @pytest.mark.parametrize("layout", ["spectra", "stokes", "reversed", "SPECTRUM"])
 def test_spectra_are_averaged_within_the_receivers_band(tmp_path, layout):
     scans = sub_scans(bins=32, stokes=layout in ("stokes", "SPECTRUM"))
@@ -78,7 +96,9 @@ def test_a_file_a_feed(tmp_path):
         write_sub_scans(tmp_path, scans, f"fits{feed}")
     fitsio.write(tmp_path / "summary.fits", None, header={"ANTENNA": "SRT"})
     raws, said = with_warnings(read_raw, sorted(tmp_path.iterdir()), Reading(feed="all"))
-    assert [raw.feed for raw in raws] == [0, 2] and "mixes their gains" in said
+    assert [raw.feed for raw in raws] == [0, 2] and "scaled to the level of feed 0" in said
+    samples, _ = with_warnings(calibrate, raws[1], Calibration(channel="LCP"))
+    assert_true_to_the_sky(samples, gain(0, 0), BEAM)
     samples, _ = with_warnings(calibrated, tmp_path, reading=Reading(feed=2), channel="LCP")
     assert_true_to_the_sky(samples, gain(2, 0), BEAM)
 
