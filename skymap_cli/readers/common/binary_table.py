@@ -156,11 +156,11 @@ class BinaryTable:
             return np.asarray(data == ord("T"))
         if _TYPES[column.code][0] in "SV":
             raise SkymapError(f"its {name} column does not hold numbers")
-        values: NDArray[Any] = np.ascontiguousarray(data).view(_TYPES[column.code])
+        values = np.ascontiguousarray(data).view(_TYPES[column.code])
         scale = key_number(self.keys, f"TSCAL{column.number}", 1)
         zero = key_number(self.keys, f"TZERO{column.number}", 0)
         if scale == 1 and zero == 0:
-            return values
+            return np.asarray(values)
         with np.errstate(all="ignore"):
             return values.astype(float) * scale + zero
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from skymap_cli.model.arrays import Floats, Mask, Table, median
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.telescopes import known_name, site_of
 from skymap_cli.readers.common.binary_table import (
     BinaryTable,
@@ -163,6 +164,7 @@ def _inputs(
         table.require(column)
         beside = [r for r in rows if r["SECTION"] == row["SECTION"]]
         centre = row["FREQUENCY"] + row["BANDWIDTH"] / 2
+        centre = centre if 0 < centre < MAX_MAGNITUDE else nan
         counts: Floats | Spectra
         if column in powers:
             counts, band = powers[column], repr(centre)
