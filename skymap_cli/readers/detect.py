@@ -8,9 +8,7 @@ from typing import TypeVar
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import RawObservation
-from skymap_cli.readers import discos, table
 from skymap_cli.readers.common.contents import Entry, NoData, NoMap
-from skymap_cli.readers.green_bank import dcr, gbt_sdfits, gbt_series, md2, procedures, sdfits
 from skymap_cli.readers.parts import Empty, Part, Unmapped, parts_in
 from skymap_cli.readers.reading import Reading
 
@@ -49,6 +47,18 @@ def survey_raw(paths: Path | Iterable[Path], reading: Reading = _DEFAULTS) -> Su
 
 def _surveyed(paths: Path | Iterable[Path], reading: Reading, *, refusing: bool) -> Survey:
     names = map(os.fsdecode, [paths] if isinstance(paths, str | os.PathLike) else paths)
+    with ExitStack() as stack:
+        parts = [part for name in names for part in parts_in(name, reading, stack)]
+        if len(whole := _of_kind(parts, RawObservation)) == len(parts):
+            return Survey(whole)
+        return _joined(parts, reading, refusing=refusing)
+
+
+def _joined(parts: list[Part], reading: Reading, *, refusing: bool) -> Survey:
+    """The observations that parts make up, each in the place of its first part."""
+    from skymap_cli.readers import discos, table
+    from skymap_cli.readers.green_bank import dcr, gbt_sdfits, gbt_series, md2, procedures, sdfits
+
     survey, found = Survey(), list[tuple[int, RawObservation]]()
 
     @contextmanager
@@ -60,49 +70,47 @@ def _surveyed(paths: Path | Iterable[Path], reading: Reading, *, refusing: bool)
                 raise SkymapError(str(reason)) from None
             survey.notes.append(str(reason))
 
-    with ExitStack() as stack:
-        parts = [part for name in names for part in parts_in(name, reading, stack)]
-        places = {id(part): number for number, part in enumerate(parts)}
+    places = {id(part): number for number, part in enumerate(parts)}
 
-        def add(group: Iterable[object], *raws: RawObservation) -> None:
-            place = min(places[id(part)] for part in group)
-            found.extend((place, raw) for raw in raws)
+    def add(group: Iterable[object], *raws: RawObservation) -> None:
+        place = min(places[id(part)] for part in group)
+        found.extend((place, raw) for raw in raws)
 
-        # The 40-foot's newer logger always leaves an empty file beside its two polarisations.
-        if (empty := _of_kind(parts, Empty)) and not _of_kind(parts, md2.Md2File):
-            raise SkymapError(f"{empty[0].name}: is empty")
-        unmapped = _of_kind(parts, Unmapped)
-        for each in unmapped:
-            if not isinstance(each.reason, NoData) or len(unmapped) == len(parts):
-                survey.contents.extend(each.reason.contents)
-                with noted():
-                    raise NoMap(f"{each.name}: {each.reason}")
-        for raw in _of_kind(parts, RawObservation):
-            add([raw], raw)
-        files = sorted(_of_kind(parts, sdfits.SdfitsFile), key=lambda file: file.start)
-        for chain in _chains(files, sdfits.continues):
-            add(chain, sdfits.sdfits_observation(chain, reading))
-        for pair in _chains(_of_kind(parts, md2.Md2File), md2.other_polarisation, longest=2):
-            add(pair, md2.md2_observation(pair))
-        for group in table.table_groups(_of_kind(parts, table.TableFile)):
-            add(group, table.joined_tables(group, reading))
-        if sub_scans := _of_kind(parts, discos.SubScan):
-            survey.contents.extend(discos.listing(sub_scans))
+    # The 40-foot's newer logger always leaves an empty file beside its two polarisations.
+    if (empty := _of_kind(parts, Empty)) and not _of_kind(parts, md2.Md2File):
+        raise SkymapError(f"{empty[0].name}: is empty")
+    unmapped = _of_kind(parts, Unmapped)
+    for each in unmapped:
+        if not isinstance(each.reason, NoData) or len(unmapped) == len(parts):
+            survey.contents.extend(each.reason.contents)
             with noted():
-                for run in discos.sweeps(sub_scans, reading):
-                    add(run[min(run)], *discos.discos_observations(run, reading))
-        for project in _of_kind(parts, dcr.Project):
-            survey.contents.extend(procedures.listing(project.scans))
-            with noted():
-                for own in procedures.chosen_maps(project.scans, reading):
-                    add([project], *dcr.dcr_observations(project, own, reading))
-        if series := _of_kind(parts, gbt_series.Series):
-            scans = gbt_sdfits.sdfits_scans(series)
-            survey.contents.extend(procedures.listing(scans))
-            with noted():
-                for rows in procedures.chosen_maps(scans, reading):
-                    first = next(each for each in series if each.file == rows[0].file)
-                    add([first], *gbt_sdfits.sdfits_observations(rows, reading))
+                raise NoMap(f"{each.name}: {each.reason}")
+    for raw in _of_kind(parts, RawObservation):
+        add([raw], raw)
+    files = sorted(_of_kind(parts, sdfits.SdfitsFile), key=lambda file: file.start)
+    for chain in _chains(files, sdfits.continues):
+        add(chain, sdfits.sdfits_observation(chain, reading))
+    for pair in _chains(_of_kind(parts, md2.Md2File), md2.other_polarisation, longest=2):
+        add(pair, md2.md2_observation(pair))
+    for group in table.table_groups(_of_kind(parts, table.TableFile)):
+        add(group, table.joined_tables(group, reading))
+    if sub_scans := _of_kind(parts, discos.SubScan):
+        survey.contents.extend(discos.listing(sub_scans))
+        with noted():
+            for run in discos.sweeps(sub_scans, reading):
+                add(run[min(run)], *discos.discos_observations(run, reading))
+    for project in _of_kind(parts, dcr.Project):
+        survey.contents.extend(procedures.listing(project.scans))
+        with noted():
+            for own in procedures.chosen_maps(project.scans, reading):
+                add([project], *dcr.dcr_observations(project, own, reading))
+    if series := _of_kind(parts, gbt_series.Series):
+        scans = gbt_sdfits.sdfits_scans(series)
+        survey.contents.extend(procedures.listing(scans))
+        with noted():
+            for rows in procedures.chosen_maps(scans, reading):
+                first = next(each for each in series if each.file == rows[0].file)
+                add([first], *gbt_sdfits.sdfits_observations(rows, reading))
     survey.observations.extend(raw for _, raw in sorted(found, key=lambda placed: placed[0]))
     return survey
 

@@ -1,26 +1,30 @@
-"""What one input holds, told by its content: observations, or parts of them."""
+"""What one input holds, told by its content: observations, or parts of them.
+
+A reader is imported when its format is met: all together take a tenth of a small map's time.
+"""
 
 import os
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, TypeAlias
 
 from skymap_cli.formats.fits import is_fits, open_fits
 from skymap_cli.formats.streams import STANDARD, input_name, open_input
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import RawObservation
-from skymap_cli.model.telescopes import GBT, known_name
 from skymap_cli.model.wording import counted, warn_about
-from skymap_cli.readers import discos, table
 from skymap_cli.readers.common import folders
-from skymap_cli.readers.common.binary_table import key_number, keywords, word
-from skymap_cli.readers.common.contents import NoData, NoMap, entry
-from skymap_cli.readers.common.fits_tables import find_tables
+from skymap_cli.readers.common.contents import NoData, NoMap
 from skymap_cli.readers.common.text import read_text
-from skymap_cli.readers.green_bank import dcr, gbt_series, md2, sdfits, single_dish
 from skymap_cli.readers.green_bank.gb20m_text import is_gb20m_text, read_gb20m_text
 from skymap_cli.readers.reading import Reading
+
+if TYPE_CHECKING:
+    from skymap_cli.readers.fits_parts import ObservatoryPart
+    from skymap_cli.readers.green_bank.dcr import Project
+    from skymap_cli.readers.green_bank.md2 import Md2File
+    from skymap_cli.readers.table import TableFile
 
 _NOT_DATA = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
@@ -30,14 +34,6 @@ _NOT_DATA = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it in through zstdcat",
     b"\x89HDF": "an HDF5 file, which skymap cannot read; save its columns as CSV or a FITS table",
 }
-_FOREIGN_TABLES = {
-    "SUBINT": "PSRFITS, a pulsar's data",
-    "SCAN-MBFITS": "MBFITS, as Effelsberg and APEX write it",
-    "ARRAYDATA-MBFITS": "MBFITS, as Effelsberg and APEX write it",
-    "UV_DATA": "FITS-IDI, an interferometer's data",
-    "AIPS AN": "UVFITS, an interferometer's data",
-}
-_AS_A_TABLE = "if it holds a map, save its times, positions and powers as a plain table"
 
 
 @dataclass(frozen=True)
@@ -55,9 +51,8 @@ class Empty:
     name: str
 
 
-_Observatory = sdfits.SdfitsFile | gbt_series.Series | discos.SubScan
-Part = (
-    _Observatory | dcr.Project | RawObservation | md2.Md2File | table.TableFile | Unmapped | Empty
+Part: TypeAlias = (
+    "RawObservation | ObservatoryPart | Project | Md2File | TableFile | Unmapped | Empty"
 )
 
 
@@ -65,7 +60,9 @@ def parts_in(path: str, reading: Reading, stack: ExitStack) -> list[Part]:
     """What a file, a folder or an archive holds. Its spectra can be read while `stack` lasts."""
     name = input_name(path)
     if path != STANDARD and os.path.isdir(path):
-        return _Input(reading, stack, name).folder(folders.folder_members(path, dcr.DEVICES.match))
+        from skymap_cli.readers.green_bank.dcr import DEVICES
+
+        return _Input(reading, stack, name).folder(folders.folder_members(path, DEVICES.match))
     is_file = path != STANDARD and os.path.isfile(path)
     if is_file and not os.path.getsize(path):
         return [Empty(name)]
@@ -88,8 +85,11 @@ class _Input:
 
         A file that is damaged costs its own scans alone.
         """
+        from skymap_cli.readers.discos import SubScan
+        from skymap_cli.readers.green_bank.dcr import read_project
+
         name = self.folder_name or ""
-        if project := dcr.read_project(members, name, self.reading):
+        if project := read_project(members, name, self.reading):
             return [project]
         for plain in (False, True):
             files, faults = [], []
@@ -105,7 +105,7 @@ class _Input:
                 refused = [p for p in parts if isinstance(p, Unmapped)]
                 faults += [f"{p.name}: {p.reason}" for p in refused if type(p.reason) is NoMap]
                 if faults:
-                    kind = "scan" if isinstance(data[0], discos.SubScan) else "file"
+                    kind = "scan" if isinstance(data[0], SubScan) else "file"
                     warn(f"left out {counted(len(faults), kind)} of {name}; {faults[0]}")
                 return list(data)
         if parts and not faults:
@@ -121,48 +121,18 @@ class _Input:
         try:
             if not is_fits(stream):
                 return [self._text(stream, name)]
-            with open_fits(stream) as hdus:
-                if found := self._observatory(hdus, stream, name, opened):
-                    return found
-                return [self._other_fits(hdus, name)] if plain else []
+            return self._fits(stream, (name, opened), plain=plain)
         except NoMap as reason:
             return [Unmapped(name, reason)]
 
-    def _observatory(
-        self, hdus: Any, stream: IO[bytes], name: str, opened: folders.Opener
-    ) -> list[Part]:
-        if find_tables(hdus, discos.TABLE):
-            return [discos.read_sub_scan(hdus, stream, name, self.folder_name, opened)]
-        if not find_tables(hdus, single_dish.TABLE):
-            return []
-        tables = single_dish.single_dish_tables(hdus, stream)
-        # Its spectra are read in several passes, for which it must not be unpacked each time.
-        opened = folders.kept(stream, name, self.stack)
-        if sdfits.is_20m_layout(tables[0]):
-            return [sdfits.read_sdfits(hdus[0].read_header(), tables, name, opened, self.reading)]
-        return [
-            s for own in tables for s in gbt_series.read_series(own, name, opened, self.reading)
-        ]
+    def _fits(self, stream: IO[bytes], member: folders.Member, *, plain: bool) -> list[Part]:
+        from skymap_cli.readers.fits_parts import observatory_parts, plain_table
 
-    def _other_fits(self, hdus: Any, name: str) -> Part:
-        keys = keywords(hdus[0])
-        if "SKYMAPV" in keys:
-            raise SkymapError("was made by skymap, and is not raw; give it to a later stage")
-        device = word(keys.get("INSTRUME", keys.get("BACKEND", "")))
-        of_gbt = known_name(word(keys.get("TELESCOP"))) == GBT and "GBTMCVER" in keys
-        if of_gbt or (device == "DCR" and find_tables(hdus, "STATE")):
-            target, scan = word(keys.get("OBJECT", "")), key_number(keys, "SCAN")
-            raise NoMap(
-                f"is one device's file ({device}) of a GBT project, not a map by itself; "
-                "give the project's folder, or SDFITS files for a spectrometer",
-                entry(name, GBT, target, f"{device} file", scans=[scan]),
+        with open_fits(stream) as hdus:
+            found = observatory_parts(
+                hdus, stream, member, self.folder_name, self.reading, self.stack
             )
-        for extension, kind in _FOREIGN_TABLES.items():
-            if find_tables(hdus, extension):
-                raise SkymapError(f"is {kind}, which skymap cannot read; {_AS_A_TABLE}")
-        if len(hdus) == 1 and not keys.get("NAXIS"):
-            raise NoData("is a FITS header with no data: a DISCOS summary, or cut off after it")
-        return table.read_fits_table(hdus, name, self.reading)
+            return [*found] if found or not plain else [plain_table(hdus, member[0], self.reading)]
 
     def _text(self, stream: IO[bytes], name: str) -> Part:
         start = stream.read(8)
@@ -179,6 +149,10 @@ class _Input:
             return Empty(name)
         if is_gb20m_text(text):
             return read_gb20m_text(text, name, self.reading)
+
+        from skymap_cli.readers import table
+        from skymap_cli.readers.green_bank import md2
+
         if md2.is_md2(text):
             return md2.read_md2(text, name, self.reading)
         return table.read_text_table(text, name, self.reading)

@@ -162,7 +162,7 @@ class BinaryTable:
         if scale == 1 and zero == 0:
             return np.asarray(values)
         with np.errstate(all="ignore"):
-            return values.astype(float) * scale + zero
+            return np.asarray(values.astype(float) * scale + zero)
 
     def _scalars(self, name: str, data: NDArray[np.uint8], *, text: bool) -> NDArray[Any]:
         if not text:
