@@ -54,6 +54,7 @@ def joined_parts(columns: list[Column], named: set[str]) -> list[Column]:
         if role in settled or not (found := _places(columns, patterns)):
             continue
         parts = [columns[place].numbers(".") for place in found]
+        parts = [np.where(np.abs(values) < 1e6, values, np.nan) for values in parts]
         if role == "date":
             values = _dates(dict(zip(patterns, parts, strict=True)))
         else:

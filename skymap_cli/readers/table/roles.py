@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from skymap_cli.model.arrays import median
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.common.contents import NoMap
 from skymap_cli.readers.reading import Reading
@@ -166,7 +165,7 @@ def _could_be(role: str, column: Column, rivals: list[Column]) -> bool:
         steady = max(rises, falls) > 3 * min(rises, falls) or not np.isfinite(values).any()
         return bool(steady) and column.heading.strip() != "T"
     if role == "el":
-        high = median(np.nan_to_num(column.numbers("."))) > 180
+        high = np.mean(column.numbers(".") > 180) > 0.5
         return not high and column.parts.unit != "m" and column.varies()
     return True
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from skymap_cli.model.arrays import median
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import Channel
 from skymap_cli.model.wording import warn_about
 from skymap_cli.readers.table.columns import Column, Table
@@ -109,7 +110,7 @@ def table_channels(table: Table, signals: list[Column]) -> tuple[Channel, ...]:
         if unit == "dB":
             values = 10 ** (np.where(np.abs(values) < 300, values, nan) / 10)
         elif not unit and place == 1:
-            _doubt_the_scale(table, column, median(values[np.isfinite(values)]))
+            _doubt_the_scale(table, column, median(values[np.abs(values) < MAX_MAGNITUDE]))
         label = re.sub(r"[^A-Z0-9_]", "", re.split(r"[(\[]", column.heading.upper())[0])[:20]
         if not label or label == "AVG" or label in [channel.name for channel in channels]:
             label = f"CH{place}"

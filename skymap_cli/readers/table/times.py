@@ -63,7 +63,7 @@ def _counted(table: Table, column: Column) -> tuple[Floats, float, bool]:
     """A time of day may also be written as 013005.2, or as decimal hours."""
     name, values = column.parts.name, column.numbers(table.mark)
     unit = name if name in ("mjd", "jd") else column.parts.unit.lower()
-    known = values[np.isfinite(values)]
+    known = values[np.abs(values) < 1e20]
     if unit.startswith("hhmmss") or (not unit and clocks.are_hhmmss(known)):
         return across_midnight(clocks.from_hhmmss(values)), nan, False
     of_day = name.startswith("ut") or ("date" in table.roles and first_finite(values) > 0)

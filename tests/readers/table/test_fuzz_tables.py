@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.readers.detect import read_raw
-from tests.readers.made import saved, with_warnings
+from tests.readers.made import csv_text, saved, with_warnings
 from tests.readers.table.test_frames_and_zones import (
     AZEL,
     DEC,
@@ -22,6 +22,7 @@ from tests.readers.table.test_frames_and_zones import (
     stamps,
     text,
 )
+from tests.readers.table.test_loggers import split
 from tests.readers.test_fuzz_raw import CASES, change_lines, change_words
 from tests.unattended.test_fuzz import change_card, cut, flip_bytes
 
@@ -46,6 +47,8 @@ _TEXTS = {
         times={"date": stamps("%Y%m%d"), "time": stamps("%T.%f")},
         tz=["EST"] * len(RA),
     ),
+    "parts": text(times=split("year,month,day,hour,minute,second")),
+    "fixed": f"{_SITE}# AZ = 180\n# EL = 45\n" + csv_text({"time": stamps(), "power": POWER}),
     "compact": text(times={"time": stamps("%Y%m%d%H%M%S.%f")}, temp=RA),
 }
 _SOUND = {kind: content.encode() for kind, content in _TEXTS.items()} | {"fits": fits_table()}
