@@ -278,6 +278,7 @@ def dcr_observations(
     mjd, ra, dec = (joined(getattr(r, key) for r in records) for key in ("mjd", "ra", "dec"))
     midnight = float(np.floor(scans[0].mjd))
     time = (mjd - midnight) * DAY_S
+    scan = np.repeat(numbers, [len(r.mjd[r.covered]) for r in records])
     with naming(source):
         require_few_enough(len(time))
         feeds: Feeds = {}
@@ -286,7 +287,7 @@ def dcr_observations(
             off, on = (joined(r.counts[each][phase] for r in records) for phase in (0, 1))
             band = centres.index(each.centre) + 1
             channel = Channel(each.polarisation, off, band, each.centre / 1e6, kelvin)
-            feeds.setdefault(each.feed, []).append(switched(channel, time, off, on))
+            feeds.setdefault(each.feed, []).append(switched(channel, time, scan, off, on))
         wanted = wanted_feeds(feeds, first.tracking, reading)
         reading.warn_unused(source, "the DCR's data", "feed", "scan_numbers", "object")
         raws = []
@@ -301,7 +302,7 @@ def dcr_observations(
                 midnight,
                 time,
                 *displaced(ra, dec, mjd, site_of(GBT), across, up),
-                scan=np.repeat(numbers, [len(r.mjd[r.covered]) for r in records]),
+                scan=scan,
                 diode=np.full(len(time), DIODE_OFF),
                 dumps=np.ones(len(time)),
                 channels=tuple(channels),

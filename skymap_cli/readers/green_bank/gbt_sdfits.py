@@ -147,6 +147,7 @@ def _feed(
     midnight = float(np.floor(first.start / DAY_S))
     phases = np.array([each.phases for each in series])[owner]
     time = rows["START"] - midnight * DAY_S + phases * rows["DURATION"] / 2
+    scan = np.array([each.place for each in series])[owner]
 
     averager, channels = Averager(reading, counts=first.unit == "count"), []
     moments = np.split(moment, np.cumsum(sizes)[:-1])
@@ -164,7 +165,7 @@ def _feed(
         kelvins = np.array([series[number].facts["TCAL"] for number in own])
         frequency = found[1] if isfinite(found[1]) else series[own[0]].centre
         channel = Channel(name, off, band, frequency, median(kelvins[np.isfinite(kelvins)]))
-        channels.append(switched(channel, time, off, on))
+        channels.append(switched(channel, time, scan, off, on))
 
     rows |= {key: np.array([each.facts[key] for each in series])[owner] for key in FRAME_COLUMNS}
     ra, dec = single_dish.j2000(rows, midnight + time / DAY_S, first.site, source)
@@ -176,7 +177,7 @@ def _feed(
         time=time,
         ra=ra,
         dec=dec,
-        scan=np.array([each.place for each in series])[owner],
+        scan=scan,
         diode=np.full(len(time), DIODE_OFF),
         dumps=weight / usual if usual > 0 else np.ones(len(time)),
         channels=tuple(channels),
