@@ -56,8 +56,8 @@ class ChannelStatistics:
         self._common_sum = self._common_squares = 0.0
 
     @np.errstate(all="ignore")
-    def add(self, spectra: NDArray[Any]) -> None:
-        """Take in spectra, a row each. One that is blank throughout is passed over."""
+    def add(self, spectra: NDArray[Any]) -> NDArray[Any]:
+        """Take in spectra, a row each, and hand them on. A blank one is passed over."""
         values = spectra.astype(np.float64)
         missing = ~np.isfinite(values)
         if gaps := missing.any():
@@ -65,7 +65,7 @@ class ChannelStatistics:
             values, missing = values[recorded], missing[recorded]
             self._missing += missing.sum(axis=0)
         if not len(values):
-            return
+            return spectra
         if self._zero is None:
             self._zero = np.nan_to_num(_medians(values.T), posinf=0, neginf=0)
         values -= self._zero
@@ -80,6 +80,7 @@ class ChannelStatistics:
         self._products += np.einsum("ij,i->j", values, common)
         self._common_sum += common.sum()
         self._common_squares += (common * common).sum()
+        return spectra
 
     @np.errstate(all="ignore")
     def bad_channels(self) -> Mask:
@@ -121,6 +122,28 @@ class ChannelStatistics:
         return float(
             np.interp(np.flatnonzero(there), good, level[good]).mean() / level[good].mean()
         )
+
+    @np.errstate(all="ignore")
+    def filled(self, spectra: NDArray[Any], channels: Mask) -> NDArray[Any]:
+        """Spectra of some channels, each gap as high as its channel usually is beside the rest.
+
+        A spectrum that is mostly gaps keeps them.
+        """
+        level = np.where(self._missing < self._count, self._level(), np.nan)[channels]
+        there = np.isfinite(spectra)
+        found, usual = (
+            np.where(there, each, 0).sum(axis=1, dtype=float) for each in (spectra, level)
+        )
+        count = there.sum(axis=1)
+        if self._counts:
+            guess = level * (found / usual)[:, None]
+        else:
+            guess = level + ((found - usual) / count)[:, None]
+        return np.where(there | (2 * count < np.isfinite(level).sum())[:, None], spectra, guess)
+
+    def needs_filling(self, whole: int) -> bool:
+        """Whether too many spectra have gaps to do with only the `whole` ones."""
+        return self._count - whole > max(_MOSTLY_THERE * self._count, 1)
 
     def _level(self) -> Floats:
         return self._sum if self._zero is None else self._zero + self._sum / self._count

@@ -1,6 +1,6 @@
 """The continuum of spectra: which channels to average, and their mean."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import isfinite, nan
 from typing import Any
@@ -116,7 +116,7 @@ class Averager:
                 if self._reading.flag_channels and self._reading.band in (None, band):
                     power = self._screened(name, band, same, used, frequencies)
                 else:
-                    power = _mean_power(same, used)
+                    power = _mean_power(_chunks(same, used))
                 ends = np.cumsum([len(part.rows) for part in same])
                 for number, own in zip(numbers, np.split(power, ends[:-1]), strict=True):
                     powers[number] = own
@@ -154,14 +154,21 @@ class Averager:
     def _screened(
         self, name: str, band: int, parts: list[Spectra], used: Ints, frequencies: Floats
     ) -> Floats:
-        """Clean spectra are read once, and others a second time without their bad channels."""
+        """Clean spectra are read once, and others again: less bad channels, with gaps filled."""
         statistics = ChannelStatistics(len(used), counts=self._counts)
-        power = _mean_power(parts, used, statistics)
-        if not (bad := statistics.bad_channels()).any() or bad.all():
+        power = _mean_power(map(statistics.add, _chunks(parts, used)))
+        bad, gaps = (
+            statistics.bad_channels(),
+            statistics.needs_filling(int(np.isfinite(power).sum())),
+        )
+        if bad.all() or not (bad.any() or gaps):
             return power
-        where = band, *_described(used[bad], frequencies, len(used))
-        self._left_out.setdefault(where, []).append(name)
-        return _mean_power(parts, used[~bad]) * statistics.gain_lost(bad)
+        if bad.any():
+            where = band, *_described(used[bad], frequencies, len(used))
+            self._left_out.setdefault(where, []).append(name)
+        chunks = _chunks(parts, used[~bad])
+        whole = (statistics.filled(chunk, ~bad) for chunk in chunks) if gaps else chunks
+        return _mean_power(whole) * statistics.gain_lost(bad)
 
 
 def _described(bad: Ints, frequencies: Floats, total: int) -> tuple[str, str]:
@@ -176,25 +183,25 @@ def _described(bad: Ints, frequencies: Floats, total: int) -> tuple[str, str]:
     return f"{count} ({some(numbers)}) at {some(places)} MHz", f"{','.join(places)} MHz"
 
 
-def _mean_power(
-    parts: list[Spectra], used: Ints, statistics: ChannelStatistics | None = None
-) -> Floats:
+def _chunks(parts: list[Spectra], used: Ints) -> Iterator[NDArray[Any]]:
+    return (chunk for part in parts for chunk in part.chunks(used))
+
+
+def _mean_power(chunks: Iterable[NDArray[Any]]) -> Floats:
     """The mean of each row's finite channels.
 
     A channel that is NaN throughout costs nothing, but a row with other gaps than the rest is NaN.
     """
     powers, counts = [np.empty(0)], [np.empty(0, dtype=np.int64)]
-    for spectra in (chunk for part in parts for chunk in part.chunks(used)):
+    for spectra in chunks:
         with np.errstate(invalid="ignore", over="ignore"):
             sums = spectra.sum(axis=1, dtype=np.float64)
-            counts.append(np.full(len(sums), len(used)))
+            counts.append(np.full(len(sums), spectra.shape[1]))
             partial = ~np.isfinite(sums)
             finite = np.isfinite(spectra[partial])
             sums[partial] = np.where(finite, spectra[partial], 0).sum(axis=1, dtype=np.float64)
             counts[-1][partial] = finite.sum(axis=1)
             powers.append(sums / counts[-1])
-        if statistics:
-            statistics.add(spectra)
     power, count = np.concatenate(powers), np.concatenate(counts)
     power[count != np.argmax(np.bincount(count[count > 0], minlength=1))] = nan
     return power

@@ -57,6 +57,27 @@ def test_the_step_follows_the_gain_and_not_its_own_noise(path):
     assert np.std(drifting.channels[0].step / steady.channels[0].step / gain) < 0.002
 
 
+def test_the_step_follows_a_gain_that_is_set_for_each_scan(path):
+    rows = gbt_rows(noise=3e-4)
+    rows["DATA"] *= np.random.default_rng(0).normal(1, 0.05, 99)[rows["SCAN"]][..., None]
+    (raw,) = read_raw(write_gbt(path, rows))
+    ratio = raw.channels[0].step / rows["DATA"][:, 1, 0].mean(axis=1)
+    ratio *= made_gbt.SYSTEM + made_gbt.sky(raw.ra, raw.dec)
+    assert np.std(ratio) / ratio.mean() < 0.002
+
+
+@pytest.mark.parametrize("unit", ["Counts", "Ta"])
+def test_scattered_blank_channels_cost_no_sample(path, unit):
+    rows = gbt_rows(256, noise=1e-3, TUNIT7=unit)[:, :, : 1 + (unit == "Counts")]
+    if unit == "Ta":
+        rows["DATA"] = made_gbt.sky(rows["CRVAL2"], rows["CRVAL3"])[..., None] + np.arange(256) / 50
+        rows["DATA"] += np.random.default_rng(0).normal(0, 0.01, rows["DATA"].shape)
+    rows["DATA"][np.random.default_rng(0).random(rows["DATA"].shape) < 0.03] = np.nan
+    samples = calibrated(write_gbt(path, rows), unit="K")
+    assert samples.good.all()
+    assert_true_to_the_sky(samples)
+
+
 def test_banks_are_joined_side_by_side(tmp_path):
     write_gbt(tmp_path / "A", gbt_rows(IFNUM=19), gbt_rows(64, IFNUM=42, CRVAL1=1.6e9))
     write_gbt(tmp_path / "B", gbt_rows(feed=2, diode=3.0, gain=0.4, IFNUM=19, seed=1))
