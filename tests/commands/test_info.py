@@ -91,12 +91,12 @@ def lines(*arguments, **how):
     return [" ".join(line.split()) for line in text.splitlines()]
 
 
-def test_slews_and_odd_scans_are_shown_with_the_command_that_flags_them():
+def test_slews_and_unusual_scans_are_shown_with_the_command_that_flags_them():
     scene = Scene(size=8, spacing=0.25, contaminants=("drift",))
     spoiled = replace(scene, slews=True, low_scan=0.3)
     parts = [calibrate(simulate(each)[0]) for each in (scene, spoiled)]
     told = lines(stdin=encode_samples(concatenate(parts)))
-    slews, odd, command = (line for line in told if line.startswith(("slews", "odd", "to flag")))
+    slews, odd, command = (line for line in told if line.startswith(("slews", "unusual", "skymap")))
     assert told.index(slews) > told.index("observation 2")
     assert f"left out {np.count_nonzero(~parts[1].on_pattern)} samples of slews" in slews
     assert command.endswith(f"skymap flag --observation 2 --scans {odd.split()[3].rstrip(',')}")

@@ -14,7 +14,7 @@ _NAMES |= {"channels left out": "interference in", "flag rules": "flagged by"}
 _PRECISE = ("ra_deg", "dec_deg", "mjd")
 _LABEL_WIDTH = 18
 _MOST_LINES = 12
-"""Of odd scans, so that the rest of a description stays on the screen."""
+"""Of unusual scans, so that the rest of a description stays on the screen."""
 
 
 def as_json(facts: Mapping[str, Any]) -> str:
@@ -41,16 +41,21 @@ def _lines(facts: Mapping[str, Any], indent: str = "") -> Iterator[str]:
         if key == "observations":
             for number, observation in enumerate(value, 1):
                 yield from ("", f"observation {number}", *_lines(observation, "  "))
-                if scans := ",".join(
-                    str(each["scan"]) for each in observation.get("odd_scans", ())
-                ):
-                    which = f"--observation {number} " if len(value) > 1 else ""
-                    yield f"{'  to flag them':{_LABEL_WIDTH}} skymap flag {which}--scans {scans}"
+                yield from _how_to_flag(observation, number if len(value) > 1 else None)
         elif value is not None:
             name = indent + _name(key)
             for text in _texts(key, value):
                 yield f"{name:{_LABEL_WIDTH}} {text}"
                 name = ""
+
+
+def _how_to_flag(observation: Mapping[str, Any], number: int | None) -> Iterator[str]:
+    if scans := ",".join(str(each["scan"]) for each in observation.get("unusual_scans", ())):
+        first = "skymap calibrate RAW | " if "file" in observation else ""
+        which = f"--observation {number} " if number else ""
+        advice = "cleaning mends most; for any that mark the map:"
+        for text in (advice, f"{first}skymap flag {which}--scans {scans}"):
+            yield f"{'':{_LABEL_WIDTH}} {text}"
 
 
 def _texts(key: str, value: Any) -> list[str]:
@@ -61,8 +66,8 @@ def _texts(key: str, value: Any) -> list[str]:
     if key == "slews":
         left_out = f"left out {counted(value['samples'], 'sample')} of slews, turns and waits"
         return [left_out] if value["samples"] else []
-    if key == "odd_scans":
-        return _odd_scans(value)
+    if key == "unusual_scans":
+        return _unusual_scans(value)
     if key == "losses":
         return [_loss(each) for each in value]
     if key == "contents":
@@ -83,7 +88,7 @@ def _sampling(facts: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _odd_scans(scans: list[Mapping[str, Any]]) -> list[str]:
+def _unusual_scans(scans: list[Mapping[str, Any]]) -> list[str]:
     lines = [
         "scan {scan}, {start_s:.1f} to {end_s:.1f} s: {why}".format_map(each) for each in scans
     ]

@@ -17,7 +17,7 @@ from skymap_cli.model.sky import Plane, separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.telescopes import NYQUIST_BEAMS, beam_width
 from skymap_cli.stages.calibrate import Calibration, calibrate, checked
-from skymap_cli.stages.describe.odd_scans import odd_scans
+from skymap_cli.stages.describe.unusual_scans import unusual_scans
 from skymap_cli.stages.geometry.sampling import measure_sampling
 from skymap_cli.stages.geometry.strides import grid_points
 
@@ -89,7 +89,7 @@ def _for_flagging(samples: Samples) -> Facts:
     return {
         "time": {"start_s": float(time[0]), "end_s": float(time[-1])},
         "slews": {"samples": int(slew.sum()), "stretches": int(stretches)},
-        "odd_scans": odd_scans(samples),
+        "unusual_scans": unusual_scans(samples),
     }
 
 

@@ -22,7 +22,7 @@ _LOW_GAIN = 0.6
 """Rough pointing costs a scan up to a fifth of a source, and not two fifths."""
 
 
-def odd_scans(samples: Samples) -> list[dict[str, Any]]:
+def unusual_scans(samples: Samples) -> list[dict[str, Any]]:
     """The scans of one observation whose calibrated noise, level or gain stands out, and why."""
     track = Track.of(samples.before("bgsub"))
     parts = runs(track.scan)

@@ -5,7 +5,7 @@ import pytest
 
 from skymap_cli.model.rules import FlagRule
 from skymap_cli.model.scene import Scene
-from skymap_cli.stages.describe.odd_scans import odd_scans
+from skymap_cli.stages.describe.unusual_scans import unusual_scans
 from skymap_cli.stages.flag import flag_samples
 from tests.stages.observed import observed, with_signal
 
@@ -13,11 +13,11 @@ _ROUGH = {"pointing_error": 0.05, "gain_flicker": 0.02, "pink_noise": 1.0}
 
 
 def reasons(samples):
-    return {each["scan"]: each["why"] for each in odd_scans(samples)}
+    return {each["scan"]: each["why"] for each in unusual_scans(samples)}
 
 
 @pytest.mark.parametrize("pattern", ["raster", "nodding", "daisy", "spiral"])
-def test_sources_drift_and_roughness_make_no_scan_odd(pattern):
+def test_sources_drift_and_roughness_make_no_scan_unusual(pattern):
     for seed, size in enumerate((6, 9, 12)):
         scene = Scene(pattern=pattern, size=size, contaminants=("drift",), seed=seed, **_ROUGH)
         assert reasons(observed(scene)[0]) == {}
