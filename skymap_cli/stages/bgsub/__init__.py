@@ -15,6 +15,7 @@ from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.samples import Flag, Samples, concatenate
 from skymap_cli.stages.bgsub.spiral import spare_central_source
+from skymap_cli.stages.flag import passing_over_flagged
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_1d
 
@@ -34,6 +35,7 @@ _BLIP_SCALES = 1 / 8
 """A running median this long leaves alone whatever the local models can follow."""
 
 
+@passing_over_flagged("bgsub")
 def subtract_background(
     samples: Samples, scale: float | None = None, order: int | None = None
 ) -> Samples:

@@ -15,6 +15,7 @@ from skymap_cli.model.sky import angles, unit_vectors
 from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.delay.profiles import scan_profiles
 from skymap_cli.stages.delay.shifts import measure_shifts
+from skymap_cli.stages.flag import passing_over_flagged
 
 _SPEED_WINDOWS = 10
 """A speed is taken over this fraction of a scan, so that jitter in the positions averages out."""
@@ -26,6 +27,7 @@ _MIN_SLOPE_STEPS = 3
 """A course is taken over this many steps or more, for the same jitter."""
 
 
+@passing_over_flagged("delay")
 def correct_delay(samples: Samples, seconds: float | None = None) -> Samples:
     """Measure each observation's delay, or impose `seconds`, and shift its positions.
 

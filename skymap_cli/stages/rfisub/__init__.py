@@ -13,6 +13,7 @@ from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.stages.combine.comoving import recentre
 from skymap_cli.stages.combine.levels import check_levels
+from skymap_cli.stages.flag import passing_over_flagged
 from skymap_cli.stages.geometry.edges import trimmed_rows
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_2d
@@ -30,6 +31,7 @@ F_CORR = 3.0
 """Appendix D's empirical factor on the correlation scale."""
 
 
+@passing_over_flagged("rfisub")
 def subtract_rfi(
     samples: Samples,
     scale: float | None = None,
