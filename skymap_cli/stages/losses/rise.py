@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Ints, median_deviation, run_edges
+from skymap_cli.model.arrays import Floats, Ints, Mask, median_deviation, run_edges
 from skymap_cli.stages.geometry.track import Track
 
 Beside = Callable[[int], Ints]
@@ -95,13 +95,13 @@ def agreed_places(track: Track, rise: Floats, reach: float, beside: Beside) -> l
     column, row = (np.rint(axis / (_CELL * reach)).astype(np.int64) for axis in (track.x, track.y))
     width = np.ptp(row) + 3
     cell = column * width + row
-    high = np.unique(cell[rise > least])
+    high = cell[rise > least]
     if not len(high):
         return []
     steps = (np.array([[-width], [0], [width]]) + np.array([-1, 0, 1])).reshape(9, 1)
-    nearby = np.flatnonzero(np.isin(cell, high + steps))
+    nearby = np.flatnonzero(_among(cell, high + steps))
     block = cell[nearby] + steps
-    which, among = np.nonzero(np.isin(block, high))
+    which, among = np.nonzero(_among(block, high))
     block, rows = block[which, among], nearby[among]
 
     # Each scan's highest row in each block, and then those of a block in rising order.
@@ -124,6 +124,12 @@ def agreed_places(track: Track, rise: Floats, reach: float, beside: Beside) -> l
             places.append(place)
         level[np.hypot(x - x[best], y - y[best]) < (reach if place else _CELL * reach)] = 0
     return places
+
+
+def _among(cells: Ints, chosen: Ints) -> Mask:
+    """`np.isin`, without the import of `numpy.ma` that would slow every start."""
+    chosen = np.sort(chosen, axis=None)
+    return np.asarray(chosen[np.searchsorted(chosen[:-1], cells)] == cells)
 
 
 def _confirmed(
