@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from unicodedata import normalize
 
 from skymap_cli.formats.fits import is_fits
 from skymap_cli.formats.sources import sources_from
@@ -23,6 +24,10 @@ _HEADINGS = {
     "dec": ("dec", "de", "dej2000", "_dej2000", "decj2000", "dec_deg"),
     "name": ("name", "source", "id", "main_id"),
 }
+_MOST_TITLES = 10
+"""Lines that may stand above the headings of a table."""
+_UNITS = re.compile(r"(?:\W|\b(?:deg|degrees?|j2000|h:?m:?s|d:?m:?s)\b)*", re.IGNORECASE)
+"""A row under the headings. Any other unit, as hours, is refused and not taken for degrees."""
 _FORMS = "write J2000 RA,DEC as 83.633,22.015 (degrees) or 05:34:31.9,+22:00:52"
 
 
@@ -44,7 +49,8 @@ def parse_position(text: str) -> Position:
 
 
 def _position(ra: str, dec: str, name: str = "") -> Position:
-    position = Position(_degrees(ra, "hour"), _degrees(dec, "deg"), name.strip())
+    name = "".join(c if c.isprintable() else " " for c in name).strip()
+    position = Position(_degrees(ra, "hour"), _degrees(dec, "deg"), name)
     if not (0 <= position.ra <= 360 and abs(position.dec) <= 90):
         raise SkymapError(f"{ra},{dec} is not on the sky; {_FORMS}")
     return position
@@ -68,7 +74,8 @@ def read_positions(path: str) -> list[Position]:
             table = sources_from(stream)
             positions = list(map(Position, *(table[k].tolist() for k in ("RA", "DEC", "NAME"))))
         else:
-            positions = list(_in_text(decode(data)))
+            # Normalising mends full-width digits, but parts the sign of an arcsecond in two.
+            positions = list(_in_text(normalize("NFKC", decode(data)).replace("′′", "″")))
         if not positions:
             raise SkymapError(f"holds no positions; {_FORMS}, one a line")
         return positions
@@ -84,8 +91,16 @@ def _in_text(text: str) -> Iterator[Position]:
         return
     lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip(" \t,;")]
     lines = [(n, line) for n, line in lines if not line.lstrip().startswith("#")]
-    columns, separator = _headings(lines[0][1]) if lines else ([], "")
-    for number, line in lines[1:] if columns else lines:
+    columns: list[int] = []
+    separator = None
+    for at, (_, line) in enumerate(lines[:_MOST_TITLES]):
+        columns, separator = _headings(line)
+        if columns:
+            lines = lines[at + 1 :]
+            if lines and _UNITS.fullmatch(lines[0][1]):
+                del lines[0]
+            break
+    for number, line in lines:
         try:
             yield _in_row(line, columns, separator) if columns else parse_position(line)
         except SkymapError as error:

@@ -39,7 +39,9 @@ def parse_regions(text: str) -> tuple[Region, ...]:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            shapes = regions.Regions.parse(_BACKGROUND.sub("", text), format="ds9")
+            shapes = regions.Regions.parse(
+                _BACKGROUND.sub("", text.replace("\r", "\n")), format="ds9"
+            )
     except Exception as error:  # Its parser lets through whatever a bad number raises.
         raise SkymapError(
             f"has a region that cannot be read ({_brief(error)}); {_EXAMPLE}"

@@ -51,6 +51,8 @@ def _with_error(value: float, error: float) -> str:
     if not (isfinite(value) and isfinite(error) and error > 0):
         return f"{value:.4g}"
     places = max(1 - floor(log10(error)), 0)
+    if places == 0 and abs(value) < 10:
+        return f"{value:.2g} ± {error:.0f}"
     if places > 8 or abs(value) > 1e9:
         return f"{value:.4e} ± {error:.1e}"
     return f"{value:.{places}f} ± {error:.{places}f}"

@@ -52,6 +52,9 @@ def test_what_is_no_position_is_refused(text):
         ("Name,flux,Dec,RA\nthe one,3,-0.514583,83.632917\n,,,\n", "utf-8"),
         ("name;ra;dec\r\nthe one;83,632917;-0,514583\r\n", "utf-8"),
         ("RAJ2000\tDEJ2000\tID\n05 34 31.9\t-00 30 52.5\tthe one\n", "utf-8"),
+        ("sep=;\nMy targets\nname;ra;dec\n;deg;[deg]\nthe one\0;83.632917;-0.514583\n", "utf-8"),
+        ("83.632917 -0.514583 the\x1bone\n", "utf-8"),
+        ("5h34m31.9s,−0°30′52.5″,the one", "utf-8"),
         ('RA   DEC  NAME\n83.632917  -0.514583  "the one"\n', "utf-8"),
         ('# Region file\nfk5\ncircle(5:34:31.9,-0:30:52.5,30") # text={the one}\n', "utf-8"),
     ],
@@ -68,6 +71,7 @@ def test_files(tmp_path, text, encoding):
     [
         ("1 2\n\nthree\n", "line 3"),
         ("ra,dec\n1\n", "line 2"),
+        ("ra,dec\nhours,deg\n5.5,22\n", "line 2"),
         ("# nothing\n", "no positions"),
         ("image\ncircle(10,20,3)\n", "image coordinates"),
         ("[1, 2]", "not a source table"),

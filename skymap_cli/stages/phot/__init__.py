@@ -27,7 +27,7 @@ from skymap_cli.stages.phot.finding import (
 )
 from skymap_cli.stages.phot.options import Photometry
 from skymap_cli.stages.phot.peaks import faint_peaks, find_peaks
-from skymap_cli.stages.phot.rows import Row, as_table, off_map_row, source_row
+from skymap_cli.stages.phot.rows import Row, as_table, off_map_row, source_row, warn_of_overflow
 from skymap_cli.stages.phot.series import join_tables, measure_series
 
 __all__ = [
@@ -116,7 +116,7 @@ def _measure(skymap: SkyMap, options: Photometry, *, alone: bool) -> Table:
         rows = _sources(skymap, options, asked)
     named, found = rows[: len(asked)], rows[len(asked) :]
     if skymap.restored:
-        named, found, wide = areas.extended(skymap, options, named, found)
+        found, wide = areas.extended(skymap, options, named, found)
         sums += wide
     areas.complete(skymap, sums)
     if options.find:
@@ -124,7 +124,9 @@ def _measure(skymap: SkyMap, options: Photometry, *, alone: bool) -> Table:
     for index in np.flatnonzero(np.logical_not(on_map)):
         named.insert(index, off_map_row(options.at[index]))
     named += [each.row if isinstance(each, areas.Sum) else each for each in drawn]
-    return as_table(skymap, options, named + sorted(found, key=lambda each: -each["FLUX"]))
+    rows = named + sorted(found, key=lambda each: -each["FLUX"])
+    warn_of_overflow(skymap, options, rows)
+    return as_table(skymap, options, rows)
 
 
 def _sources(skymap: SkyMap, options: Photometry, asked: list[Position]) -> list[Row]:

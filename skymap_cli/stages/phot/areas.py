@@ -20,9 +20,9 @@ from skymap_cli.stages.phot.aperture import (
 )
 from skymap_cli.stages.phot.cutout import Cutout
 from skymap_cli.stages.phot.estimate import DETECTION
-from skymap_cli.stages.phot.extent import Footprint, footprints
+from skymap_cli.stages.phot.extent import WIDE, Footprint, footprints, stands_out
 from skymap_cli.stages.phot.options import Photometry
-from skymap_cli.stages.phot.rows import Row, off_map_row
+from skymap_cli.stages.phot.rows import WHOLE, Row, off_map_row
 
 _SURROUND = 3.75
 """Beams round a shape in which an ordinary map's noise is measured: the default annulus's width."""
@@ -61,12 +61,11 @@ def region_sum(skymap: SkyMap, region: Region) -> Row | Sum:
 
 def footprint_sum(skymap: SkyMap, source: Footprint) -> Sum:
     """An extended source's whole flux, less the point sources on it."""
-    rows, columns = (slice(at.min(), at.max() + 1) for at in np.nonzero(source.pixels))
-    cutout = Cutout.box(skymap, source.centre, rows, columns)
-    inside, flags = usable(skymap, cutout, source.pixels[rows, columns])
-    if source.pixels[[0, -1]].any() or source.pixels[:, [0, -1]].any():
+    inside, flags = usable(skymap, source.cutout, source.pixels)
+    sides = zip((source.cutout.rows, source.cutout.columns), skymap.grid.shape, strict=True)
+    if any(side.start == 0 or side.stop >= size for side, size in sides):
         flags |= SourceFlag.EDGE
-    found = _sum(skymap, cutout, inside, source.centre, flags | SourceFlag.RESOLVED)
+    found = _sum(skymap, source.cutout, inside, source.centre, flags | SourceFlag.RESOLVED)
     found.row["FLUX"] -= source.points
     found.row.update(PEAK=source.peak, SNR=source.snr, FWHM=source.width * skymap.beam)
     return found
@@ -104,11 +103,13 @@ def _leaves_image(skymap: SkyMap, region: Region) -> bool:
 
 def complete(skymap: SkyMap, sums: list[Sum]) -> None:
     """Give the rows their errors on a restored map, and their S/N."""
+    errors = [each.row.get("FLUX_ERR", nan) for each in sums]
     if skymap.restored and sums:
-        for each, error in zip(sums, _restored_errors(skymap, sums), strict=True):
-            each.row["FLUX_ERR"] = hypot(error, each.row.pop("SYSTEMATIC", 0.0))
-    for row in (each.row for each in sums if "SNR" not in each.row):
-        row["SNR"] = row["FLUX"] / row["FLUX_ERR"] if row["FLUX_ERR"] > 0 else nan
+        errors = _restored_errors(skymap, sums)
+    for row, error in zip((each.row for each in sums), errors, strict=True):
+        row["FLUX_ERR"] = hypot(error, row.pop("SYSTEMATIC", 0.0))
+        row["SNR"] = float(np.fmax(row["FLUX"] / error if error > 0 else nan, row.get("SNR", nan)))
+        row["FLAGS"] &= ~SourceFlag.NOT_DETECTED
         row["FLAGS"] |= SourceFlag.NOT_DETECTED * bool(row["SNR"] < DETECTION)
 
 
@@ -123,61 +124,73 @@ def _restored_errors(skymap: SkyMap, sums: list[Sum]) -> list[float]:
         from skymap_cli.stages.restore import sum_errors
 
         return list(sum_errors(skymap, images()).tolist())
-    warn(
-        "the map holds no samples, so the error of a wide area is only rough; for a sure one, "
-        "map the observations together with --restore"
-    )
+    if any(each.row["METHOD"] == "region" for each in sums):
+        warn(
+            "the map holds no samples, so the error of a wide area is only rough; for a sure one, "
+            "map the observations together with --restore"
+        )
     assert skymap.noise is not None
     errors = []
     for each in sums:
         used = each.weights != 0
         terms = (each.weights * each.cutout.of(skymap.noise))[used] ** 2
-        errors.append(correlated_sum(skymap, each.cutout, used, terms) ** 0.5)
+        errors.append(
+            correlated_sum(skymap, each.cutout, used, terms) ** 0.5 if used.any() else nan
+        )
     return errors
 
 
 def extended(
     skymap: SkyMap, options: Photometry, named: list[Row], found: list[Row]
-) -> tuple[list[Row], list[Row], list[Sum]]:
-    """The rows of a restored map with each resolved source whole and once, and their sums.
+) -> tuple[list[Row], list[Sum]]:
+    """`found` with each extended source of a restored map whole and once, and the sums to finish.
 
-    A named source keeps its aperture if that holds it, or if the position is held or on its flank.
+    A named source at the middle of one is given its flux in place, unless the aperture holds it.
     """
-    rows = named + found
-    knots = [row for row in rows if SourceFlag.RESOLVED in row["FLAGS"]]
-    if not knots:
-        return named, found, []
-    points = [
-        (_place(row), row["FLUX"], np.nan_to_num(row["FWHM"] / skymap.beam, nan=1.0))
-        for row in rows
-        if SourceFlag.RESOLVED not in row["FLAGS"] and row["SNR"] >= options.threshold
-    ]
     sums: list[Sum] = []
-    whole = options.method == "auto"
-    for source in footprints(skymap, [_place(row) for row in knots], points) if whole else []:
-        on = [row for row in knots if source.covers(skymap, _place(row))]
-        total = footprint_sum(skymap, source)
-        middle = [
-            row
-            for row in on
-            if _among(row, named) and 2 * _place(row).distance(source.centre) < total.row["FWHM"]
-        ]
-        if not (middle or any(_among(row, found) for row in on)):
-            continue
-        found = [row for row in found if not _among(row, on)]
-        if not middle:
-            found.append(total.row)
-            sums.append(total)
-        elif options.aperture < 2 * source.width and not options.hold:
-            middle[0].update(total.row, NAME=middle[0]["NAME"], SYSTEMATIC=0.0)
-            sums.append(replace(total, row=middle[0]))
-    left = [row for row in knots if row["METHOD"] == "aperture" and _among(row, named + found)]
-    return named, found, sums + [aperture_sum(skymap, options, row) for row in left]
+    if options.method == "auto" and (options.find or not all(map(_is_point, named + found))):
+        sources, found = _trace(skymap, options, named, found)
+        for source in sources:
+            knots = [r for r in found if not _is_point(r) and source.covers(skymap, _place(r))]
+            reach = source.width * skymap.beam / 2
+            own = [
+                r for r in named if not _is_point(r) and _place(r).distance(source.centre) < reach
+            ]
+            found = [row for row in found if not any(row is each for each in knots)]
+            if not own and (knots or (options.find and source.width > WIDE)):
+                sums.append(footprint_sum(skymap, source))
+                found.append(sums[-1].row)
+            elif own and options.aperture < WHOLE * source.width and not options.hold:
+                total = footprint_sum(skymap, source)
+                own[0].update(total.row, NAME=own[0]["NAME"], SYSTEMATIC=0.0)
+                sums.append(replace(total, row=own[0]))
+    left = [row for row in named + found if row["METHOD"] == "aperture"]
+    return found, sums + [aperture_sum(skymap, options, row) for row in left]
+
+
+def _trace(
+    skymap: SkyMap, options: Photometry, named: list[Row], found: list[Row]
+) -> tuple[list[Footprint], list[Row]]:
+    """The footprints, and `found` less the points that prove to be knots of a wide one."""
+
+    def without_points(rows: list[Row]) -> list[Footprint]:
+        points = [row for row in rows if _is_point(row) and row["SNR"] >= options.threshold]
+        widths = np.nan_to_num([row["FWHM"] / skymap.beam for row in points], nan=1.0)
+        each = zip(points, widths.tolist(), strict=True)
+        return footprints(skymap, [(_place(row), row["FLUX"], width) for row, width in each])
+
+    def is_knot(row: Row) -> bool:
+        on_wide = any(s.width > WIDE and s.covers(skymap, _place(row)) for s in sources)
+        return on_wide and _is_point(row) and not stands_out(skymap, _place(row), row["FLUX"])
+
+    sources = without_points(named + found)
+    kept = [row for row in found if not (options.find and is_knot(row))]
+    return without_points(named + kept) if len(kept) < len(found) else sources, kept
 
 
 def _place(row: Row) -> Position:
     return Position(row["RA"], row["DEC"])
 
 
-def _among(row: Row, rows: list[Row]) -> bool:
-    return any(row is each for each in rows)
+def _is_point(row: Row) -> bool:
+    return SourceFlag.RESOLVED not in row["FLAGS"]

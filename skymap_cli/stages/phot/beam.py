@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from skymap_cli.kernels.beams import see_sources
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
+from skymap_cli.stages.phot.cutout import gaussian
 
 WIDTH, ELLIPSE, SHAPE = 0, slice(1, 3), slice(3, None)
 """The parameters: the logarithm of the width, two ellipticities, and the weights of the modes."""
@@ -29,11 +30,6 @@ PRIOR = np.array(
 
 _LOBE_LIMIT, _NULL_DEPTH = 1.5, 0.1
 """A flux is defined out to 1.5 beams or the first null: a minimum under a tenth of the peak."""
-
-
-def gaussian(distance: ArrayLike) -> Floats:
-    """A Gaussian beam of unit peak, at distances in beams."""
-    return np.asarray(0.5 ** (4 * np.square(distance)))
 
 
 @cache

@@ -27,6 +27,8 @@ class Guess:
     """The user's own position, to which a source too faint to centroid goes back."""
     width: float = nan
     """At half power on the map, beams; NaN for a low peak."""
+    pedestal: float = 0.0
+    """The height of extended sky that a restored map shows under it."""
 
 
 def catalogue(

@@ -15,6 +15,8 @@ from skymap_cli.stages.phot.pairs import hides_companion, split_pair
 
 DETECTION = 4.0
 """The S/N under which a fitted position follows the noise, and biases the flux high."""
+_ON_SKY = 1.5 * DETECTION
+"""The S/N that a point source needs on extended sky, whose shape the fit only guesses."""
 _FURTHEST_MOVE = 0.75
 """Beams. A fit that wanders further has found another source."""
 _RESOLVED = log(1.15)
@@ -54,6 +56,12 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     """
     guess = field.guesses[index]
     fit = field.fit(guess, beam)
+    if guess.pedestal:
+        # The map's width is that of the sky under a point source, if one stands out from it.
+        stands = fit and _is_detected(fit) and fit.snr() > _ON_SKY
+        guess = replace(guess, width=nan) if stands else replace(guess, pedestal=0.0)
+        field.revise(index, guess)
+        fit = fit if stands else field.fit(guess, beam)
     if fit is None:
         return None
     clear = guess.height > field.clear_height
@@ -135,7 +143,7 @@ def _width_differs(wide: Fit, beam: Beam) -> bool:
 def _stands_out(point: Fit, wide: Fit) -> bool:
     """Whether what lies on wide emission is a point source, and not the emission's own summit."""
     narrow = wide.sources[0, STRETCH] < 2 * _RESOLVED and _is_detected(wide)
-    return bool(narrow and _is_detected(point) and point.snr() > 1.5 * DETECTION)
+    return bool(narrow and _is_detected(point) and point.snr() > _ON_SKY)
 
 
 def _fills_patch(fit: Fit, guess: Guess) -> bool:

@@ -13,7 +13,7 @@ from skymap_cli.model.sources import Position
 from skymap_cli.stages.phot.beam import Beam
 from skymap_cli.stages.phot.catalogue import Guess
 from skymap_cli.stages.phot.cutout import value_at
-from skymap_cli.stages.phot.extent import WIDE, half_power_width
+from skymap_cli.stages.phot.extent import WIDE, half_power_width, pedestal
 from skymap_cli.stages.phot.fit import AMPLITUDE, LARGEST_STRETCH, Component, Fit, X, Y, fit_patch
 from skymap_cli.stages.phot.patch import RADIUS, Patch, Scans
 
@@ -33,6 +33,9 @@ _MOST_NEIGHBOURS = 8
 """The nearest ring of them: a fit's work grows as the square of their number."""
 _POSITION_DOUBT, _STRETCH_DOUBT, _FAR_STRETCH_DOUBT = 0.3, 0.5, 0.1
 """Priors that only steady a fit: on a peak's place, a free width, and a far neighbour's width."""
+
+_CLOUD = 3.0
+"""Beams: a first guess at sky under a source, too narrow for the baselines to take."""
 
 
 class Field:
@@ -62,7 +65,10 @@ class Field:
             guess = replace(guess, position=guess.asked)
         shown = guess.height or value_at(self.skymap, guess.position)
         if self.cleaned and shown > self.least_neighbour:
-            return replace(guess, width=half_power_width(self.skymap, guess.position))
+            guess = replace(guess, width=half_power_width(self.skymap, guess.position))
+            under = pedestal(self.skymap, guess.position) if self.skymap.restored else 0.0
+            if under > self.least_neighbour:
+                guess = replace(guess, pedestal=under)
         return guess
 
     def copy(self) -> "Field":
@@ -128,6 +134,10 @@ class Field:
             if other.width > WIDE and distance > other.width / 2 and (far or other.width > BLEND):
                 stretch = (log(other.width), _FAR_STRETCH_DOUBT)
             components.append(_component(patch, other, stretch, anchored=far))
+        if guess.pedestal:
+            height = guess.pedestal / patch.unit
+            doubt = (10 * height, 1.0, 1.0, _STRETCH_DOUBT)
+            components.append(Component((height, 0.0, 0.0, log(_CLOUD)), doubt))
         return fit_patch(patch, components, beam, learn=learn)
 
 

@@ -81,20 +81,23 @@ def _is_promising(field: Field, index: int, beam: Beam) -> bool:
 def distinct_sources(
     field: Field, fitted: list[Estimate | None], threshold: float
 ) -> list[Estimate]:
-    """Those that are sky, and no ring or twin: points from `threshold` up, or resolved."""
+    """Those that are sky, and no ring or twin: fits from `threshold` up, or for the aperture."""
     found: list[Estimate] = []
-    ra, dec = np.zeros((2, len(fitted)))
+    ra, dec, widths = np.zeros((3, len(fitted)))
     heights = np.array([each.height for each in field.guesses])
     for source in fitted:
         if source is None or source.too_narrow or SourceFlag.HELD in source.flags:
             continue
-        if source.snr < threshold and SourceFlag.RESOLVED not in source.flags:
+        if source.snr < threshold and source.usable:
             continue
         at, count = source.position, len(found)
-        twin = separation(ra[:count], dec[:count], at.ra, at.dec) <= CLOSEST * field.skymap.beam
+        apart = separation(ra[:count], dec[:count], at.ra, at.dec) / field.skymap.beam
+        # Within the half-power circle of a resolved source, another is one of its knots.
+        width = source.fwhm if SourceFlag.RESOLVED in source.flags else 0.0
+        twin = (apart <= CLOSEST) | ((2 * apart < widths[:count]) & (width > 0))
         # By the fitted height, since the map shows a faint source lower than it is.
         ring = source.height < ring_height(field.distances(at)) * heights
         if not (twin.any() or (ring & (heights > source.height)).any()):
-            ra[count], dec[count] = at.ra, at.dec
+            ra[count], dec[count], widths[count] = at.ra, at.dec, width
             found.append(source)
     return found

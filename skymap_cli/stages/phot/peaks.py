@@ -9,8 +9,7 @@ from skymap_cli.model.samples import Samples
 from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position
-from skymap_cli.stages.phot.beam import gaussian
-from skymap_cli.stages.phot.cutout import pixel_beams
+from skymap_cli.stages.phot.cutout import gaussian, pixel_beams
 
 _CELL = 0.15
 """Beams. Finer pixels are averaged to this, which keeps two sources 1.2 beams apart distinct."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skymap_cli.model.arrays import Table
+from skymap_cli.model.errors import warn
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import SOURCE_COLUMNS, Position, SourceFlag, flag_names, flux_unit
 from skymap_cli.stages.geometry.edges import from_scan_ends
@@ -26,8 +27,8 @@ _APERTURE_FLOOR = 0.02
 """Of the flux: how much of a main lobe an aperture holds depends this much on the beam's shape."""
 _CENTROID_SLACK = 0.25
 """Beams. A centroid further than this from the fit has been drawn off by a neighbour."""
-_WHOLE = 2.5
-"""An aperture this many times a source's FWHM holds 99% of it."""
+WHOLE, _MOSTLY = 2.5, 1.5
+"""Apertures these many times a source's FWHM hold 99% of it, and four fifths."""
 _NO_POINT = SourceFlag.RESOLVED | SourceFlag.POOR_FIT
 
 
@@ -80,7 +81,7 @@ def source_row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estima
     missing = 0.0
     # The error covers what a wider aperture or the fit finds beyond this flux.
     if SourceFlag.RESOLVED in flags and isfinite(width):
-        wider = max(options.aperture, _WHOLE * width)
+        wider = max(options.aperture, WHOLE * width)
         whole = sum_aperture(skymap, centre, wider, (wider, wider + np.ptp(options.annulus)))
         missing = abs(whole.flux - flux)
     if fitted and fitted.snr >= DETECTION:
@@ -100,6 +101,20 @@ def source_row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estima
         "SYSTEMATIC": systematic,
         "METHOD": "aperture",
     }
+
+
+def warn_of_overflow(skymap: SkyMap, options: Photometry, rows: list[Row]) -> None:
+    """Warn once if a resolved source is quoted from an aperture that cannot hold it."""
+    wide = [r for r in rows if r.get("METHOD") == "aperture" and SourceFlag.RESOLVED in r["FLAGS"]]
+    wide = [r for r in wide if _MOSTLY * r["FWHM"] > options.aperture * skymap.beam]
+    if wide and not options.hold:
+        row, more = wide[0], f" (and {len(wide) - 1} more)" if wide[1:] else ""
+        width = row["FWHM"] / skymap.beam
+        other = "--region" if skymap.restored else "map it with --restore"
+        warn(
+            f"the source at {row['RA']:.3f},{row['DEC']:+.3f}{more} is {width:.1f} beams wide, and "
+            f"FLUX is only the part in the aperture; try --aperture {WHOLE * width:.1f}, or {other}"
+        )
 
 
 def off_map_row(position: Position) -> Row:
