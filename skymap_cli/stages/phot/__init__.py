@@ -12,21 +12,20 @@ from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.stages.phot import areas
-from skymap_cli.stages.phot.beam import Beam
-from skymap_cli.stages.phot.beam_survey import measure_beam, warn_of_width
-from skymap_cli.stages.phot.catalogue import Guess, catalogue
 from skymap_cli.stages.phot.cutout import value_at
-from skymap_cli.stages.phot.estimate import Estimate
-from skymap_cli.stages.phot.field import Field
-from skymap_cli.stages.phot.finding import (
+from skymap_cli.stages.phot.fitting import (
     FORK_WORTH,
     brightest_source,
     clear_of_edges,
     distinct_sources,
     survey,
 )
+from skymap_cli.stages.phot.fitting.beam import Beam
+from skymap_cli.stages.phot.fitting.beam_survey import measure_beam, warn_of_width
+from skymap_cli.stages.phot.fitting.estimate import Estimate
+from skymap_cli.stages.phot.fitting.field import Field
 from skymap_cli.stages.phot.options import Photometry
-from skymap_cli.stages.phot.peaks import faint_peaks, find_peaks
+from skymap_cli.stages.phot.peaks import Guess, catalogue, faint_peaks, find_peaks
 from skymap_cli.stages.phot.rows import Row, as_table, off_map_row, source_row, warn_of_overflow
 from skymap_cli.stages.phot.series import join_tables, measure_series
 

@@ -1,7 +1,7 @@
-"""The aperture sum and its error (section 4, Equation 17, Appendix D)."""
+"""The aperture sum, its error and its correction (section 4, Equations 17 to 24, Appendix D)."""
 
 from dataclasses import dataclass
-from math import nan
+from math import isfinite, nan
 
 import numpy as np
 
@@ -19,11 +19,16 @@ _SPARSE_SHARE, _HOLED_SHARE = 0.1, 0.5
 """Of an aperture, what may be undersampled: by the pattern, and by holes that excision leaves in
 a sound pattern, which have samples close on every side."""
 _LATTICE = 0.2
-"""Beams between the annulus's pixels that are used: a map has no finer detail."""
+"""Beams between the annulus's pixels that are used. A map has no finer detail, so a flux moves by
+under a fifth of its error."""
 _FEWEST_ANNULUS_PIXELS, _MOST_ANNULUS_PIXELS = 10, 4000
 """Rejection needs some pixels on each side, and its work grows as the square of their number."""
 _CENTRES, _COUNTED = 128, 1024
 """Pixels round which others are counted, and those others: enough for an error good to 3%."""
+_MIN_SCALES = (0.33, 0.67)
+"""The minimum weighting scales over which the paper measured the correction."""
+_LARGEST_FACTOR = 2.0
+"""Table 3's own factors reach 1.7."""
 
 
 @dataclass(frozen=True)
@@ -148,3 +153,24 @@ def correlated_sum(skymap: SkyMap, cutout: Cutout, members: Mask, terms: Floats)
     others = np.linspace(0, len(x) - 1, min(len(x), _COUNTED)).astype(np.intp)
     near = (x[others] - x[centres]) ** 2 + (y[others] - y[centres]) ** 2 <= reach[centres] ** 2
     return float(running[-1] * max(near.mean() * len(x), 1.0))
+
+
+def dimming(
+    peak: float, scatter: float, aperture: float, rfi: float, min_scale: float
+) -> tuple[float, float, bool]:
+    """f_phot for what RFI subtraction takes, its error, and whether they are extrapolated.
+
+    From z_peak, the annulus's σ, and three lengths in beams. A peak under zero is left uncorrected.
+    """
+    ap = min(aperture, 2.5) / 2.5
+    # Equation 22
+    theta = rfi ** (2.64 * ap**-0.54) + 0.34 * ap**0.73 * min_scale ** (1.66 * ap**-0.18)
+    if not (peak > 0 and scatter > 0 and theta > 0 and isfinite(peak / scatter)):
+        return 1.0, 0.0, theta > 0
+    height = min(max(peak / (1000 * scatter), 1e-9), 1e9)  # bounded so that no power overflows
+    limit = 0.22 * ap**0.52 * height ** (-1.20 * ap**-0.39) * theta  # Equation 19
+    factor = 1 + (limit**-0.82 + 0.052 * ap**-0.11 * theta**-0.29) ** -1.22  # Equation 18
+    limit_error = 0.082 * ap**0.32 * height ** (-1.35 * ap**-0.08) * theta  # Equation 24
+    error = (limit_error**-0.82 + 0.065 * ap**-0.02 * theta**-0.29) ** -1.22  # Equation 23
+    measured = _MIN_SCALES[0] <= min_scale <= _MIN_SCALES[1] and factor <= _LARGEST_FACTOR
+    return factor, error, not measured

@@ -19,8 +19,8 @@ from skymap_cli.stages.phot.aperture import (
     usable,
 )
 from skymap_cli.stages.phot.cutout import Cutout
-from skymap_cli.stages.phot.estimate import DETECTION
 from skymap_cli.stages.phot.extent import WIDE, Footprint, footprints, stands_out
+from skymap_cli.stages.phot.fitting.estimate import DETECTION
 from skymap_cli.stages.phot.options import Photometry
 from skymap_cli.stages.phot.rows import WHOLE, Row, off_map_row
 

@@ -1,6 +1,8 @@
-"""The local maxima of an image: where to look for sources."""
+"""Where to look for sources: the local maxima of a map, and the positions asked for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from math import nan
 
 import numpy as np
 
@@ -12,7 +14,9 @@ from skymap_cli.model.sources import Position
 from skymap_cli.stages.phot.cutout import gaussian, pixel_beams
 
 _CELL = 0.15
-"""Beams. Finer pixels are averaged to this, which keeps two sources 1.2 beams apart distinct."""
+"""Beams. Finer pixels are averaged to about this, so the search costs the same at any pixel size.
+A peak is then placed within 0.15 beam and its height within 10%, which the fit and the centroid
+both refine, and two sources 1.2 beams apart stay distinct."""
 _SMOOTHED_PEAK = 0.9
 """What averaging and smoothing leave of a point source's peak."""
 _LOWEST = 3.0
@@ -20,11 +24,15 @@ _LOWEST = 3.0
 RING_RADIUS, _RING_HEIGHT = 1.6, 0.045
 """Airy's first ring is 1.75% high and the rest fall as r⁻³; a real dish's have brighter arcs."""
 _RING_REACH = 10.0
-"""Beams, where the rings are down to 0.02%."""
+"""Beams beyond which no peak is taken for a ring: there they are under 0.02% of their source."""
 CLIP = 3.0
 """Noises at which a sample is cut off, so that a burst cannot pass for a source."""
 LOWEST_SCORE = 2.5
 """The S/N that a rough sum must reach to earn a fit: well under the 4 of a detection."""
+_CLAIM, _HELD_CLAIM = 1.0, 0.6
+"""Beams within which a peak is the source asked for, and not a neighbour."""
+_SHARED_PEAK = 0.7
+"""Of their joint peak: the height of each of two equal sources 0.7 beam apart."""
 
 
 @dataclass(frozen=True)
@@ -133,3 +141,47 @@ def _smoothed(skymap: SkyMap, step: int) -> tuple[Floats, Mask]:
 
     cells = in_cells(np.where(known, skymap.image - np.float32(level), 0))
     return _convolved(cells, np.array([0.25, 0.5, 0.25])), in_cells(known) > 0
+
+
+@dataclass(frozen=True)
+class Guess:
+    """Where a source is thought to be, and its height in the map's unit."""
+
+    position: Position
+    height: float
+    held: bool = False
+    asked: Position | None = None
+    """The user's own position, to which a source too faint to centroid goes back."""
+    width: float = nan
+    """At half power on the map, beams; NaN for a low peak."""
+    pedestal: float = 0.0
+    """The height of extended sky that a restored map shows under it."""
+
+
+def catalogue(
+    asked: Sequence[Position], peaks: Peaks, beam: float, *, hold: bool = False
+) -> list[Guess]:
+    """A guess for each position asked for, in order, and then for every other peak.
+
+    A position moves to the nearest peak, unless it is held or shares that peak with another:
+    a close pair makes one peak between them.
+    """
+    ra, dec = np.array([(each.ra, each.dec) for each in asked]).reshape(-1, 2).T
+    claims: list[int | None] = []
+    for each in asked:
+        apart = separation(peaks.ra, peaks.dec, each.ra, each.dec) / beam
+        near = len(peaks) and apart.min() < (_HELD_CLAIM if hold else _CLAIM)
+        claims.append(int(np.argmin(apart)) if near else None)
+
+    guesses = []
+    for each, claim in zip(asked, claims, strict=True):
+        position, height = each, 0.0
+        if claim is not None:
+            rivals = np.equal([-1 if c is None else c for c in claims], claim)
+            shared = (rivals & (separation(ra, dec, each.ra, each.dec) > 0)).any()
+            height = float(peaks.height[claim]) * (_SHARED_PEAK if shared else 1)
+            if not (hold or shared):
+                position = peaks.position(claim)
+        guesses.append(Guess(position, height, hold, each))
+    unclaimed = sorted(set(range(len(peaks))) - set(claims))
+    return guesses + [Guess(peaks.position(i), float(peaks.height[i])) for i in unclaimed]

@@ -11,13 +11,12 @@ from skymap_cli.model.errors import warn
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import SOURCE_COLUMNS, Position, SourceFlag, flag_names, flux_unit
 from skymap_cli.stages.geometry.edges import from_scan_ends
-from skymap_cli.stages.phot.aperture import sum_aperture
-from skymap_cli.stages.phot.catalogue import Guess
+from skymap_cli.stages.phot.aperture import dimming, sum_aperture
 from skymap_cli.stages.phot.cutout import centroid
-from skymap_cli.stages.phot.dimming import dimming
-from skymap_cli.stages.phot.estimate import DETECTION, Estimate
 from skymap_cli.stages.phot.extent import WIDE, half_power_width
+from skymap_cli.stages.phot.fitting.estimate import DETECTION, Estimate
 from skymap_cli.stages.phot.options import Photometry
+from skymap_cli.stages.phot.peaks import Guess
 
 Row = dict[str, Any]
 

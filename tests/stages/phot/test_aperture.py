@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from skymap_cli.model.sources import SourceFlag
-from skymap_cli.stages.phot.aperture import correlated_sum, sum_aperture
+from skymap_cli.stages.phot.aperture import correlated_sum, dimming, sum_aperture
 from skymap_cli.stages.phot.cutout import Cutout, centroid
-from skymap_cli.stages.phot.dimming import dimming
 from tests.stages.phot.fields import drawn, gaussian, place
 
 INSIDE = 1 - 0.5 ** (4 * 1.25**2)

@@ -6,20 +6,20 @@ import numpy as np
 
 from skymap_cli.model.arrays import Floats, Mask
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.stages.phot.baseline import Baselines, sky_terms
-from skymap_cli.stages.phot.beam import PRIOR, Beam
-from skymap_cli.stages.phot.outliers import free_of_rfi
-from skymap_cli.stages.phot.patch import Patch
-from skymap_cli.stages.phot.peaks import CLIP
-from skymap_cli.stages.phot.residuals import (
+from skymap_cli.stages.phot.fitting.baseline import Baselines, sky_terms
+from skymap_cli.stages.phot.fitting.beam import PRIOR, Beam
+from skymap_cli.stages.phot.fitting.patch import Patch
+from skymap_cli.stages.phot.fitting.residuals import (
     Noise,
     excess_scatter,
+    free_of_rfi,
     measure_noise,
     measure_sidelobes,
     ring_shape,
     scan_pointing,
     scan_scatter,
 )
+from skymap_cli.stages.phot.peaks import CLIP
 
 AMPLITUDE, X, Y, STRETCH = range(4)
 """The parameters of a source. The stretch is the logarithm of its width over the beam's."""

@@ -6,12 +6,12 @@ from math import exp, hypot, log, nan
 import numpy as np
 
 from skymap_cli.model.sources import Position, SourceFlag
-from skymap_cli.stages.phot.beam import Beam
-from skymap_cli.stages.phot.catalogue import Guess
 from skymap_cli.stages.phot.extent import WIDE
-from skymap_cli.stages.phot.field import BLEND, Field, located
-from skymap_cli.stages.phot.fit import AMPLITUDE, STRETCH, Fit, X, Y
-from skymap_cli.stages.phot.pairs import hides_companion, split_pair
+from skymap_cli.stages.phot.fitting.beam import Beam
+from skymap_cli.stages.phot.fitting.field import BLEND, Field, located
+from skymap_cli.stages.phot.fitting.fit import AMPLITUDE, STRETCH, Fit, X, Y
+from skymap_cli.stages.phot.fitting.pairs import hides_companion, split_pair
+from skymap_cli.stages.phot.peaks import Guess
 
 DETECTION = 4.0
 """The S/N under which a fitted position follows the noise, and biases the flux high."""

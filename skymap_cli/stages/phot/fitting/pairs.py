@@ -6,10 +6,10 @@ from math import nan
 import numpy as np
 
 from skymap_cli.model.sources import Position
-from skymap_cli.stages.phot.beam import Beam
-from skymap_cli.stages.phot.catalogue import Guess
-from skymap_cli.stages.phot.field import BLEND, Field, located
-from skymap_cli.stages.phot.fit import AMPLITUDE, Fit, X, Y
+from skymap_cli.stages.phot.fitting.beam import Beam
+from skymap_cli.stages.phot.fitting.field import BLEND, Field, located
+from skymap_cli.stages.phot.fitting.fit import AMPLITUDE, Fit, X, Y
+from skymap_cli.stages.phot.peaks import Guess
 
 CLOSEST = 0.6
 """Beams. A closer pair cannot be told from one wide source."""

@@ -10,12 +10,20 @@ from skymap_cli.model.arrays import Floats
 from skymap_cli.model.sky import unit_vectors
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position
-from skymap_cli.stages.phot.beam import Beam
-from skymap_cli.stages.phot.catalogue import Guess
 from skymap_cli.stages.phot.cutout import value_at
 from skymap_cli.stages.phot.extent import WIDE, half_power_width, pedestal
-from skymap_cli.stages.phot.fit import AMPLITUDE, LARGEST_STRETCH, Component, Fit, X, Y, fit_patch
-from skymap_cli.stages.phot.patch import RADIUS, Patch, Scans
+from skymap_cli.stages.phot.fitting.beam import Beam
+from skymap_cli.stages.phot.fitting.fit import (
+    AMPLITUDE,
+    LARGEST_STRETCH,
+    Component,
+    Fit,
+    X,
+    Y,
+    fit_patch,
+)
+from skymap_cli.stages.phot.fitting.patch import RADIUS, Patch, Scans
+from skymap_cli.stages.phot.peaks import Guess
 
 SAME_SOURCE = 0.35
 """Beams within which two guesses are one source."""

@@ -9,10 +9,10 @@ import numpy as np
 from skymap_cli.model.errors import warn
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.telescopes import beam_width
-from skymap_cli.stages.phot.beam import ELLIPSE, Beam, combine_beams
-from skymap_cli.stages.phot.field import BLEND, SAME_SOURCE, Field
-from skymap_cli.stages.phot.fit import AMPLITUDE, STRETCH, Fit
-from skymap_cli.stages.phot.pairs import hides_companion, split_pair
+from skymap_cli.stages.phot.fitting.beam import ELLIPSE, Beam, combine_beams
+from skymap_cli.stages.phot.fitting.field import BLEND, SAME_SOURCE, Field
+from skymap_cli.stages.phot.fitting.fit import AMPLITUDE, STRETCH, Fit
+from skymap_cli.stages.phot.fitting.pairs import hides_companion, split_pair
 
 _MOST_SOURCES, _MOST_TRIES = 4, 8
 """The brightest few hold nearly all that a map can tell of its beam."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, median
-from skymap_cli.stages.phot.patch import Patch
+from skymap_cli.stages.phot.fitting.patch import Patch
 
 _DEGREES = np.arange(21)
 _SMOOTH, _WANDERING = slice(9), slice(9, None)

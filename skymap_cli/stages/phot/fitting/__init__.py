@@ -1,4 +1,4 @@
-"""Fitting many sources of a map: those asked for, the brightest, or all above a threshold."""
+"""The beam fitted to a map's samples: at the sources asked for, the brightest, or all of them."""
 
 import numpy as np
 
@@ -6,14 +6,13 @@ from skymap_cli.kernels.processes import run_each
 from skymap_cli.model.sky import Plane, separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
-from skymap_cli.stages.phot.beam import Beam
-from skymap_cli.stages.phot.catalogue import Guess
 from skymap_cli.stages.phot.cutout import circle, values_at
-from skymap_cli.stages.phot.estimate import Estimate, estimate
-from skymap_cli.stages.phot.field import REACH, Field
-from skymap_cli.stages.phot.fit import quick_snr
-from skymap_cli.stages.phot.pairs import CLOSEST
-from skymap_cli.stages.phot.peaks import LOWEST_SCORE, ring_height
+from skymap_cli.stages.phot.fitting.beam import Beam
+from skymap_cli.stages.phot.fitting.estimate import Estimate, estimate
+from skymap_cli.stages.phot.fitting.field import REACH, Field
+from skymap_cli.stages.phot.fitting.fit import quick_snr
+from skymap_cli.stages.phot.fitting.pairs import CLOSEST
+from skymap_cli.stages.phot.peaks import LOWEST_SCORE, Guess, ring_height
 
 FORK_WORTH = 8
 """Sources that take as long to measure as a process costs to start and to end."""
