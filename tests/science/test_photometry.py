@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tools.validation import injection, photometry
+from tools.validation import fluxes, injection, photometry
 from tools.validation.photometry import SNR, rms
 
 
@@ -21,3 +21,21 @@ def test_the_ten_sources_with_every_beam():
 def test_sources_injected_beside_the_crab_come_back(shared):
     pulls = injection.crab_pulls(shared, rounds=2)
     assert rms(pulls) < 1.5 and np.abs(pulls).max() < 3.5
+
+
+def test_the_crab_has_one_flux_on_either_map(shared):
+    assert injection.crab_restored(shared) == pytest.approx(1, abs=0.02)
+
+
+def test_errors_hold_with_rough_pointing_and_gain():
+    pulls = np.array([fluxes.pulls(fluxes.ROUGH, seed, fast=True) for seed in range(4)])
+    # Twenty pulls measure their RMS to 16%.
+    assert 0.6 < rms(pulls) < 1.5 and np.abs(pulls[:, 0]).max() < 3
+
+
+def test_a_cloud_and_the_point_on_it_are_each_found_once():
+    assert fluxes.cloud(0) == pytest.approx((2, 1, 1, 1), rel=0.08)
+
+
+def test_3c_286_calibrated_on_itself():
+    assert fluxes.calibrator_on_itself() == pytest.approx(15.1, abs=0.05)

@@ -77,13 +77,20 @@ def crab_on_itself(shared):
     return measure(reduce(raws, Settings(calibration)))["FLUX"][0] / comparisons[0].known
 
 
+def crab_restored(shared):
+    """The Crab's FLUX on a restored map over that on the default one."""
+    raws = read_raw([str(shared / "real/gb20m/crab.raw.txt")])
+    restored, usual = (measure(reduce(raws, Settings(restore=on))) for on in (True, False))
+    return restored["FLUX"][0] / usual["FLUX"][0]
+
+
 def real_rows(shared):
     def injection(name, pulls):
         ours = f"{rms(pulls):.2f}, {np.abs(pulls).max():.1f}"
         what = f"{len(pulls)} sources injected into {name}: RMS and largest error over FLUX_ERR"
         return Row(what, "", ours, "≤ 1.3, ≤ 3.5", rms(pulls) <= 1.3 and np.abs(pulls).max() <= 3.5)
 
-    ratio = crab_on_itself(shared)
+    ratio, restored = crab_on_itself(shared), crab_restored(shared)
     return [
         injection("the Crab's map", crab_pulls(shared)),
         injection("IC 443's maps", ic443_pulls(shared)),
@@ -93,6 +100,13 @@ def real_rows(shared):
             f"{ratio:.4f}",
             "within 1%",
             abs(ratio - 1) <= 0.01,
+        ),
+        Row(
+            "The Crab restored, over its default flux",
+            "",
+            f"{restored:.4f}",
+            "within 2%",
+            abs(restored - 1) <= 0.02,
         ),
     ]
 

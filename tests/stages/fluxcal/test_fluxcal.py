@@ -110,3 +110,35 @@ def test_unlike_measurements_are_not_mixed(change):
     one = compare(table())
     with pytest.raises(SkymapError):
         flux_scale([one, replace(one, **change)])
+
+
+@pytest.mark.parametrize(
+    ("name", "flux"),
+    [("3C 48", 16.26), ("3C 123", 48.33), ("3C 147", 22.17), ("3C 286", 15.08), ("3C 295", 22.50)],
+)
+def test_perley_and_butlers_fluxes_at_1400_mhz(name, flux):
+    assert MODELS[name].flux(1400.0, nan) == pytest.approx((flux, 0.03), abs=0.006)
+
+
+def test_a_calibrator_is_known_by_name_with_a_warning_and_only_in_its_band():
+    with pytest.warns(SkymapWarning, match="by its name"):
+        assert compare(table(OBJECT="3c286_L", DEC=0.0)).calibrator == "3C 286"
+    with pytest.raises(SkymapError, match="no known calibrator"):
+        compare(table(OBJECT="3C 2860", DEC=0.0))
+    with pytest.raises(SkymapError, match="only from 200 to 500"):
+        compare(table(RA=50.67, DEC=-37.2, BEAM=5.0))
+
+
+def test_a_calibrator_that_the_beam_resolves_is_warned_of():
+    with pytest.warns(SkymapWarning, match="Tau A is about 8′ across and is resolved"):
+        compare(table(RA=83.633, DEC=22.014, BEAM=0.15))
+
+
+@pytest.mark.filterwarnings("ignore::skymap_cli.model.errors.SkymapWarning")
+def test_away_from_l_band_the_error_covers_both_models_and_the_flux_never_jumps():
+    flux, error = MODELS["Vir A"].flux(100.0, 2016.0)
+    assert flux == pytest.approx(10 ** (2.4466 + 0.8116 - 0.0483))
+    assert error > 0.49
+    for name in ("Cas A", "Cyg A", "Tau A", "Vir A"):
+        fluxes = [MODELS[name].flux(mhz, 2016.0)[0] for mhz in np.geomspace(300, 12000, 1000)]
+        assert np.abs(np.diff(np.log(fluxes))).max() < 0.008

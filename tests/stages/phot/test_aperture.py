@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from skymap_cli.model.sources import SourceFlag
+from skymap_cli.stages.phot import aperture
 from skymap_cli.stages.phot.aperture import correlated_sum, dimming, sum_aperture
 from skymap_cli.stages.phot.cutout import Cutout, centroid
-from tests.stages.phot.fields import drawn, gaussian, place
+from tests.stages.phot.fields import BRIGHT, drawn, gaussian, mapped, place, positions
 
 INSIDE = 1 - 0.5 ** (4 * 1.25**2)
 """The share of a Gaussian within the default aperture."""
@@ -118,3 +119,22 @@ def test_dimming_outside_its_range():
     assert dimming(9, 0.01, 2.5, 0.0, 0.0)[0] == 1
     negative = dimming(-1, 0.01, 2.5, 0.7, 2 / 3)
     assert negative == (1, 0, True)
+
+
+def test_the_annulus_on_a_lattice_is_near_that_on_every_pixel(monkeypatch):
+    skymap, truth = mapped(BRIGHT, (2.0, 2.5, 0.012))
+    sparse = [sum_aperture(skymap, at, 2.5, (2.5, 10.0)) for at in positions(truth)]
+    monkeypatch.setattr(aperture, "_LATTICE", 0.0)
+    monkeypatch.setattr(aperture, "_MOST_ANNULUS_PIXELS", 10**9)
+    for at, found in zip(positions(truth), sparse, strict=True):
+        exact = sum_aperture(skymap, at, 2.5, (2.5, 10.0))
+        assert abs(found.flux - exact.flux) < exact.error / 5
+
+
+def test_holes_left_by_excision_do_not_make_a_sound_pattern_undersampled():
+    skymap, plane = drawn(lambda x, y: noise(x, 0.01), pixel=0.1)
+    apart = np.hypot(*plane.project(*skymap.grid.centres()))
+    sparse = replace(skymap, scale=np.where(apart < 0.6, 0.8, 0.6))
+    holed = replace(sparse, path=np.where(apart < 0.1, -1.0, 0))
+    assert summed(sparse, plane).flags == SourceFlag.UNDERSAMPLED
+    assert not summed(holed, plane).flags

@@ -1,10 +1,13 @@
 """FLUX and its error against injected truth."""
 
+import os
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from skymap_cli.kernels.pool import using
 from skymap_cli.model.errors import SkymapError, SkymapWarning
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.stages.calibrate import calibrate
@@ -244,3 +247,19 @@ def test_appended_observations_are_fitted_together():
 def test_impossible_options_are_refused(options):
     with pytest.raises(SkymapError):
         Photometry(**options)
+
+
+@pytest.mark.parametrize("platform", [sys.platform, "darwin"])
+def test_many_sources_give_the_same_table_on_any_number_of_threads(platform, monkeypatch):
+    places = [(x, y, 0.05) for x in (-4.5, -1.5, 1.5, 4.5) for y in (-4.5, -1.5, 1.5, 4.5)]
+    skymap, _ = mapped(*places, size=13, spacing=0.3, contaminants=("drift",))
+    with using(1):
+        alone = measure(skymap, Photometry(find=True))
+    if platform == "darwin":
+        # Its system libraries do not survive a fork.
+        monkeypatch.setattr(sys, "platform", platform)
+        monkeypatch.delattr(os, "fork")
+    with using(3):
+        shared = measure(skymap, Photometry(find=True))
+    assert len(alone["RA"]) == 16
+    assert all(alone[name].tobytes() == shared[name].tobytes() for name in alone)
