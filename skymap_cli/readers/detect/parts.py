@@ -21,7 +21,7 @@ from skymap_cli.readers.green_bank.gb20m_text import is_gb20m_text, read_gb20m_t
 from skymap_cli.readers.reading import Reading
 
 if TYPE_CHECKING:
-    from skymap_cli.readers.fits_parts import ObservatoryPart
+    from skymap_cli.readers.detect.fits_parts import ObservatoryPart
     from skymap_cli.readers.green_bank.dcr import Project
     from skymap_cli.readers.green_bank.md2 import Md2File
     from skymap_cli.readers.table import TableFile
@@ -126,7 +126,7 @@ class _Input:
             return [Unmapped(name, reason)]
 
     def _fits(self, stream: IO[bytes], member: folders.Member, *, plain: bool) -> list[Part]:
-        from skymap_cli.readers.fits_parts import observatory_parts, plain_table
+        from skymap_cli.readers.detect.fits_parts import observatory_parts, plain_table
 
         with open_fits(stream) as hdus:
             found = observatory_parts(

@@ -9,7 +9,7 @@ from typing import TypeVar
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import RawObservation
 from skymap_cli.readers.common.contents import Entry, NoData, NoMap
-from skymap_cli.readers.parts import Empty, Part, Unmapped, parts_in
+from skymap_cli.readers.detect.parts import Empty, Part, Unmapped, parts_in
 from skymap_cli.readers.reading import Reading
 
 __all__ = ["Reading", "Survey", "read_raw", "survey_raw"]
