@@ -52,7 +52,7 @@ def sub_scans(feeds=1, bins=1, stokes=False, carrier=0.0, rows=15):
         if bins > 1:
             outside = np.abs(6800 + (np.arange(bins) + 0.5) * 1020 / bins - 7240) > 340
             kelvin[:, outside] = rng.uniform(0, 99, (len(time), outside.sum()))
-            kelvin[:, 9] += carrier * made_gbt.KELVIN * (np.arange(len(time)) // 37 % 2)
+            kelvin[:, 9] += carrier * made_gbt.KELVIN * np.random.default_rng(1).random(len(time))
         cells.setdefault(f"Ch{number}", []).append(kelvin * gain(own_feed, own_hand))
         kelvins[f"Ch{number}"] = kelvin[:, 0] * (bins == 1)
     for name, hands in cells.items():

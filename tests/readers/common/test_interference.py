@@ -81,7 +81,7 @@ def _twenty_metre(path, carrier):
 
 def _gbt(path, carrier):
     rows = made_gbt.gbt_rows(noise=1e-3)
-    keyed = np.arange(len(rows))[:, None, None] // 37 % 2
+    keyed = np.random.default_rng(0).random((len(rows), 1, 1))
     rows["DATA"][..., 9] += carrier * made_gbt.KELVIN * 5e7 * keyed
     return made_gbt.write_gbt(path, rows), "9", "1404.1"
 
@@ -117,8 +117,5 @@ def test_a_carrier_100_times_the_source_leaves_its_flux(tmp_path, write):
     assert found == pytest.approx(expected, rel=0.02)
     assert f"({channel}) at {frequency} MHz; --no-flag-channels" in said
     assert frequency in skymap.samples.observations[0].left_out
-    (kept,) = read_raw(path, Reading(flag_channels=False))
-    (raw,), _ = with_warnings(read_raw, path)
-    assert (
-        np.ptp(kept.channels[0].signal) > 2 * np.ptp(raw.channels[0].signal) and not kept.left_out
-    )
+    kept, skymap, _ = flux(path, flag_channels=False)
+    assert abs(kept / expected - 1) > 0.1 and not skymap.samples.observations[0].left_out
