@@ -183,7 +183,9 @@ def usable_cal(steps: dict[str, tuple[Step, Step]], cal: Cal, source: str) -> Ca
             )
     for name, (pre, post) in steps.items():
         ratio = pre.size / post.size
-        if cal == "interp" and (ratio < _DOUBTFUL_RATIO or ratio > 1 / _DOUBTFUL_RATIO):
+        # A diode that switches in every row has no blocks, and follows any change of gain.
+        between_blocks = cal == "interp" and pre.levels is not None
+        if between_blocks and (ratio < _DOUBTFUL_RATIO or ratio > 1 / _DOUBTFUL_RATIO):
             warn_about(
                 source,
                 f"the diode step of {name} changes from {pre.size:.4g} to {post.size:.4g}; "

@@ -153,7 +153,7 @@ def test_short_and_empty_scans():
 
 def test_a_diode_that_switches_in_every_row():
     raw = take(_RAW, _MAPPING)
-    gain = np.linspace(1.0, 1.1, len(raw.time)) ** 2
+    gain = np.linspace(1.0, 1.2, len(raw.time)) ** 2
     channels = tuple(replace(c, signal=c.signal * gain, step=500 * gain) for c in raw.channels)
     switched = replace(raw, channels=channels, feed=2, left_out="1420 MHz")
     counts = signal(raw, cal="none", channel="YY1")
