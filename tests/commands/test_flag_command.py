@@ -34,7 +34,7 @@ def flagged(data):
     return fits.getdata(io.BytesIO(data), "SAMPLES")["FLAG"] & 32 != 0
 
 
-@pytest.mark.parametrize("last", ["rfisub"])
+@pytest.mark.parametrize("last", ["rfisub", "restore"])
 def test_all_gives_the_bytes_of_the_pipe_and_reruns_keep_the_flag(folder, last):
     data = first = skymap("flag", "--rules", "rules", "cal.fits", cwd=folder).stdout
     for stage in ("bgsub", "delay", last, "surface"):

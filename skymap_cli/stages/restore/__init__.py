@@ -14,6 +14,7 @@ from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.stages.combine.comoving import recentre
 from skymap_cli.stages.combine.levels import check_levels
+from skymap_cli.stages.flag import passing_over_flagged
 from skymap_cli.stages.geometry.edges import trimmed_rows
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_1d, noise_2d
@@ -23,6 +24,7 @@ _SURFACE_BLUR = 0.15
 """Beams: σ of the Gaussian that averages white noise as the default surface does."""
 
 
+@passing_over_flagged("restore")
 def restore(
     samples: Samples,
     scale: float | None = None,
