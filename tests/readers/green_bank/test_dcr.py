@@ -6,6 +6,7 @@ import tarfile
 import numpy as np
 import pytest
 
+from skymap_cli.formats.samples import read_samples
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.sky import separation
 from skymap_cli.readers.detect import Reading, read_raw, survey_raw
@@ -14,6 +15,7 @@ from skymap_cli.stages.phot import measure
 from skymap_cli.stages.pipeline import Settings, reduce
 from tests.readers.made import assert_same, calibrated, with_warnings
 from tests.readers.made_gbt import DIODES, assert_true_to_the_sky, write_project
+from tests.support import skymap
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +30,23 @@ def test_each_feed_has_its_own_place_and_kelvins(project, feed):
     assert (samples["SCAN"][-1], samples.observations[0].feed) == (14, feed)
     left = calibrated(project, reading=Reading(feed=feed), channel="L")
     assert_true_to_the_sky(left, 1 / DIODES[feed, "L"])
+
+
+def test_the_command_line_chooses_scans_and_feeds(project, tmp_path):
+    choice = "--scan-numbers", "3-12", "--object", "Quasar", "--feed", "all"
+    skymap("calibrate", project, *choice, "--unit", "K", "-o", tmp_path / "samples.fits")
+    samples = read_samples(str(tmp_path / "samples.fits"))
+    assert [each.feed for each in samples.observations] == [1, 2]
+    assert (samples.unit, len(samples["SCAN"])) == ("K", 2 * 10 * 24)
+    for own in samples.split():
+        assert_true_to_the_sky(own)
+
+
+def test_a_receiver_with_no_diode_stays_in_counts(tmp_path):
+    write_project(tmp_path, whole=True, dead=DIODES)
+    samples, said = with_warnings(calibrated, tmp_path, channel="L")
+    assert samples.unit == "count" and "stays in counts" in said
+    assert_true_to_the_sky(samples, 2e4)
 
 
 def test_an_archive_gives_the_same(project, tmp_path):
@@ -96,8 +115,8 @@ def test_the_real_feeds_agree(shared, scan, steps):
         reading = Reading(feed=feed, scan_numbers=((scan, scan),))
         raws = read_raw(shared / "real/gbt/TPTCSOOF_091031", reading)
         assert [c.diode_kelvin for c in raws[0].channels] == pytest.approx(kelvins, rel=0.005)
-        skymap, _ = with_warnings(reduce, raws, Settings(calibration=Calibration(unit="K")))
-        found.append({k: v[0] for k, v in with_warnings(measure, skymap)[0].items()})
+        mapped, _ = with_warnings(reduce, raws, Settings(calibration=Calibration(unit="K")))
+        found.append({k: v[0] for k, v in with_warnings(measure, mapped)[0].items()})
         assert found[-1]["PEAK"] == pytest.approx(step * np.mean(kelvins), rel=0.2)
     one, two = found
     assert separation(one["RA"], one["DEC"], two["RA"], two["DEC"]) < 0.25 * 0.00486

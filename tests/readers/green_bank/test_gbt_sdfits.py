@@ -272,5 +272,6 @@ def test_the_shared_faults(shared, name):
     skymap, said = with_warnings(reduce, raws, Settings(calibration=Calibration(beam=0.7511)))
     source = measure(skymap)
     assert ("1 sample with no usable signal" in said) == (name == "gbt-map")
+    assert not source["FLAGS"][0]
     assert separation(source["RA"][0], source["DEC"][0], 215.2306, 12.2498) < 0.05 * 0.7511
     assert source["FLUX"][0] == pytest.approx(0.3, rel=0.05)

@@ -6,8 +6,10 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.sky import separation
 from skymap_cli.readers.common import binary_table
 from skymap_cli.readers.detect import Reading, read_raw
 from skymap_cli.stages.calibrate import calibrate
@@ -66,6 +68,34 @@ def test_whole_observations_stay_apart(tmp_path):
     scenes = {"a": {}, "b": {"start": datetime(2023, 2, 25, 8, 20, 50)}}
     paths = [write_sdfits(tmp_path / k, sdfits_rows(observed(**v))) for k, v in scenes.items()]
     assert [raw.time[0] for raw in read_raw(list(map(str, paths[::-1])))] == [30050, 30000]
+
+
+def _with_columns(rows, **columns):
+    added = [(key, np.asarray(values).dtype) for key, values in columns.items()]
+    wider = np.zeros(len(rows), rows.dtype.descr + added)
+    for key in wider.dtype.names:
+        wider[key] = columns[key] if key in columns else rows[key]
+    return wider
+
+
+def test_crval4_overrules_plnum(tmp_path):
+    rows = sdfits_rows(observed())
+    (plain,) = read_raw(write_sdfits(tmp_path / "a", rows))
+    rows = _with_columns(rows, CRVAL4=rows["PLNUM"] - 6)
+    (named,) = read_raw(write_sdfits(tmp_path / "a", rows))
+    assert [channel.name for channel in named.channels] == ["XX1", "YY1"]
+    np.testing.assert_array_equal(named.channels[0].signal, plain.channels[1].signal)
+
+
+def test_each_row_has_its_own_frame(tmp_path):
+    rows = sdfits_rows(observed())
+    place, kind = SkyCoord(rows["CRVAL2"], rows["CRVAL3"], unit="deg"), rows["SWPINDEX"] % 2
+    rows["CRVAL2"] = np.choose(kind, [place.galactic.l.deg, place.fk4.ra.deg])
+    rows["CRVAL3"] = np.choose(kind, [place.galactic.b.deg, place.fk4.dec.deg])
+    frames = {"CTYPE2": [b"GLON", b"RA"], "RADESYS": [b"", b"FK4"], "EQUINOX": [0.0, 1950.0]}
+    rows = _with_columns(rows, **{key: np.array(both)[kind] for key, both in frames.items()})
+    (raw,) = read_raw(write_sdfits(tmp_path / "a", rows))
+    assert separation(raw.ra, raw.dec, observed().ra, observed().dec).max() < 0.1 / 3600
 
 
 def test_nan_rows_and_a_blanked_channel(tmp_path):
