@@ -11,8 +11,8 @@ from skymap_cli.model.errors import warn
 from skymap_cli.model.regions import Region
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
+from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
 from skymap_cli.stages.phot.aperture import (
-    correlated_sum,
     lattice,
     measure_annulus,
     sum_error,
@@ -26,6 +26,10 @@ from skymap_cli.stages.phot.rows import WHOLE, Row, off_map_row
 
 _SURROUND = 3.75
 """Beams round a shape in which an ordinary map's noise is measured: the default annulus's width."""
+_NOISE_PATCH, _LOOSE_AREA = 0.6, 6.0
+"""For a stack, which has no samples: the area over which the surface spreads a sample's noise, over
+the square of its weighting scale; and the square beams at which the baselines double a sum's
+variance, as `restore` gives it at the usual scale."""
 
 
 @dataclass(frozen=True)
@@ -132,11 +136,11 @@ def _restored_errors(skymap: SkyMap, sums: list[Sum]) -> list[float]:
     assert skymap.noise is not None
     errors = []
     for each in sums:
-        used = each.weights != 0
-        terms = (each.weights * each.cutout.of(skymap.noise))[used] ** 2
-        errors.append(
-            correlated_sum(skymap, each.cutout, used, terms) ** 0.5 if used.any() else nan
-        )
+        used, cutout = each.weights != 0, each.cutout
+        area = GAUSSIAN_BEAM_AREA * cutout.area
+        pixels = np.maximum(_NOISE_PATCH * cutout.of(skymap.scale) ** 2 / area, 1)
+        white = np.sum(((each.weights * cutout.of(skymap.noise)) ** 2 * pixels)[used])
+        errors.append(float(white * (1 + area[each.weights > 0].sum() / _LOOSE_AREA)) ** 0.5)
     return errors
 
 

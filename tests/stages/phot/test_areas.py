@@ -41,6 +41,16 @@ def test_a_region_holds_a_clouds_flux_and_its_error_is_more_than_the_noises():
     assert [notes.split()[-1] for notes in table["NOTES"][1:]] == ["not_detected", "off_map"]
 
 
+def test_without_samples_the_errors_are_rough_but_of_the_right_size():
+    skymap, _ = mapped(CLOUD, restore=True, **FIELD)
+    options = Photometry(regions=circles(("small", 215, 12.4, 0.9), ("wide", 215, 12.4, 2.3)))
+    with pytest.warns(SkymapWarning, match="only rough"):
+        rough = measure(replace(skymap, samples=None), options)
+    assert np.log2(rough["FLUX_ERR"] / measure(skymap, options)["FLUX_ERR"]) == pytest.approx(
+        0, abs=1
+    )
+
+
 def test_a_region_of_an_ordinary_map_is_a_plain_sum_with_a_warning():
     skymap, _ = drawn(lambda x, y: gaussian(x, y) + 1e-3 * np.sin(40 * x * y), pixel=0.1)
     with pytest.warns(SkymapWarning, match="extended flux is missing.*--restore"):

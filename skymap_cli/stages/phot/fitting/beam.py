@@ -83,6 +83,8 @@ class Beam:
     """The width about which the parameters are taken: 1 unless the nominal beam is far off."""
     narrowest: float = nan
     """Of a default beam: the width of the narrowest bright source, if all were too wide for one."""
+    wobble: float = 0.0
+    """Beams by which whole scans over the beam's sources were mispointed."""
 
     @cached_property
     def _width(self) -> float:
@@ -140,7 +142,7 @@ class Beam:
         """A calibrator's beam made round, since its long axis turns on the sky with the dish."""
         parameters = self.parameters.copy()
         parameters[ELLIPSE] = 0
-        return replace(self, parameters=parameters, origin="calibrator")
+        return replace(self, parameters=parameters, origin="calibrator", wobble=0.0)
 
 
 def combine_beams(beams: list[Beam]) -> Beam:
@@ -162,4 +164,5 @@ def combine_beams(beams: list[Beam]) -> Beam:
     spread = (means - mean)[:, None] * (means - mean)[:, :, None]
     covariance = np.average(covariances + spread, axis=0, weights=weights)
     best = max(range(len(beams)), key=lambda index: precisions[index][WIDTH, WIDTH])
-    return replace(beams[best], parameters=mean, covariance=covariance)
+    wobble = float(np.sqrt(np.mean([beam.wobble**2 for beam in beams])))
+    return replace(beams[best], parameters=mean, covariance=covariance, wobble=wobble)

@@ -105,6 +105,8 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     # What rough pointing and gain do not explain is the beam's, and a scan's samples share it.
     unexplained = max(fit.noise.misfit**2 - fit.patch.roughness**2, 0)
     systematic = fit.flux * (unexplained / fit.scans + _ERROR_FLOOR**2) ** 0.5
+    # A free position climbs the noise, and each of its axes adds 1 to the square of the S/N.
+    lifted = 0.0 if guess.held else 1 / max(fit.snr(), DETECTION) ** 2
     fitted, width = located(guess, fit), beam.fwhm()[0] * exp(fit.sources[0, STRETCH])
     if spread and SourceFlag.RESOLVED in flags:
         # The baselines take the wings of a wide source, which the map may have kept.
@@ -114,7 +116,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         position=fitted.position,
         position_error=nan if guess.held else float(np.hypot(*fit.errors[0, X : Y + 1]) / 2**0.5),
         height=fitted.height,
-        flux=fit.flux,
+        flux=fit.flux * (1 - lifted),
         error=hypot(fit.noise_error, fit.beam_error, systematic),
         snr=fit.snr(),
         fwhm=width,

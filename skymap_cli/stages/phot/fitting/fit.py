@@ -215,7 +215,9 @@ class _Problem:
         if self.baselines.wandering:
             excess = max(excess, scan_scatter(self.baselines, self.slopes[0], self.residual))
         white = float(gradient @ covariance @ gradient)
-        moved = scan_pointing(patch, self.baselines, self.seen, self.slopes, covariance, left)
+        wobble, moved = scan_pointing(
+            patch, self.baselines, self.seen, self.slopes, covariance, left, beam.wobble
+        )
         excess = float(np.sqrt(excess**2 + np.sum((moved @ gradient) ** 2) / white))
         apart = np.sum((sources[1:, X : Y + 1] - [x0, y0]) ** 2, axis=1)
         stray = beam.sidelobes * area * sources[1:, AMPLITUDE] * ring_shape(apart)
@@ -225,7 +227,7 @@ class _Problem:
             of_beam = covariance[self.of_beam, self.of_beam]
             wandering = self.baselines.wandering
             beam = Beam(beam.parameters, of_beam, "map", sidelobes, wandering, beam.scale)
-            beam = beam.diluted(excess)
+            beam = replace(beam, wobble=wobble).diluted(excess)
         else:
             carried = (gradient + gradient @ answer)[self.of_beam]
             beam_variance += float(carried @ beam.covariance @ carried)

@@ -135,11 +135,13 @@ def scan_pointing(
     slopes: Floats,
     covariance: Floats,
     left: Floats,
-) -> Floats:
-    """How far a fit's parameters move as each scan is mispointed whole, a row a scan and axis.
+    known: float,
+) -> tuple[float, Floats]:
+    """The beams by which scans are mispointed whole, and how a fit's parameters move with that.
 
     Across a scan such an error passes for flux, but along it the source is seen out of place,
     and that measures it. `left` is the signal less the model, whose derivatives are `slopes`.
+    The size is as `known` from brighter sources, as far as this one's scans allow.
     """
     dx, dy = np.gradient(patch.x, axis=1), np.gradient(patch.y, axis=1)
     along = (seen.by_x * dx + seen.by_y * dy) / (np.hypot(dx, dy) + 1e-12)
@@ -150,9 +152,14 @@ def scan_pointing(
     free = np.diag(np.sum(shifts[:, 0] * along, axis=1)) - pulls[:, 0] @ covariance @ pulls[:, 0].T
     size = max(float(np.linalg.norm(free)), 1e-30)
     beyond = (np.sum(np.sum(shifts[:, 0] * left, axis=1) ** 2) - np.trace(free)) / size
-    least, most = (max(beyond + side * 2 * 2**0.5, 0) / size for side in (-1, 1))
-    variance = max(least, min((_SHARED_POINTING * patch.pointing) ** 2, _FEW_SCANS * most))
-    return np.asarray(variance**0.5 * np.vstack([pulls[:, 1], pulls[:, 2]]) @ covariance)
+    # Its error is √2. It counts from two of those, and nearly in full when well past them.
+    chance = 2 * 2**0.5
+    least = max(beyond - chance**2 / max(beyond, chance), 0) / size
+    most = max(beyond + chance, 0) / size
+    variance = max(
+        least, min(max(_SHARED_POINTING * patch.pointing, known) ** 2, _FEW_SCANS * most)
+    )
+    return variance**0.5, variance**0.5 * np.vstack([pulls[:, 1], pulls[:, 2]]) @ covariance
 
 
 def _quantile(values: Floats, fraction: float = 0.6827) -> float:
