@@ -6,12 +6,14 @@ from math import isnan
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, median
+from skymap_cli.model.arrays import Floats, median, runs
 from skymap_cli.model.errors import warn
 from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import Loss, SkyMap
+from skymap_cli.stages.geometry.rim import Rim
 from skymap_cli.stages.geometry.track import Track
+from skymap_cli.stages.losses.one_pass import lone_sources
 from skymap_cli.stages.losses.rise import POINT_REACH, Chords, Place, agreed_places, levelled
 from skymap_cli.stages.losses.width import check_beam, source_width
 
@@ -42,7 +44,7 @@ _REMEDIES = {
     END: "a field centred on it",
     ROUGH: "a smaller RFI scale",
     NARROW: "the right --beam",
-    ONE_PASS: "closer scans",
+    ONE_PASS: "more scans across it",
 }
 
 
@@ -69,12 +71,15 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
     """The losses, the greatest first."""
     track = Track.of(samples.updated({"FLAG": samples["FLAG"] & ~int(Flag.EXCISED)}))
     rows, columns = track.rows, samples.columns
-    level = np.array([each.level for each in samples.observations])[samples["OBS"][rows]]
+    observation = samples["OBS"][rows]
+    level = np.array([each.level for each in samples.observations])[observation]
     noise = next(columns[k][rows] for k in ("NOISE1D", "SAMPLE_ERR", "NOISE2D") if k in columns)
     calibrated = columns["CALIBRATED"][rows]
     base = columns["BACKGROUND"][rows] if "BACKGROUND" in columns else 0.0
     flat = track.signal if samples.restored else (calibrated - base) * level
-    calibrated, mapped = levelled(track, calibrated * level), _along_track(skymap, samples, track)
+    each_own = (levelled(track.x[own], track.y[own], calibrated[own]) for own in runs(observation))
+    calibrated = np.concatenate(list(each_own)) * level
+    mapped = _along_track(skymap, samples, track)
 
     noise = np.maximum(noise, np.nanmax(mapped) / _DYNAMIC_RANGE)
     views, width = _search(track, calibrated, noise)
@@ -96,11 +101,16 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
                 near_end = median(np.minimum(chord.behind, chord.ahead)[at]) < POINT_REACH
                 cause = END if near_end else WIDE
             else:
-                passes = len(set(samples["OBS"][rows[at]].tolist()))
+                passes = len(set(observation[at].tolist()))
                 cause = ONE_PASS if passes == 1 < len(samples.observations) else ROUGH
             ra, dec = track.plane.deproject(place.x, place.y)
             radius = chord.reach * samples.beam
             seen.append((place.snr, Loss(float(ra), float(dec), radius, max(kept, 0.0), cause)))
+    if any(each.pattern == "daisy" for each in samples.observations):
+        for top, snr, kept in lone_sources(Rim.of(samples, track), calibrated, noise, mapped):
+            where = [float(samples[axis][rows[top]]) for axis in ("RA", "DEC")]
+            radius = POINT_REACH * samples.beam
+            seen.append((snr, Loss(where[0], where[1], radius, max(float(kept), 0.0), ONE_PASS)))
     return _distinct(seen)
 
 

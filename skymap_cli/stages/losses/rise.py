@@ -146,9 +146,9 @@ def _confirmed(
     return Place(float(x0), float(y0), reach, snr, alike) if agreed else None
 
 
-def levelled(track: Track, values: Floats) -> Floats:
+def levelled(x: Floats, y: Floats, values: Floats) -> Floats:
     """The values less their plane, along which a curved scan would seem to rise."""
-    terms = np.array([np.ones_like(values), track.x, track.y])
+    terms = np.array([np.ones_like(values), x, y])
     root = np.ones_like(values)
     for _ in range(2):
         weighted = terms * root**2

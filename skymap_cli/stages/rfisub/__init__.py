@@ -15,13 +15,13 @@ from skymap_cli.stages.combine.comoving import recentre
 from skymap_cli.stages.combine.levels import check_levels
 from skymap_cli.stages.flag import passing_over_flagged
 from skymap_cli.stages.geometry.edges import trimmed_rows
+from skymap_cli.stages.geometry.rim import Rim
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_2d
 from skymap_cli.stages.rfisub.agreement import reconcile
 from skymap_cli.stages.rfisub.bright_sources import bright_peaks, extra_centres
 from skymap_cli.stages.rfisub.cells import cell_means
 from skymap_cli.stages.rfisub.destriping import destripe
-from skymap_cli.stages.rfisub.rim import Rim
 
 HALVING_SNR = (1100.0, 1200.0)
 """The default scale falls to half over this range, where the first Airy ring reaches S/N 20."""
@@ -78,7 +78,6 @@ def subtract_rfi(
         found[:, part.rows[facet.own]] = model[:, facet.own]
     rim = Rim.of(samples, track)
     found[:, track.rows[rim.unconfirmed(found[0, track.rows] / noise)]] = np.nan
-    rim.warn_of_sources(samples, found[0, track.rows])
     value, weight, spread = found
     excised = samples.good & np.isnan(value)
     if np.isnan(value).all():

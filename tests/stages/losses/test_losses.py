@@ -9,6 +9,7 @@ import skymap_cli as sm
 from skymap_cli.model.errors import collected_warnings
 from skymap_cli.model.sky import separation
 from skymap_cli.stages import losses
+from tests.readers.made_gbt import write_project
 from tests.support import skymap
 from tools.validation.losses import CLEAN, alarms, cloud
 
@@ -25,6 +26,12 @@ def judged(made):
 def test_a_sound_map_is_silent(scene):
     made, said = alarms(scene)
     assert (made.losses, said) == ((), [])
+
+
+def test_feeds_that_differ_in_level_raise_no_alarm(tmp_path):
+    with collected_warnings():
+        made = sm.reduce(sm.read_raw(write_project(tmp_path), feed="all"), unit="K", pixel=0.2)
+    assert made.losses == ()
 
 
 def test_a_noiseless_map_is_silent():
@@ -49,6 +56,21 @@ def test_a_field_too_small_is_named():
 def test_a_source_on_the_scans_ends_is_named():
     made, _ = alarms(replace(SCENE, sources=(SCENE.source(3.75, 0.0, 0.3),)))
     assert [loss.cause for loss in made.losses] == [losses.END]
+
+
+BURST_ON_IT = pytest.mark.xfail(strict=True, reason="a burst hides its shape: 5 of 30 are missed")
+
+
+@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=BURST_ON_IT)])
+def test_a_source_that_one_petal_crosses_is_named(seed):
+    scene = replace(SCENE, pattern="daisy", petals=8, spacing=0.2, seed=seed, sources=())
+    path = sm.calibrate(sm.simulate(scene)[0])
+    at = np.flatnonzero(np.hypot(*path.xy()) > 3.5)[40 * seed + 5]
+    source = sm.Source(path["RA"][at], path["DEC"][at], 0.1)
+    made, _ = alarms(replace(scene, sources=(scene.source(0, 0, 0.3), source)))
+    (loss,) = made.losses
+    assert separation(loss.ra, loss.dec, source.ra, source.dec) < 0.5 * scene.beam
+    assert loss.cause == losses.ONE_PASS
 
 
 @pytest.mark.parametrize("share", [0.0, 0.4, 0.7, 0.9])
