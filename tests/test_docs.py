@@ -87,3 +87,16 @@ def test_formats_lists_every_hdu_and_key():
             layers = {hdu.name: (hdu.header["BUNIT"],) for hdu in hdus[1:] if hdu.is_image}
             assert layers == (units if kind == "map" else {})
             assert all(hdu.is_image or hdu.name == "PHOT" or documented(hdu.name) for hdu in hdus)
+
+
+def test_every_equation_is_named_where_the_architecture_page_says():
+    text, found = (ROOT / "docs/architecture.md").read_text(), set()
+    for numbers, name, functions in re.findall(r"\|([\d, ]*)\| `(\S+\.p\w+)` \| (.*) \|", text):
+        folder = "stages" if name.endswith(".py") else "kernels"
+        source = (ROOT / "skymap_cli" / folder / name).read_text()
+        for function in re.findall(r"`(\w+)`", functions):
+            assert re.search(rf"def .*\b{function}\(", source), function
+        for number in re.findall(r"\d+", numbers):
+            assert re.search(rf"Equation {number}\b", source), number
+            found.add(int(number))
+    assert found == set(range(1, 25)) - {6, 7, 8}

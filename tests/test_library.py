@@ -151,6 +151,7 @@ STAGES = {
     "bgsub": sm.subtract_background,
     "delay": sm.correct_delay,
     "rfisub": sm.subtract_rfi,
+    "restore": sm.restore,
     "surface": lambda samples: samples,
 }
 
