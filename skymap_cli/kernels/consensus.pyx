@@ -17,14 +17,16 @@ cdef enum:
     TERMS = 6
     # Three scans fix a parabola across them, a fourth can object, and a fifth says who is right.
     QUORUM = 5
-    # Bounds the work where hundreds of scans cross; the rest then outweigh what is left.
-    MOST_SET_ASIDE = 8
+    # The scans that a fit reaches for. With fewer it follows their errors of pointing.
+    JURY = 7
+    # Scans are set aside in at most this many batches, so that the work is linear in their number.
+    ROUNDS = 8
 
 # Beams. A quadratic follows any sky this far...
 cdef double LEAST_RADIUS = 0.6
 # ...and a Gaussian's logarithm as far as it stands above the noise.
 cdef double MOST_RADIUS = 1.2
-# Of the farthest scan of the quorum, so that it has weight.
+# Of the farthest scan of the jury, so that it has weight.
 cdef double MARGIN = 1.25
 # A scan that misses by this many times the others' scatter stays out.
 cdef double DISSENT = 3
@@ -42,7 +44,7 @@ cdef struct Fit:
 
 cdef struct Scan:
     Sums sums
-    double nearest, highest
+    double nearest, highest, misfit_without
     int label
     bint aside
 
@@ -81,53 +83,66 @@ cdef inline double scatter_of(const Sums* sums, const Fit* fit) noexcept nogil:
     return fit.misfit / max(sums.count - TERMS / 2.0, 1.0)
 
 
+cdef int set_aside(Scan* scans, int count, Sums* total) noexcept nogil:
+    """Take from `total` the third of the scans that spoil its fit most; returns how many stay."""
+    cdef int fewest = max(count - count // 3, QUORUM - 1), kept = count, i, worst
+    cdef int batch = (count - fewest + ROUNDS - 1) // ROUNDS
+    cdef Sums trial
+    while kept > fewest:
+        for i in range(count):
+            scans[i].misfit_without = INFINITY
+            if not scans[i].aside:
+                trial = total[0]
+                add(&trial, &scans[i].sums, -1)
+                scans[i].misfit_without = solve(&trial).misfit
+        for _ in range(min(batch, kept - fewest)):
+            worst = 0
+            for i in range(count):
+                if scans[i].misfit_without < scans[worst].misfit_without:
+                    worst = i
+            add(total, &scans[worst].sums, -1)
+            scans[worst].aside, scans[worst].misfit_without = True, INFINITY
+            kept -= 1
+    return kept
+
+
 cdef void vote(Scan* scans, int count, double* out) noexcept nogil:
-    """Set aside the third of the scans that fit worst, then take back those that do not dissent."""
-    cdef Sums total, trial, rest
-    cdef Fit fit
-    cdef double least, misfit, scatter, highest = -INFINITY
-    cdef int i, worst, kept = count
+    """Fit the scans that agree best, and those of the others that do not dissent from them."""
+    cdef Sums total, trial, core
+    cdef double first = -INFINITY, second = -INFINITY, third = -INFINITY
+    cdef int i
     memset(&total, 0, sizeof(total))
     for i in range(count):
         add(&total, &scans[i].sums, 1)
-    while kept >= QUORUM and count - kept < min(count // 3, MOST_SET_ASIDE):
-        worst, least = 0, INFINITY
-        for i in range(count):
-            if not scans[i].aside:
-                trial = total
-                add(&trial, &scans[i].sums, -1)
-                misfit = solve(&trial).misfit
-                if misfit < least:
-                    worst, least = i, misfit
-        add(&total, &scans[worst].sums, -1)
-        scans[worst].aside = True
-        kept -= 1
-    fit = solve(&total)
-    scatter = scatter_of(&total, &fit)
-    rest = total
+    cdef int kept = set_aside(scans, count, &total)
+    cdef Fit fit = solve(&total)
+    cdef double allowed = DISSENT ** 2 * scatter_of(&total, &fit)
+    core = total
     for i in range(count):
         if scans[i].aside:
-            trial = rest
+            trial = core
             add(&trial, &scans[i].sums, 1)
-            misfit = solve(&trial).misfit - fit.misfit
-            if misfit <= DISSENT ** 2 * scatter * scans[i].sums.count:
+            if solve(&trial).misfit - fit.misfit <= allowed * scans[i].sums.count:
                 add(&total, &scans[i].sums, 1)
                 kept += 1
-        highest = max(highest, scans[i].highest)
+        third = max(third, min(second, scans[i].highest))
+        second = max(second, min(first, scans[i].highest))
+        first = max(first, scans[i].highest)
     fit = solve(&total)
     for i in range(TERMS):
         out[i] = fit.terms[i]
     out[TERMS] = scatter_of(&total, &fit)
     # A scan's points err together.
     out[TERMS + 1] = out[TERMS] * fit.constant_variance * total.count / kept
-    out[TERMS + 2] = highest
+    out[TERMS + 2], out[TERMS + 3] = first, third
 
 
 @cython.final
 cdef class Consensus:
     """Fits about the places `x`, `y`. The points' arrays are in the order of `points`.
 
-    A place gets none unless a value near it passes `least` in size, and four scans are in reach.
+    A place gets none unless four scans are in reach, and two near it pass `least` or one falls
+    as far below zero.
     """
 
     cdef Strips points
@@ -147,8 +162,8 @@ cdef class Consensus:
 
     def fit(self, found, int start, int stop):
         """Fill these rows: the terms' factors, the points' scatter, the constant's variance,
-        and the highest value of any scan."""
-        check_output("the fits", found, (self.x.shape[0], TERMS + 3))
+        and the highest values that one scan and that three scans reach."""
+        check_output("the fits", found, (self.x.shape[0], TERMS + 4))
         check_chunk(start, stop, self.x.shape[0])
         cdef double[:, ::1] out = found
         memory = []
@@ -164,14 +179,16 @@ cdef class Consensus:
                         vote(scans, count, &out[i, 0])
 
     cdef bint stands_out(self, double x, double y, int* near) noexcept nogil:
-        cdef int k
+        cdef int k, witness = -1
         for k in range(self.points.within(x, y, LEAST_RADIUS, near, self.most_points)):
             if fabs(self.value[near[k]]) > self.least:
-                return True
+                if self.value[near[k]] < 0 or witness not in (-1, self.scan[near[k]]):
+                    return True
+                witness = self.scan[near[k]]
         return False
 
     cdef int gather(self, double x, double y, int* near, int* slots, Scan* scans) noexcept nogil:
-        """Sum each scan's points, out to the radius that holds a quorum; returns how many scans.
+        """Sum each scan's points, out to the radius that holds a jury; returns how many scans.
 
         `slots` has each scan's place in `scans`, counted from 1, and is left all zero.
         """
@@ -191,7 +208,7 @@ cdef class Consensus:
             scan = &scans[slots[self.scan[point]] - 1]
             dx, dy = self.points.x[point] - x, self.points.y[point] - y
             scan.nearest = min(scan.nearest, dx * dx + dy * dy)
-        for k in range(QUORUM):
+        for k in range(JURY):
             beyond, reach = reach if k else -1, INFINITY
             for i in range(count):
                 if beyond < scans[i].nearest < reach:

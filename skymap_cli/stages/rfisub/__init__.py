@@ -58,7 +58,6 @@ def subtract_rfi(
     _refuse_crowds(samples, scale or recommended)
     samples = check_levels(samples.updated({"NOISE2D": noise_2d(samples)}), match=match_levels)
     samples = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
-    Track.of(samples).require_rows()
     agreed, tolerance = reconcile(destripe(samples))
 
     track = Track.of(agreed)

@@ -4,9 +4,10 @@ Section 3.6 rejects only what is too high, and so follows the lowest samples. On
 any reason, be it gain, a dropout, its background or a gust of wind, would take the source with it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from skymap_cli.kernels.consensus import Consensus
 from skymap_cli.kernels.pool import run_chunks
 from skymap_cli.kernels.strips import Strips
 from skymap_cli.model.arrays import Floats, median
-from skymap_cli.model.samples import Samples, concatenate
+from skymap_cli.model.samples import Samples
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.rfisub.cells import cell_means
 
@@ -34,12 +35,16 @@ _FEWEST = 10
 """Samples from which to measure the two errors; the core of one source has more."""
 _MOST_ERRORS = (0.25, 0.15)
 """Of pointing, in beams, and of gain. What disagrees by more is interference."""
+_MOST_OVER_THIRD = 10.0
+"""A source's peak over what its third scan shows, were they half a beam apart. Above that, the fit
+has followed a burst where the edge of the map left it free to."""
+_MOST_DOUBT = 1.0
+"""Of the level: the most that `_MOST_ERRORS` explain on a beam's flank. More is interference."""
 _LEFT = 0.25
 """The share of those errors that a sample keeps, which is the error of the sky it is moved to."""
 
 
-@dataclass(frozen=True)
-class _Sky:
+class _Sky(NamedTuple):
     """What the scans near each sample agree on, in units of the noise; NaN where there is none."""
 
     level: Floats
@@ -52,50 +57,52 @@ class _Sky:
 
 
 def reconcile(samples: Samples) -> tuple[Samples, Floats]:
-    """The samples made to agree within each observation, and each row's tolerance in signal units.
+    """The samples made to agree, and each row's tolerance in signal units.
 
     A sample's error is its `NOISE2D`, the pointing error times the sky's slope, and the gain error
-    times its level, in quadrature; both errors are measured and recorded. A sample that is too low
-    even so takes the agreed level. The others lose what the two errors explain of their residual.
+    times its level, in quadrature; both errors are measured and recorded for each observation.
+    A sample that is too low even so takes the agreed level. The others lose what the two errors
+    explain of their residual.
     """
-    parts, tolerances = zip(*map(_reconciled, samples.split()), strict=True)
-    return concatenate(parts), np.concatenate(tolerances)
-
-
-def _reconciled(samples: Samples) -> tuple[Samples, Floats]:
-    track = Track.of(samples)
+    track = Track.of(samples).require_rows()
     signal, tolerance = samples["SIGNAL"].copy(), samples["NOISE2D"].copy()
     # One unit for all scans, or a change in the noise would pass for one in the sky.
-    unit = median(tolerance)
+    unit = median(tolerance[track.rows])
     snr, noise = track.signal / unit, tolerance[track.rows] / unit
-    sky = _agreed_sky(replace(track, signal=snr))
-    residual = snr - sky.level
-    used = (sky.level > _MEASURED_SNR) & (np.abs(residual) < (_SIGMAS + 1) * sky.doubt)
-    pointing, gain = _measure_errors(*((a / noise)[used] for a in (residual, sky.slope, sky.level)))
+    sky = _agreed_sky(replace(track, signal=snr), noise)
+    residual, number = snr - sky.level, samples["OBS"][track.rows]
+    used = (sky.level > _MEASURED_SNR * noise) & (sky.doubt < _MOST_DOUBT * sky.level)
+    used &= np.abs(residual) < (_SIGMAS + 1) * sky.doubt
+    evidence = np.array([residual[used], sky.slope[used], sky.level[used]]) / noise[used]
+    errors = [_measure_errors(*evidence[:, number[used] == n]) for n in range(samples["OBS"][-1] + 1)]
+    pointing, gain = np.array(errors)[number].T
 
     rough = np.nan_to_num(np.hypot(pointing * sky.slope, gain * sky.level))
     low = -residual > _SIGMAS * np.maximum(np.hypot(noise, rough), sky.doubt)
     # Where the scans scatter by more than these errors explain, what they show is not the sky.
     rough *= (sky.level > _SIGMAS) & (sky.doubt < _SIGMAS * np.hypot(noise, rough))
     error = np.hypot(noise, rough)
-    residual = np.nan_to_num(snr - np.minimum(sky.level, sky.highest))
-    explained = np.clip(residual, -_SIGMAS * error, _SIGMAS * error) * (rough / error) ** 2
+    excess = np.nan_to_num(snr - np.minimum(sky.level, sky.highest))
+    explained = np.clip(excess, -_SIGMAS * error, _SIGMAS * error) * (rough / error) ** 2
     signal[track.rows] -= unit * np.where(low, residual, explained)
     tolerance[track.rows] = unit * np.where(
         low, np.fmax(sky.doubt, noise), np.hypot(noise, _LEFT * rough)
     )
-    samples = samples.updated({"SIGNAL": signal}, pointing_err=pointing, gain_err=gain)
-    return samples, tolerance
+    observations = tuple(
+        replace(each, pointing_err=found[0], gain_err=found[1])
+        for each, found in zip(samples.observations, errors, strict=True)
+    )
+    return replace(samples.updated({"SIGNAL": signal}), observations=observations), tolerance
 
 
-def _agreed_sky(track: Track) -> _Sky:
+def _agreed_sky(track: Track, noise: Floats) -> _Sky:
     found = np.empty((4, len(track.rows)))
-    for facet, part in track.by_facet(_REACH_BEAMS) if len(track.rows) else ():
-        found[:, facet.rows[facet.own]] = _fitted(part)[:, facet.own]
+    for facet, part in track.by_facet(_REACH_BEAMS):
+        found[:, facet.rows[facet.own]] = _fitted(part, noise[facet.rows])[:, facet.own]
     return _Sky(*found)
 
 
-def _fitted(track: Track) -> Floats:
+def _fitted(track: Track, noise: Floats) -> Floats:
     """Quadratics through arcsinh(S/N), which is linear in the noise and a logarithm above it.
 
     A beam is nearly a parabola in the logarithm, so a few scans foretell another far better than
@@ -104,23 +111,26 @@ def _fitted(track: Track) -> Floats:
     points = Strips(track.x, track.y, _REACH_BEAMS / 4)
     at_x, at_y, square = cell_means(track.x, track.y, _CELL_BEAMS)
     snr = track.signal[points.order]
-    weight = (_SIGMAS**2 + snr**2) / (1 + (_ROUGHNESS * snr) ** 2)
+    weight = (_SIGMAS**2 + snr**2) / (noise[points.order] ** 2 + (_ROUGHNESS * snr) ** 2)
     scan = np.cumsum(np.diff(track.scan, prepend=track.scan[0]) != 0)[points.order]
     least = np.arcsinh(_SOURCE_SNR / _SIGMAS)
     consensus = Consensus(points, at_x, at_y, np.arcsinh(snr / _SIGMAS), weight, scan, least)
-    fits, found = np.full((len(at_x), 9), nan), np.full((4, len(snr)), nan)
+    fits, found = np.full((len(at_x), 10), nan), np.full((4, len(snr)), nan)
     run_chunks("agreement of the scans", partial(consensus.fit, fits), len(at_x), 500)
 
     rows = np.flatnonzero(np.isfinite(fits[square, 0]))
-    plus, cross, bowl, east, north, constant, scatter, variance, highest = fits[square[rows]].T
+    fits = fits[square[rows]].T
+    plus, cross, bowl, east, north, constant, scatter, variance = fits[:8]
+    highest, third = _SIGMAS * np.sinh(fits[8:])
     xx, xy, yy = bowl + plus, 2 * cross, bowl - plus
     x, y = track.x[rows] - at_x[square[rows]], track.y[rows] - at_y[square[rows]]
     # A wild fit must not overflow; no signal is e¹⁰⁰ times its noise.
     fitted = np.clip(constant + x * (east + xx * x + xy * y) + y * (north + yy * y), -100, 100)
     level, stretch = _SIGMAS * np.sinh(fitted), _SIGMAS * np.cosh(fitted)
     slope = stretch * np.hypot(east + 2 * xx * x + xy * y, north + 2 * yy * y + xy * x)
-    doubt = np.sqrt(scatter * (1 + (_ROUGHNESS * level) ** 2) + variance * stretch**2)
-    found[:, rows] = level, slope, doubt, _SIGMAS * np.sinh(highest)
+    doubt = np.sqrt(scatter * (noise[rows] ** 2 + (_ROUGHNESS * level) ** 2) + variance * stretch**2)
+    found[:, rows] = level, slope, doubt, highest
+    found[:, rows[level > np.maximum(_MOST_OVER_THIRD * third, _SIGMAS)]] = nan
     return found
 
 
