@@ -32,11 +32,16 @@ def correct_delay(samples: Samples, seconds: float | None = None) -> Samples:
     """Measure each observation's delay, or impose `seconds`, and shift its positions.
 
     A positive delay means that the signal lags the position. An observation with no source to
-    measure it on keeps its positions, with a warning. `bgsub` need not come first.
+    measure it on keeps its positions, with a warning unless all its scans run one way.
+    `bgsub` need not come first.
     """
     parts = samples.before("delay").split()
     parts = [_measured(p) if seconds is None else _imposed(p, seconds) for p in parts]
-    missed = [str(n) for n, p in enumerate(parts, 1) if p.observations[0].delay_from == "none"]
+    missed = [
+        str(n)
+        for n, p in enumerate(parts, 1)
+        if p.observations[0].delay_from == "none" and not _one_way(p)
+    ]
     if missed:
         which = f" in observation{'s' * (len(missed) > 1)} {', '.join(missed)}" * (len(parts) > 1)
         warn(
@@ -44,6 +49,15 @@ def correct_delay(samples: Samples, seconds: float | None = None) -> Samples:
             "impose one if you know it"
         )
     return concatenate(parts)
+
+
+def _one_way(part: Samples) -> bool:
+    """Whether all scans run one way, as a fixed dish's do: a delay then only moves the map."""
+    path, starts = unit_vectors(part["RA"], part["DEC"]), run_edges(part["SCAN"])[:-1]
+    turns = np.cross(np.roll(path, 1, axis=1), path, axis=0)
+    turns[:, starts] = 0
+    axes = np.add.reduceat(turns, starts, axis=1)
+    return part.observations[0].pattern != "spiral" and bool((axes.sum(axis=1) @ axes > 0).all())
 
 
 def _imposed(part: Samples, seconds: float) -> Samples:

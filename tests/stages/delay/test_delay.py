@@ -171,3 +171,17 @@ def test_reference_observations(shared, name, delay, tolerance):
     observation = found(calibrate(read_raw([str(shared / name)])[0]))
     assert observation.delay_from == "measured"
     assert observation.delay == pytest.approx(delay, abs=tolerance)
+
+
+def test_flagged_samples_on_the_source_do_not_bias_the_delay():
+    samples = samples_of(replace(RASTER, contaminants=("drift",)), (0.07, 0.04, 0.3))
+    x, y = samples.xy()
+    hole = (samples["SCAN"] == samples["SCAN"][np.hypot(x, y).argmin()]) & (abs(x) < 0.8)
+    assert found(samples.flagged(hole, Flag.BAD_SIGNAL)).delay == pytest.approx(0.15, abs=0.01)
+
+
+def test_scans_that_all_run_one_way_need_no_delay_and_no_warning():
+    samples = samples_of(RASTER, (0, 0, 0.3))
+    even = samples["SCAN"] % 2 == 0
+    one_way = replace(samples, columns={name: each[even] for name, each in samples.columns.items()})
+    assert correct_delay(one_way).observations[0].delay_from == "none"
