@@ -6,9 +6,9 @@ Equations 6 and 7 give the noise that is left, and Equation 8 the bias under a s
 from functools import partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from skymap_cli.kernels.background import Background
+from skymap_cli.kernels.checks import TINY
 from skymap_cli.kernels.pool import run_chunks
 from skymap_cli.model.arrays import Floats, Ints, run_edges, runs
 from skymap_cli.model.errors import SkymapError, warn
@@ -16,6 +16,7 @@ from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.samples import Flag, Samples, concatenate
 from skymap_cli.stages.bgsub.spiral import spare_central_source
 from skymap_cli.stages.flag import passing_over_flagged
+from skymap_cli.stages.geometry.running import running_median
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_1d
 
@@ -27,8 +28,13 @@ ANCHORS_PER_SCALE = 32
 """A short cut for denser scans, whose local models would repeat each other. The paper's have 60."""
 _CARRY_BEAMS = 1.0
 """A slope is measured over this, and is trusted no further."""
-_DISTRUST = 16
-"""The power of the share of a scale that a window covers: a tenth short, it keeps a fifth."""
+_DISTRUST = (1.0, 1.3), (0, 48)
+"""A scan's length in scales, and the power of its share of a scale by which a window is trusted.
+A scan of one scale has no full windows to spare."""
+_DISTRUST_SHORT = 8
+"""The same for its share of `PARABOLAS_FROM_BEAMS`, which no scan is excused."""
+_LEAST_TRUST = 1e-6
+"""Enough to serve where no other model fits, and not to vanish from a sum of weights."""
 _JUMP_SIGMAS = 3.0
 """No parabola that fits within the noise bends by as much from one sample to the next."""
 _BLIP_SCALES = 1 / 8
@@ -125,24 +131,24 @@ def _level_blips(track: Track, background: Floats, noise: Floats, length: float)
         near = np.zeros(len(along), dtype=bool)
         for row in jumps[same] - start:
             near[max(row - half, 0) : row + half + 1] = True
-        windows = sliding_window_view(np.pad(values, half, mode="edge"), 2 * half + 1)
-        values[near] = np.partition(windows[near], half)[:, half]
+        values[near] = running_median(values, half, mirrored=False)[near]
 
 
 def _anchors(track: Track, scale: float) -> tuple[Ints, Floats]:
     """The rows that anchor local models, and a factor on the weights of each one's.
 
-    Where both windows are cut short by the scan's ends, their parabolas ride over an extended
-    source, and would outvote those that bridge it.
+    Where both windows are cut short by the scan's ends, their parabolas ride over a source, and
+    would outvote those that bridge it.
     """
     edges, along = run_edges(track.scan), track.along
     length = np.repeat(along[edges[1:] - 1], np.diff(edges))
     step = np.floor(along * ANCHORS_PER_SCALE / scale)
     rows = np.flatnonzero(np.diff(step + 1j * track.scan, prepend=-1))
-    longer = np.maximum(along, length - along)[rows]
-    possible = np.minimum(length[rows], scale)
-    share = np.divide(longer, possible, out=np.ones(len(rows)), where=longer < possible)
-    return rows, share**_DISTRUST
+    along, length = along[rows], length[rows] + TINY
+    longer, possible = np.maximum(along, length - along), np.minimum(length, scale)
+    trust = np.minimum(longer / possible, 1) ** np.interp(length / scale, *_DISTRUST)
+    trust *= np.minimum(longer / np.minimum(possible, PARABOLAS_FROM_BEAMS), 1) ** _DISTRUST_SHORT
+    return rows, np.maximum(trust, _LEAST_TRUST)
 
 
 def _reach(track: Track, scale: float) -> tuple[Ints, Ints]:

@@ -58,12 +58,14 @@ def subtract_rfi(
     _refuse_crowds(samples, scale or recommended)
     samples = check_levels(samples.updated({"NOISE2D": noise_2d(samples)}), match=match_levels)
     samples = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
-    agreed, tolerance = reconcile(destripe(samples))
+    agreed, tolerance, ceiling = reconcile(destripe(samples))
 
     track = Track.of(agreed)
     noise = samples["NOISE2D"][track.rows]
     facets = list(track.by_facet(2 * (scale or recommended) + 1))
-    peaks = [bright_peaks(part, noise[facet.rows]) for facet, part in facets]
+    # The bursts of many nights would confirm each other as sources.
+    snr = np.fmin(track.signal, ceiling) / noise
+    peaks = [bright_peaks(part, snr[facet.rows]) for facet, part in facets]
     if scale is None:
         brightest = max((peak.snr for own in peaks for peak in own), default=0.0)
         # In a small field such a source itself raises the noise across the scans.
@@ -73,7 +75,7 @@ def subtract_rfi(
     found = np.full((3, len(samples)), np.nan)
     for (facet, part), own in zip(facets, peaks, strict=True):
         extra = extra_centres(part, own, scale)
-        model = _global_model(part, tolerance[part.rows], extra, scale, fast)
+        model = _global_model(part, tolerance[facet.rows], extra, scale, fast)
         found[:, part.rows[facet.own]] = model[:, facet.own]
     rim = Rim.of(samples, track)
     found[:, track.rows[rim.unconfirmed(found[0, track.rows] / noise)]] = np.nan

@@ -56,8 +56,9 @@ class _Sky(NamedTuple):
     """Of their samples."""
 
 
-def reconcile(samples: Samples) -> tuple[Samples, Floats]:
-    """The samples made to agree, and each row's tolerance in signal units.
+def reconcile(samples: Samples) -> tuple[Samples, Floats, Floats]:
+    """The samples made to agree; then for each good row its tolerance, and the most that the sky
+    can be there, or NaN, both in signal units.
 
     A sample's error is its `NOISE2D`, the pointing error times the sky's slope, and the gain error
     times its level, in quadrature; both errors are measured and recorded for each observation.
@@ -65,16 +66,18 @@ def reconcile(samples: Samples) -> tuple[Samples, Floats]:
     explain of their residual.
     """
     track = Track.of(samples).require_rows()
-    signal, tolerance = samples["SIGNAL"].copy(), samples["NOISE2D"].copy()
+    signal, noise = samples["SIGNAL"].copy(), samples["NOISE2D"][track.rows]
     # One unit for all scans, or a change in the noise would pass for one in the sky.
-    unit = median(tolerance[track.rows])
-    snr, noise = track.signal / unit, tolerance[track.rows] / unit
+    unit = median(noise)
+    snr, noise = track.signal / unit, noise / unit
     sky = _agreed_sky(replace(track, signal=snr), noise)
     residual, number = snr - sky.level, samples["OBS"][track.rows]
     used = (sky.level > _MEASURED_SNR * noise) & (sky.doubt < _MOST_DOUBT * sky.level)
     used &= np.abs(residual) < (_SIGMAS + 1) * sky.doubt
     evidence = np.array([residual[used], sky.slope[used], sky.level[used]]) / noise[used]
-    errors = [_measure_errors(*evidence[:, number[used] == n]) for n in range(samples["OBS"][-1] + 1)]
+    errors = [
+        _measure_errors(*evidence[:, number[used] == n]) for n in range(samples["OBS"][-1] + 1)
+    ]
     pointing, gain = np.array(errors)[number].T
 
     rough = np.nan_to_num(np.hypot(pointing * sky.slope, gain * sky.level))
@@ -85,14 +88,13 @@ def reconcile(samples: Samples) -> tuple[Samples, Floats]:
     excess = np.nan_to_num(snr - np.minimum(sky.level, sky.highest))
     explained = np.clip(excess, -_SIGMAS * error, _SIGMAS * error) * (rough / error) ** 2
     signal[track.rows] -= unit * np.where(low, residual, explained)
-    tolerance[track.rows] = unit * np.where(
-        low, np.fmax(sky.doubt, noise), np.hypot(noise, _LEFT * rough)
-    )
+    tolerance = np.where(low, np.fmax(sky.doubt, noise), np.hypot(noise, _LEFT * rough))
     observations = tuple(
         replace(each, pointing_err=found[0], gain_err=found[1])
         for each, found in zip(samples.observations, errors, strict=True)
     )
-    return replace(samples.updated({"SIGNAL": signal}), observations=observations), tolerance
+    agreed = replace(samples.updated({"SIGNAL": signal}), observations=observations)
+    return agreed, unit * tolerance, unit * (sky.level + _SIGMAS * np.maximum(sky.doubt, error))
 
 
 def _agreed_sky(track: Track, noise: Floats) -> _Sky:
@@ -128,7 +130,9 @@ def _fitted(track: Track, noise: Floats) -> Floats:
     fitted = np.clip(constant + x * (east + xx * x + xy * y) + y * (north + yy * y), -100, 100)
     level, stretch = _SIGMAS * np.sinh(fitted), _SIGMAS * np.cosh(fitted)
     slope = stretch * np.hypot(east + 2 * xx * x + xy * y, north + 2 * yy * y + xy * x)
-    doubt = np.sqrt(scatter * (noise[rows] ** 2 + (_ROUGHNESS * level) ** 2) + variance * stretch**2)
+    doubt = np.sqrt(
+        scatter * (noise[rows] ** 2 + (_ROUGHNESS * level) ** 2) + variance * stretch**2
+    )
     found[:, rows] = level, slope, doubt, highest
     found[:, rows[level > np.maximum(_MOST_OVER_THIRD * third, _SIGMAS)]] = nan
     return found

@@ -31,9 +31,8 @@ class Peak:
     snr: float
 
 
-def bright_peaks(track: Track, noise: Floats) -> list[Peak]:
+def bright_peaks(track: Track, snr: Floats) -> list[Peak]:
     """The peaks above `BRIGHT_SNR`, highest first. A burst in one scan has an S/N of 0."""
-    snr = track.signal / noise
     high = np.flatnonzero(snr > BRIGHT_SNR / 2)
     x, y, snr = track.x[high], track.y[high], snr[high]
     waiting = np.where(snr > BRIGHT_SNR, snr, 0.0)

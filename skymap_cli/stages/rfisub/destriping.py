@@ -9,17 +9,23 @@ import numpy as np
 
 from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
 from skymap_cli.model.samples import Samples
+from skymap_cli.stages.geometry.running import running_median
 from skymap_cli.stages.geometry.track import Track
 
 _MIN_EXTENT_BEAMS = 5.0
 """Wider than a bright point source."""
 _MIN_SNR = 1.0
+"""The median of a square beam of blank sky stays far below this."""
 _MARGIN_BEAMS = 3.0
+"""A background that errs under a source does so on its skirts too."""
 _CELL_BEAMS = 0.5
+"""The coarsest grid that samples the beam."""
 _WINDOW_BEAMS = 3.0
+"""Over twice a burst's length, so that a median passes one by."""
 _STEEP_SIGMAS = 50.0
 """Where the sky changes by more than this across a cell, residuals measure pointing."""
 _ROUNDS = 4
+"""Each about halves the stripes of two crossed maps."""
 
 
 def destripe(samples: Samples) -> Samples:
@@ -42,11 +48,12 @@ def destripe(samples: Samples) -> Samples:
     if not stretches:
         return samples
     destriped = track.signal.copy()
-    sky, change = _median_sky(track.x, track.y, destriped)
-    level = change < _STEEP_SIGMAS * noise
+    cells = _Cells(track.x, track.y)
+    medians = cells.medians(destriped)
+    sky, level = cells.between(medians), np.ptp(medians, axis=0) < _STEEP_SIGMAS * noise
     for _ in range(_ROUNDS):
         # On a slope, the median of residuals is far steadier than that of the signal.
-        sky += _median_sky(track.x, track.y, destriped - sky)[0]
+        sky += cells.between(cells.medians(destriped - sky))
         for rows in stretches:
             offset = _slow_part(track.along[rows], track.signal[rows] - sky[rows], level[rows])
             destriped[rows] = track.signal[rows] - offset
@@ -61,7 +68,8 @@ def _cells(column: Floats, row: Floats) -> Ints:
 
 def _medians(labels: Ints, values: Floats) -> tuple[Ints, Floats]:
     """The labels that occur, in order, and the median of the values of each."""
-    order = np.lexsort((values, labels))
+    order = np.argsort(values)
+    order = order[np.argsort(labels[order], kind="stable")]
     edges, values = run_edges(labels[order]), values[order]
     twice_middle = edges[:-1] + edges[1:] - 1
     middles = values[twice_middle // 2] + values[(twice_middle + 1) // 2]
@@ -79,6 +87,8 @@ def _shared_emission(track: Track, snr: Floats, observation: Ints) -> Mask:
 def _under_sources(along: Floats, shared: Mask, bridge: float) -> list[tuple[int, int]]:
     """The stretches of a scan that cross an extended source, with its holes and its skirts."""
     steps, on = np.diff(along, append=along[-1]), np.flatnonzero(shared)
+    if steps[on].sum() < _MIN_EXTENT_BEAMS:
+        return []
     groups = np.split(on, np.flatnonzero(np.diff(along[on]) > max(bridge, 2 * _MARGIN_BEAMS)) + 1)
     return [
         (
@@ -90,32 +100,35 @@ def _under_sources(along: Floats, shared: Mask, bridge: float) -> list[tuple[int
     ]
 
 
-def _median_sky(x: Floats, y: Floats, signal: Floats) -> tuple[Floats, Floats]:
-    """The cells' medians interpolated to each sample, and their range around it."""
-    x, y = x / _CELL_BEAMS, y / _CELL_BEAMS
-    cells, medians = _medians(_cells(np.rint(x), np.rint(y)), signal)
-    sky, total = np.zeros((2, len(x)))
-    low, high = np.full(len(x), np.inf), np.full(len(x), -np.inf)
-    for column in (np.floor(x), np.floor(x) + 1):
-        for row in (np.floor(y), np.floor(y) + 1):
-            wanted = _cells(column, row)
-            index = np.minimum(np.searchsorted(cells, wanted), len(cells) - 1)
-            found, value = cells[index] == wanted, medians[index]
-            weight = found * (1 - np.abs(x - column)) * (1 - np.abs(y - row))
-            sky += weight * value
-            total += weight
-            np.minimum(low, value, out=low, where=found)
-            np.maximum(high, value, out=high, where=found)
-    return sky / total, high - low
+class _Cells:
+    """Half-beam squares, and the four that lie round each sample."""
+
+    def __init__(self, x: Floats, y: Floats) -> None:
+        x, y = x / _CELL_BEAMS, y / _CELL_BEAMS
+        cells, own = np.unique(_cells(np.rint(x), np.rint(y)), return_inverse=True)
+        # In the fewest bits, which numpy sorts in linear time if they are 16.
+        self._own = own.astype(np.min_scalar_type(len(cells)))
+        column, row = np.floor([x, y])[:, None] + np.indices((2, 2)).reshape(2, 4, 1)
+        wanted = _cells(column, row)
+        index = np.minimum(np.searchsorted(cells, wanted), len(cells) - 1)
+        found = cells[index] == wanted
+        weight = found * (1 - np.abs(x - column)) * (1 - np.abs(y - row))
+        self._index, self._weight = np.where(found, index, own), weight / weight.sum(axis=0)
+
+    def medians(self, signal: Floats) -> Floats:
+        """Those of the four squares round each sample, as four rows."""
+        return _medians(self._own, signal)[1][self._index]
+
+    def between(self, medians: Floats) -> Floats:
+        """Interpolated to each sample."""
+        return np.asarray((medians * self._weight).sum(axis=0))
 
 
 def _slow_part(along: Floats, residual: Floats, usable: Mask) -> Floats:
     """A running median, which follows the steps of a background and leaves bursts alone."""
-    from scipy.ndimage import median_filter
-
     step = median(np.diff(along))
     if not (usable.any() and step > 0):
         return np.zeros(len(along))
     half = min(int(_WINDOW_BEAMS / 2 / step) + 1, int(usable.sum()) // 2)
-    smooth = median_filter(residual[usable], 2 * half + 1, mode="mirror")
+    smooth = running_median(residual[usable], half, mirrored=True)
     return np.asarray(np.interp(along, along[usable], smooth))

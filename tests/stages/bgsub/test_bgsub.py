@@ -110,6 +110,14 @@ def test_a_source_most_of_a_long_scale_wide_keeps_its_middle():
     assert found["SIGNAL"][dome > 0.09].min() > 0.08
 
 
+@pytest.mark.parametrize("scale", [3, 4, 5, 10, 13])
+def test_the_background_does_not_jump_as_the_scale_crosses_a_value(scale):
+    scene = Scene(size=13, spacing=0.23, contaminants=("drift",))
+    samples, _ = observed(replace(scene, sources=(scene.source(0, 0, 0.1, 2.0),)))
+    under, over = (subtract_background(samples, scale * k)["SIGNAL"] for k in (0.9995, 1.0005))
+    assert np.nansum(under) == pytest.approx(np.nansum(over), rel=0.02)
+
+
 def test_the_background_under_ic_443_takes_no_brief_steps(shared):
     samples = calibrate(read_raw([str(shared / "real/srt/3c157-ra")])[0])
     # Only the scans through the remnant's middle, to save time.

@@ -44,10 +44,9 @@ def test_a_very_bright_burst_does_not_halve_the_scale():
 
 def test_a_bright_source_is_centroided_and_a_faint_one_is_passed_over():
     track, faint = (Track.of(flattened(peak)[0]) for peak in (0.3, 0.06))
-    noise = np.full(len(track.rows), SCENE.noise)
-    (peak,) = bright_peaks(track, noise)
+    (peak,) = bright_peaks(track, track.signal / SCENE.noise)
     assert (peak.x, peak.y) == pytest.approx((0.33, -0.27), abs=0.02)
-    assert bright_peaks(faint, noise) == []
+    assert bright_peaks(faint, faint.signal / SCENE.noise) == []
 
 
 @pytest.mark.parametrize("scale", [0.7, 0.95, 1.0, 1.1])
