@@ -65,7 +65,9 @@ def test_a_reference_scene(shared, tmp_path, name, options):
     assert image.header["CTYPE1"] == ("GLON-SFL" if options else "RA---SFL")
 
 
-@pytest.mark.parametrize(("seed", "name"), list(enumerate(SCENES, 10)))
+@pytest.mark.parametrize(
+    ("seed", "name"), [*enumerate(SCENES, 10), (7, "daisy across RA 0h and midnight")]
+)
 def test_a_simulated_scene(tmp_path, seed, name):
     scene, options = SCENES[name]
     sources = [scene.source(0.1, -0.15, 0.5)]

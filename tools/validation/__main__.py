@@ -12,6 +12,7 @@ GROUPS = (
     *("noise", "background", "rfi", "surface", "delay", "apertures"),
     *("authors", "combining", "photometry", "injection"),
     "losses",
+    "robust",
 )
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 
