@@ -245,13 +245,14 @@ cdef void load(Rejector rejector, const double[:] values, const double[:] weight
         rejector.values[i], rejector.weights[i] = values[i], weights[i]
 
 
-def reject_values(measured, weighted, int technique):
+def reject_values(measured, weighted, int technique, double tolerance=0):
     """The mean of the kept values, the deviation below and above it, and which were kept."""
     cdef const double[:] values = checked("the values", measured)
     cdef int count = values.shape[0], i
     cdef const double[:] weights = checked("the weights", weighted, (count,), low=TINY)
     check_number("the number of values", count, 1)
     cdef Rejector rejector = Rejector(count, technique)
+    rejector.tolerance = tolerance
     kept = np.zeros(count, dtype=bool)
     cdef unsigned char[::1] mark = kept
     with nogil:

@@ -49,15 +49,16 @@ def robust_mean(
     values: ArrayLike,
     weights: ArrayLike | None = None,
     technique: Technique = Technique.LS_MODE_DL,
+    tolerance: float = 0.0,
 ) -> RobustMean:
-    """Bulk, then individual rejection.
+    """Bulk, then individual rejection, of nothing within `tolerance` of the centre.
 
     A value that is not finite or has no weight is never kept; if none is left the mean is NaN.
     """
     (values,), weights, usable = _usable([values], weights)
     if not usable.any():
         return RobustMean(np.nan, np.nan, np.nan, usable)
-    mean, below, above, kept = rcr.reject_values(values, weights, technique)
+    mean, below, above, kept = rcr.reject_values(values, weights, technique, tolerance)
     usable[usable] = kept
     return RobustMean(mean, below, above, usable)
 
