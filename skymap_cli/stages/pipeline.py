@@ -14,7 +14,6 @@ from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.combine.append import append
 from skymap_cli.stages.delay import correct_delay
 from skymap_cli.stages.flag import flag_samples
-from skymap_cli.stages.restore import restore
 from skymap_cli.stages.rfisub import subtract_rfi
 from skymap_cli.stages.surface import map_grid, model_surface
 
@@ -61,6 +60,8 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
     joint: dict[str, Any] = {"trim": settings.trim, "comoving": settings.comoving}
     joint["match_levels"] = settings.match_levels
     if settings.restore:
+        from skymap_cli.stages.restore import restore
+
         samples = restore(samples, **joint)
     else:
         samples = subtract_rfi(samples, settings.rfi_scale, fast=settings.fast, **joint)

@@ -129,7 +129,8 @@ def test_maps_from_either_mapping_frame_stack_in_galactic_coordinates(tmp_path):
         assert image.header["CTYPE1"] == "GLON-SFL"
         assert 0.95 < image.flux_ratio(truth) < 1.04 and image.offset(truth) < 0.03
     first, second, stacked = (read_map(str(name)) for name in maps)
-    assert flux_kept(stacked) == pytest.approx(flux_kept(first), abs=0.01)
+    mean = (flux_kept(first) + flux_kept(second)) / 2
+    assert flux_kept(stacked) == pytest.approx(mean, abs=0.01)
     weights = np.nansum(first.weight) + np.nansum(second.weight)
     assert np.nansum(stacked.weight) == pytest.approx(weights, rel=0.02)
     assert fits.getval(maps[2], "NSTACK") == 2

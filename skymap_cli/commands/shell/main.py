@@ -132,6 +132,9 @@ def run() -> None:
     # Imports make many objects and no garbage: looking for it, then and at exit, only costs time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Once glibc has freed a block this large, it reuses the memory of arrays instead of asking
+    # for it afresh.
+    bytes(30_000_000)
     signal.signal(signal.SIGTERM, _terminate)
     try:
         skymap(prog_name="skymap")

@@ -19,6 +19,8 @@ def append(parts: Sequence[Samples], *, one_field: bool = True) -> Samples:
     Refuses or warns of what cannot be mixed. `one_field=False` lets fields lie far apart, as
     those of a moving object do until they are recentred. One part comes back as it is.
     """
+    if not parts:
+        raise SkymapError("there is no observation to append")
     samples = parts[0]
     if len(parts) > 1:
         require_within(sum(map(len, parts)), MAX_SAMPLES, "samples", "map fewer at once")

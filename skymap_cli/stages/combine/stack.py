@@ -79,6 +79,8 @@ def _by_noise(noise: Floats) -> Floats:
 
 
 def _check(maps: Sequence[SkyMap]) -> None:
+    if not maps:
+        raise SkymapError("there is no map to stack")
     require_one_unit([each.unit for each in maps])
     for number, each in enumerate(maps, 1):
         if not np.isfinite(each.image).any():

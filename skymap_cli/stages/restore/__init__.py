@@ -5,10 +5,11 @@ one scan, and interference to one moment. The fit needs scipy, so it is imported
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats
+from skymap_cli.model.arrays import Floats, runs
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.skymap import SkyMap
@@ -17,9 +18,11 @@ from skymap_cli.stages.combine.levels import check_levels
 from skymap_cli.stages.flag import passing_over_flagged
 from skymap_cli.stages.geometry.edges import trimmed_rows
 from skymap_cli.stages.geometry.track import Track
-from skymap_cli.stages.noise import noise_1d, noise_2d
+from skymap_cli.stages.noise import noise_1d
 from skymap_cli.stages.restore.scans import LEAST_SCALE, Scans
 
+_SURFACE_ERROR = 0.005
+"""The share of a noiseless source by which the sum of a surface's pixels can be out."""
 _SURFACE_BLUR = 0.15
 """Beams: σ of the Gaussian that averages white noise as the default surface does."""
 
@@ -39,6 +42,7 @@ def restore(
     The default is the greatest of the observations' background scales. `trim` beams at the scan
     ends are flagged `TRIMMED` first.
     """
+    from skymap_cli.stages.restore.doubts import warn_of_doubts
     from skymap_cli.stages.restore.errors import baseline_errors
     from skymap_cli.stages.restore.fit import Fit
 
@@ -53,19 +57,28 @@ def restore(
     if comoving:
         samples = recentre(samples)
     noise = _noise(samples)
-    samples = _levelled(samples, noise, scale, match=match_levels)
+    several = len(samples.observations) > 1
+    if several and match_levels:
+        samples = _matched(samples, noise, scale)
     samples = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
 
     scans = Scans.of(samples, noise, scale)
     fit = Fit(scans)
+    if fit.excised.all():
+        raise SkymapError("no model of the sky fits any sample; check the signal and the beam")
+    if several and not match_levels:
+        signal = np.zeros(len(samples))
+        signal[scans.rows] = fit.levelled * scans.unit
+        _compared(samples, signal, noise, match=False)
+    errors = np.sqrt(fit.weights.scatter.variance(fit.model)), baseline_errors(fit)
+    warn_of_doubts(fit, np.hypot(*errors))
     found = np.full((4, len(samples)), np.nan)
-    found[0, scans.rows] = scans.data - fit.baseline
-    found[1, scans.rows] = scans.zero / scans.unit + fit.baseline
-    found[2:, scans.rows] = np.sqrt(fit.scatter.variance(fit.model)), baseline_errors(fit)
+    found[:2, scans.rows] = scans.data - fit.baseline, scans.zero / scans.unit + fit.baseline
+    found[2:, scans.rows] = errors
     names = "SIGNAL", "BASELINE", "SAMPLE_ERR", "BASELINE_ERR"
     excised = np.zeros(len(samples), dtype=bool)
-    excised[scans.rows] = fit.bad
-    pointing, gain = np.sqrt(fit.scatter.terms[1:]).tolist()
+    excised[scans.rows] = fit.excised
+    pointing, gain = np.sqrt(fit.weights.scatter.terms[1:]).tolist()
     return samples.flagged(excised, Flag.EXCISED).updated(
         dict(zip(names, found * scans.unit, strict=True)),
         restore_scale=scale,
@@ -93,8 +106,7 @@ def sum_errors(skymap: SkyMap, weights: Iterable[Floats]) -> Floats:
     scans = Scans.of(whole, _noise(samples.before("restore")), _default_scale(samples))
     fit, rows = Fit(scans), scans.rows
     used = samples.good[rows] / scans.noise**2
-    area = used / np.maximum(fit.sky.at_samples(fit.sky.bumps.T @ used), 1e-30)
-    area *= fit.sky.bumps.sum(axis=1).max() * fit.sky.lattice.step**2
+    area = used / np.maximum(fit.sky.density(used), 1e-30)
     pixel = skymap.grid.pixel / skymap.beam
     places = skymap.grid.to_pixel(samples["RA"][rows], samples["DEC"][rows])[::-1]
     errors = []
@@ -102,6 +114,7 @@ def sum_errors(skymap: SkyMap, weights: Iterable[Floats]) -> Floats:
         blurred = gaussian_filter(image, _SURFACE_BLUR / pixel, mode="constant")
         shares = map_coordinates(blurred, places, order=1) * area / pixel**2
         own = float(np.sum((shares * samples["SAMPLE_ERR"][rows]) ** 2))
+        own += (_SURFACE_ERROR * float(np.nansum(image * skymap.image))) ** 2
         errors.append(np.sqrt(own + sum_variance(fit, shares) * scans.unit**2))
     return np.array(errors)
 
@@ -119,20 +132,21 @@ def _noise(samples: Samples) -> Floats:
     return samples["NOISE1D"] if "bgsub" in samples.stages else noise_1d(samples)
 
 
-def _levelled(samples: Samples, noise: Floats, scale: float, *, match: bool) -> Samples:
-    """The samples with each observation's `level`; without `match`, only a warning if they differ.
+def _matched(samples: Samples, noise: Floats, scale: float) -> Samples:
+    """The samples with each observation's `level`, measured on a fit of each by itself.
 
-    Without `bgsub`, they are compared above a first baseline of our own.
+    What `bgsub` leaves of a wide source differs too much from one observation to the next.
     """
-    from skymap_cli.stages.restore.baselines import Baselines
-    from skymap_cli.stages.restore.fit import envelope
+    from skymap_cli.stages.restore.fit import Fit
 
-    if len(samples.observations) == 1:
-        return samples
-    flat = samples
-    if "bgsub" not in samples.stages:
-        scans, signal = Scans.of(samples, noise, scale), samples["SIGNAL"].copy()
-        signal[scans.rows] = scans.unit * (scans.data - envelope(scans, Baselines(scans)))
-        flat = samples.updated({"SIGNAL": signal, "NOISE1D": noise})
-    matched = check_levels(flat.updated({"NOISE2D": noise_2d(flat)}), match=match)
-    return Samples(samples.columns, matched.observations, samples.unit, samples.diagnostics)
+    signal = np.zeros(len(samples))
+    for own, part in zip(runs(samples["OBS"]), samples.split(), strict=True):
+        scans = Scans.of(part, noise[own], scale)
+        signal[own][scans.rows] = Fit(scans).levelled * scans.unit
+    matched = _compared(samples, signal, noise, match=True)
+    return replace(samples, observations=matched.observations)
+
+
+def _compared(samples: Samples, signal: Floats, noise: Floats, *, match: bool) -> Samples:
+    flat = samples.updated({"SIGNAL": signal, "NOISE1D": noise, "NOISE2D": noise})
+    return check_levels(flat, match=match)

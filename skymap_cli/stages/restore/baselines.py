@@ -6,22 +6,25 @@ the next. With the two interleaved, all the scans make one banded matrix.
 
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dpbtrs
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
-from skymap_cli.model.arrays import Floats, median, runs
+from skymap_cli.model.arrays import Floats, Ints, median, runs
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.stages.restore.lattice import Sparse
 from skymap_cli.stages.restore.scans import Scans
 
 _KNOTS_PER_SCALE = 6
 """But at least one a beam, so that the walk can follow 1/f noise down to the size of a source."""
 _WINDOW = 6
-"""Knots each way over which the drift's roughness is measured: a spell of RFI is rougher."""
+"""Knots each way over which roughness is measured: a spell of RFI is rougher."""
 _PRIOR_FREEDOM = 4.0
 """The observation's usual roughness counts as this many knots: Student's usual robust choice."""
 _MEAN_OVER_MEDIAN = 1.2
 """Of χ² with the four or so degrees of freedom that a window has."""
 _LEAST_VARIANCE, _MOST_VARIANCE = np.array([[1e-6], [1e-4]]), 1e7
 """Of the drift's and the walk's innovations: far under the noise, and all but free."""
+_LOOSE = 0.3
+"""An innovation's variance over the square of what a loosened baseline must follow."""
 _RIDGE = 1e-8
 """Settles a scan too short to fix its own level and slope."""
 _WAVES = np.pi * 0.5 ** (np.arange(0.5, 14) / 2)
@@ -53,6 +56,10 @@ class Baselines:
         self._observations = runs(scans.observation[scans.edges[:-1]][scan])
         place, left = knots - first[scan], first[scan + 1] - 1 - knots
         self._inward = np.maximum(np.minimum(place, left) - 1.5, 0) * self.spacing
+        self.places = _places(
+            scans, scan, (place - 1 - ((spans - length) / 2)[scan]) * self.spacing
+        )
+        """x and y of the knots."""
         self._window = knots - np.minimum(place, _WINDOW), knots + np.minimum(left, _WINDOW) + 1
         # The drift's level and slope are free, and its curvature fades over a scale.
         self._bends, memory = place >= 2, np.exp(-self.spacing / scans.scale)
@@ -67,14 +74,22 @@ class Baselines:
         """Of each knot's innovation, in the drift and in the walk."""
         self.weigh(1 / scans.noise**2)
 
-    def stiffen(self, wavelength: float, walk: float) -> None:
-        """Let the drift follow only waves longer than this, and give the walk this variance."""
-        drift = (2 * np.pi * self.spacing / wavelength) ** 6 / median(self._density)
-        self.variance[0], self.variance[1] = drift, walk
+    def stiffen(self, wavelength: float) -> None:
+        """Let the drift follow only waves longer than this, and hold the walk still."""
+        drift = (2 * np.pi * self.spacing / wavelength) ** 6 / median(self.density)
+        self.variance[0], self.variance[1] = drift, _LEAST_VARIANCE[1]
+
+    def loosen(self, missed: Floats) -> None:
+        """Give the baselines room to follow what they have missed, from the next `weigh` on.
+
+        `learn` soon takes back what is not needed, but is slow to find roughness by itself.
+        """
+        squares = self.gather @ missed**2 / (self.gather @ np.ones(len(missed)) + 1)
+        self.variance = np.clip(self.variance, _LOOSE * squares, _MOST_VARIANCE)
 
     def weigh(self, weight: Floats) -> None:
         """Take new weights for the samples."""
-        self.weight, self._density = weight, self.gather @ weight
+        self.weight, self.density = weight, self.gather @ weight
         self._data = np.zeros((4, self.count))
         for i in range(4):
             weighted = weight * self._pieces[i]
@@ -99,6 +114,12 @@ class Baselines:
         self._factor, failed = dpbtrf(bands.reshape(-1, 8).T, lower=1, overwrite_ab=1)
         if failed:
             raise SkymapError("no baseline fits these samples; check the signal and the beam")
+
+    def normal(self) -> Sparse:
+        """The data's part of the normal matrix of one spline."""
+        offsets = range(-3, 4)
+        bands = [self._data[abs(k), : self.count - abs(k)] for k in offsets]
+        return diags_array(bands, offsets=offsets)
 
     def solve(self, pull: Floats) -> Floats:
         """The knots of the drift and of the walk, as two rows, under a pull on each knot."""
@@ -147,8 +168,8 @@ class Baselines:
         for own in self._observations:
             usual[:, own] = [[_MEAN_OVER_MEDIAN * median(part[own])] for part in usual]
         usual = np.maximum(usual, _LEAST_VARIANCE)
-        usual[0] = (squares[0] + _PRIOR_FREEDOM * usual[0]) / (freedom[0] + _PRIOR_FREEDOM)
-        self.variance = np.minimum(usual, _MOST_VARIANCE)
+        local = (squares + _PRIOR_FREEDOM * usual) / (freedom + _PRIOR_FREEDOM)
+        self.variance = np.minimum(local, _MOST_VARIANCE)
         self._factorise()
 
     def _windowed(self, values: Floats) -> Floats:
@@ -157,12 +178,12 @@ class Baselines:
 
     def _shares(self) -> tuple[Floats, Floats]:
         """Of each wave at each knot: what the drift and the walk take, and what they leave."""
-        parts = (self.variance * self._density)[:, None, :] * self._spectra[:, :, None]
+        parts = (self.variance * self.density)[:, None, :] * self._spectra[:, :, None]
         left = 1 / (1 + parts[0] + parts[1])
         return parts * left, left
 
     def passed(self, widths: Floats) -> tuple[Floats, Floats]:
-        """For a source of each FWHM (a column) at each sample (a row): the share of its weight
+        """For a source of each FWHM (a column) at each knot (a row): the share of its weight
         that the baseline leaves, and the share that is uncertain by the drift."""
         shares, left = self._shares()
         knots = widths[:, None] / self.spacing
@@ -173,4 +194,14 @@ class Baselines:
         kept = np.einsum("lk,kn->nl", power, left) + beyond
         loss = _END_LOSS * np.where(widths > 1, 1, 0.7)
         kept *= 1 - loss * np.exp(-((self._inward[:, None] / widths) ** 2))
-        return self.spline @ kept, self.spline @ np.einsum("lk,kn->nl", power, left * shares[0])
+        return kept, np.einsum("lk,kn->nl", power, left * shares[0])
+
+
+def _places(scans: Scans, scan: Ints, along: Floats) -> list[Floats]:
+    """x and y at distances along scans. Beyond an end, the path is reflected in that end."""
+    length = scans.along[scans.edges[1:] - 1]
+    start = np.cumsum(length + 1) - length
+    end = along.clip(0, length[scan])
+    inner = (2 * end - along).clip(0, length[scan])
+    path, (end, inner) = start[scans.scan] + scans.along, start[scan] + [end, inner]
+    return [2 * np.interp(end, path, at) - np.interp(inner, path, at) for at in (scans.x, scans.y)]

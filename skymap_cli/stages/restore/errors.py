@@ -8,31 +8,35 @@ from skymap_cli.stages.restore.fit import Fit
 from skymap_cli.stages.restore.system import dot
 
 _DRAWS = 6
-_TOLERANCE = 1e-5
+"""With the dozens of scans under a source, enough for its error to a tenth or two."""
+_SCANS_IN_A_PIXEL = 3.0
+"""About so many, each with its own wind, are averaged by the default surface."""
 
 
 def baseline_errors(fit: Fit) -> Floats:
-    """How far each sample's baseline moves when the sky is redrawn within its errors.
+    """The error that a sample shares with its neighbours.
 
-    The noise that a baseline takes from blank sky is left out: it makes the map no noisier.
+    It is how far its baseline moves when the sky is redrawn within its errors, and the wind of its
+    scan. The noise that a baseline takes from blank sky is left out: it makes the map no noisier.
     """
     system, squares = fit.system, np.zeros(len(fit.scans))
     random = np.random.default_rng(0)
     for draw in range(_DRAWS):
         report("errors", draw, _DRAWS)
-        sky, _, wind = system.parts(system.chance(random, _TOLERANCE * len(squares)))
-        squares += fit.baselines.fitted(sky + wind) ** 2
+        squares += fit.baselines.fitted(system.values(system.chance(random))[0]) ** 2 / _DRAWS
     report("errors", _DRAWS, _DRAWS)
-    return np.sqrt(fit.sky.at_samples(fit.sky.at_nodes(squares / _DRAWS)))
+    blown = np.einsum("p,pn->n", fit.wind.variance, fit.model**2) / _SCANS_IN_A_PIXEL
+    return np.asarray(np.sqrt(fit.sky.at_samples(fit.sky.at_nodes(squares)) + blown))
 
 
 def sum_variance(fit: Fit, shares: Floats) -> float:
-    """The variance of the baselines in a sum that takes these shares of the samples."""
+    """The variance of the baselines and the wind, in a sum of these shares of the samples."""
     baselines, system = fit.baselines, fit.system
     response = baselines.values(baselines.solve(baselines.gather @ shares))
     own = dot(shares, response)
-    through = system.split(system.pull(baselines.weight * response))
+    sky, wind, common = system.split(system.pull(baselines.weight * response))
+    _, blown, direct = system.split(system.pull(shares))
     # The common term is itself taken from the samples, and so moves the sum directly.
-    through[1] = through[1] - system.split(system.pull(shares))[1]
-    pull = np.concatenate(through)
-    return own + dot(pull, system.solve(pull, 1e-4 * own, 300))
+    pull = np.concatenate([sky, wind, common - direct])
+    shared = dot(pull, system.solve(pull, 1e-4 * own, 300))
+    return own + shared + dot(blown**2, np.repeat(fit.wind.variance, fit.scans.count))

@@ -1,4 +1,4 @@
-"""How far a sample may stand from the model, and which stand so far that they are interference."""
+"""Measures of the residuals: their scatter, their agreement across scans, and their outliers."""
 
 import numpy as np
 
@@ -10,14 +10,16 @@ _OUTLIER = 4.0
 """σ. Noise alone loses one sample in 16,000."""
 _TAIL_SAMPLES = 3
 """How far an outlier's tails are followed, while they stay 1σ out on its side."""
-_LULL = 0.65
+_LULL = 0.85
 """Beams. A shorter gap between outliers is part of the same burst, and too short to map."""
 _BOUNDED_MEAN = 0.157
 """The mean of z² / (z² + 4) for Gaussian z. Unlike z², it lets no outlier count for much."""
 _LEAST_WHITE = 0.8
 """The residuals' variance over the measured noise's, when the fit has taken all that it can."""
-_BRIGHT = 10.0
-"""σ of sky, on which an outlier may be only a sign that the errors are still too small."""
+_MOST = np.array([0.25, 0.1])
+"""Pointing in beams and gain, beyond which scatter on a source is interference."""
+_STRETCH = 3.0
+"""Beams each way: over twice the foot of a bright point source."""
 
 
 class Scatter:
@@ -35,9 +37,9 @@ class Scatter:
         """On a model of the sky and its slopes."""
         return np.asarray(np.einsum("p,pn->n", self.terms, self._parts(model)))
 
-    def learn(self, model: Floats, residuals: Floats, bad: Mask) -> None:
+    def learn(self, model: Floats, residuals: Floats, used: Mask) -> None:
         """Scale each term until the samples that it rules scatter as it says."""
-        parts, used = self._parts(model), ~bad | (np.abs(model[0]) > _BRIGHT * self._noise)
+        parts = self._parts(model)
         for _ in range(3):
             variance = np.einsum("p,pn->n", self.terms, parts)
             rule = (self.terms[:, None] * parts / variance) ** 2 * used
@@ -45,6 +47,7 @@ class Scatter:
             # The bounded mean grows as the variance to the power 0.75.
             ratio = (np.einsum("pn,n->p", rule, bounded) + 1) / (rule.sum(axis=1) + 1)
             self.terms *= ratio ** (4 / 3)
+        self.terms[1:] = np.minimum(self.terms[1:], _MOST**2)
         self.terms[0] = max(self.terms[0], _LEAST_WHITE)
 
 
@@ -66,13 +69,29 @@ class Cells:
         return np.asarray(np.expm1(np.maximum(*found)))
 
 
+def jagged(residuals: Floats) -> Floats:
+    """The size of the residuals, but little of those that are smooth along the scan."""
+    # The fourth difference of white noise has a variance of 70.
+    fourth = np.convolve(residuals, [1, -4, 6, -4, 1])[2:-2] / np.sqrt(70)
+    return np.asarray(np.minimum(np.abs(residuals), 3 * np.abs(fourth)))
+
+
+def prevalence(scans: Scans, chosen: Mask) -> Floats:
+    """The share of chosen samples in the stretch of scan round each."""
+    place, count = np.cumsum(scans.step), np.concatenate([[0], np.cumsum(chosen)])
+    first = np.maximum(np.searchsorted(place, place - _STRETCH), scans.edges[scans.scan])
+    last = np.minimum(np.searchsorted(place, place + _STRETCH), scans.edges[scans.scan + 1])
+    return np.asarray((count[last] - count[first]) / (last - first))
+
+
 def interference(scans: Scans, z: Floats) -> Mask:
     """The samples whose residuals, in σ, are outliers on either side, with their whole bursts."""
     bad = np.abs(z) > _OUTLIER
     for _ in range(_TAIL_SAMPLES):
         for side in (z > 1, z < -1):
             bad |= side & scans.beside(bad & side)
-    place = np.cumsum(scans.step) + scans.scan
+    # Not along scans, since a burst may span the turn from one to the next.
+    place = np.cumsum(np.hypot(np.diff(scans.x, prepend=0), np.diff(scans.y, prepend=0)))
     before = np.maximum.accumulate(np.where(bad, place, -np.inf))
     after = np.minimum.accumulate(np.where(bad, place, np.inf)[::-1])[::-1]
     return np.asarray(after - before < _LULL)

@@ -13,6 +13,8 @@ _DYNAMIC_RANGE = 1e5
 """No dish is quieter than this share of its signal, and normal equations square the ratio."""
 _WIDEST = 3.0
 """Of the field: a longer scale than this leaves the baselines no stiffer."""
+_COIL = 2.5
+"""Beams from a spiral's centre. A point source there then spans two beams of path, as elsewhere."""
 LEAST_SCALE = 2.0
 """Beams: the width of a point source at its foot."""
 
@@ -29,6 +31,8 @@ class Scans:
     scan: Ints
     """From 0, without gaps, as is `observation`."""
     observation: Ints
+    daisy: Mask
+    """The rows of observations with that pattern."""
     data: Floats
     noise: Floats
     zero: Floats
@@ -54,10 +58,16 @@ class Scans:
         unit = max(median(noise), float(floor))
         extent = float(np.hypot(np.ptp(track.x), np.ptp(track.y)))
         scale = max(min(scale, _WIDEST * extent), LEAST_SCALE)
-        scan = _renumbered(track.scan)
+        pattern = np.array([each.pattern for each in samples.observations])[observation]
+        # The turns of a spiral cross nothing, so only their continuity tells them from a source.
+        scan = _renumbered(np.where(pattern == "spiral", -1 - observation, track.scan))
         # A baseline forgets its course within a scale, so a longer jump needs no more knots.
-        step = np.diff(track.along, prepend=0).clip(0, scale) * (np.diff(scan, prepend=-1) == 0)
-        places = rows, track.x, track.y, step, scan, _renumbered(observation)
+        step = np.zeros(len(rows))
+        step[1:] = track.distance(slice(1, None), slice(-1)).clip(0, scale) * (np.diff(scan) == 0)
+        for own in runs(observation):
+            if pattern[own.start] == "spiral":
+                step[own] *= _unwound(track.x[own], track.y[own])
+        places = rows, track.x, track.y, step, scan, _renumbered(observation), pattern == "daisy"
         noise = np.maximum(noise, floor) / unit
         return cls(*places, signal / unit, noise, zero, unit, np.radians(samples.beam), scale)
 
@@ -86,6 +96,15 @@ class Scans:
         found[1:] = chosen[:-1] & same
         found[:-1] |= chosen[1:] & same
         return found
+
+
+def _unwound(x: Floats, y: Floats) -> Floats:
+    """The share of each step of a spiral that counts, so that its centre is no longer a plateau.
+
+    The path coils there, and a baseline that followed all of it would follow a central source too.
+    """
+    centre = min((0, -1), key=lambda end: np.hypot(x[end] - x.mean(), y[end] - y.mean()))
+    return np.asarray(np.minimum(np.hypot(x - x[centre], y - y[centre]) / _COIL, 1) ** 2)
 
 
 def _renumbered(labels: Ints) -> Ints:

@@ -1,76 +1,112 @@
 """One round's least squares: the baselines are eliminated, and conjugate gradients do the rest."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from skymap_cli.model.arrays import Floats, Ints
+from skymap_cli.model.arrays import Floats
 from skymap_cli.stages.restore.baselines import Baselines
 from skymap_cli.stages.restore.lattice import Sparse
 
-_MOST_STEPS = 60
-"""Only the first rounds need as many, and the next round goes on from where they stop."""
+_STEPS = 30
+"""A round goes on from where the last stopped, and a draw gains under 4% from three times more."""
+_TOLERANCE = 1e-5
+"""Of χ² a sample: the model then moves by 0.003σ."""
 _RECENT = 4
 """Steps over which progress is judged, since single ones can stall."""
 
 
 @dataclass(frozen=True)
 class Term:
-    """Unknowns with zero-mean priors. The product of `matrices` gives their sum at the samples."""
+    """Unknowns with zero-mean priors, and the matrix that takes them towards the samples."""
 
-    matrices: tuple[Sparse, ...]
+    matrix: Sparse
     variance: Floats
     information: Floats
     """Roughly, what the data tell of each alone: the preconditioner."""
 
 
 class System:
-    """The normal equations of some terms, whose unknowns are laid end to end."""
+    """The normal equations of the sky, the wind and the common term, laid end to end.
 
-    def __init__(self, baselines: Baselines, terms: list[Term]) -> None:
-        self.baselines = baselines
-        self._forward = [term.matrices[::-1] for term in terms]
-        self._back = [[each.T for each in term.matrices] for term in terms]
-        self._edges = np.cumsum([len(term.variance) for term in terms])[:-1]
+    Their matrices give the finest bumps' heights, the samples' values, and the baselines' knots.
+    A step costs little on blank sky, whose samples count only through the knots.
+    """
+
+    def __init__(
+        self, baselines: Baselines, bumps: Sparse, sky: Term, wind: Term, common: Term
+    ) -> None:
+        self.baselines, terms = baselines, (sky, wind, common)
+        self._edges = np.cumsum([len(sky.variance), len(wind.variance)])
         self._precision = 1 / np.concatenate([term.variance for term in terms])
         self._diagonal = self._precision + np.concatenate([term.information for term in terms])
+        spread = sky.matrix.tocsr()
+        fine = np.flatnonzero(np.diff(spread.indptr))
+        bumps = bumps[:, fine]
+        self._rows = rows = np.flatnonzero(np.diff(bumps.indptr))
+        self._weight = baselines.weight[rows]
+        matrices = (
+            spread[fine],
+            bumps[rows],
+            wind.matrix[rows],
+            common.matrix,
+            baselines.spline[rows],
+        )
+        self._spread, self._bumps, self._wind, self._common, self._spline = map(_Both, matrices)
+        self._normal, self._tolerance = baselines.normal(), _TOLERANCE * len(baselines.weight)
 
     def split(self, unknowns: Floats) -> list[Floats]:
         """Those of each term."""
-        return np.split(unknowns, self._edges)
+        sky, wind = self._edges
+        return [unknowns[:sky], unknowns[sky:wind], unknowns[wind:]]
 
-    def parts(self, unknowns: Floats) -> list[Floats]:
-        """Each term at the samples."""
-        return [_through(*each) for each in zip(self._forward, self.split(unknowns), strict=True)]
+    def _forward(self, unknowns: Floats) -> tuple[Floats, Floats]:
+        sky, wind, common = self.split(unknowns)
+        seen = self._bumps.of @ (self._spread.of @ sky) + self._wind.of @ wind
+        return seen, self._common.of @ common
 
-    def values(self, unknowns: Floats) -> Floats:
-        """The sum of the terms at the samples."""
-        return np.asarray(sum(self.parts(unknowns)))
+    def _back(self, on_rows: Floats, on_knots: Floats) -> Floats:
+        sky = self._spread.back @ (self._bumps.back @ on_rows)
+        return np.concatenate([sky, self._wind.back @ on_rows, self._common.back @ on_knots])
+
+    def values(self, unknowns: Floats) -> tuple[Floats, Floats]:
+        """At the samples: the sky as the wind shows it, and the common term."""
+        seen = np.zeros(len(self.baselines.weight))
+        seen[self._rows], knots = self._forward(unknowns)
+        return seen, self.baselines.spline @ knots
 
     def pull(self, weighted: Floats) -> Floats:
-        """The transpose of `values`."""
-        return np.concatenate([_through(matrices, weighted) for matrices in self._back])
+        """The transpose of the sum of `values`."""
+        return self._back(weighted[self._rows], self.baselines.gather @ weighted)
 
-    def fit(self, signal: Floats, start: Floats, tolerance: float) -> Floats:
-        """The unknowns that fit a signal best, until χ² falls by less than `tolerance`."""
-        left = self.baselines.unexplained(signal - self.values(start))
-        return start + self.solve(self.pull(left) - self._precision * start, tolerance)
+    def _response(self, unknowns: Floats) -> Floats:
+        """The normal matrix times the unknowns: the `pull` of what the baselines leave of them."""
+        seen, knots = self._forward(unknowns)
+        on_knots = self._spline.back @ (self._weight * seen)
+        drift, walk = self.baselines.solve(on_knots + self._normal @ knots)
+        knots -= drift + walk
+        on_rows = self._weight * (seen + self._spline.of @ knots)
+        return self._back(on_rows, on_knots + self._normal @ knots) + self._precision * unknowns
 
-    def chance(self, random: np.random.Generator, tolerance: float) -> Floats:
+    def fit(self, signal: Floats, start: Floats) -> Floats:
+        """The unknowns that fit a signal best."""
+        left = self.baselines.unexplained(signal - sum(self.values(start)))
+        return start + self.solve(
+            self.pull(left) - self._precision * start, self._tolerance, _STEPS
+        )
+
+    def chance(self, random: np.random.Generator) -> Floats:
         """A draw of the unknowns' errors."""
         kicks = np.sqrt(self._precision) * random.standard_normal(len(self._precision))
-        return self.solve(self.pull(self.baselines.chance(random)) + kicks, tolerance)
+        return self.solve(self.pull(self.baselines.chance(random)) + kicks, self._tolerance, _STEPS)
 
-    def solve(self, pull: Floats, tolerance: float, most: int = _MOST_STEPS) -> Floats:
-        """The unknowns' covariance times `pull`."""
+    def solve(self, pull: Floats, tolerance: float, most: int) -> Floats:
+        """The unknowns' covariance times `pull`, once χ² falls by less than `tolerance`."""
         found, direction = np.zeros(len(pull)), pull / self._diagonal
         size = dot(pull, direction)
         gains: list[float] = []
         while size > 0 and len(gains) < most:
-            response = self.pull(self.baselines.unexplained(self.values(direction)))
-            response += self._precision * direction
+            response = self._response(direction)
             curvature = dot(direction, response)
             if not curvature > 0:
                 break
@@ -85,22 +121,13 @@ class System:
         return found
 
 
-def by_scan(scan: Ints, columns: Floats, count: int) -> Sparse:
-    """A matrix with an unknown for each of `count` scans in each row of `columns`."""
-    kinds, rows = columns.shape
-    places = (scan[:, None] + count * np.arange(kinds)).ravel()
-    entries = columns.T.flatten(), places, kinds * np.arange(rows + 1)
-    matrix = csr_array(entries, (rows, kinds * count))
-    matrix.eliminate_zeros()
-    return matrix
-
-
 def dot(a: Floats, b: Floats) -> float:
     """Not by BLAS, which rounds differently with its thread count."""
     return float(np.einsum("i,i", a, b))
 
 
-def _through(matrices: Sequence[Sparse], values: Floats) -> Floats:
-    for matrix in matrices:
-        values = matrix @ values
-    return values
+class _Both:
+    """A matrix and its transpose, which scipy would otherwise build at every step."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self.of, self.back = matrix, matrix.T
