@@ -83,7 +83,7 @@ def source_row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estima
         wider = max(options.aperture, WHOLE * width)
         whole = sum_aperture(skymap, centre, wider, (wider, wider + np.ptp(options.annulus)))
         missing = abs(whole.flux - flux)
-    if fitted and fitted.snr >= DETECTION:
+    if fitted and fitted.snr >= DETECTION and not skymap.restored:
         missing = max(missing, fitted.flux - flux)
     if fitted and SourceFlag.RESOLVED not in flags:
         # What kept a fit from telling the source from the drift is in the map too.
