@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skymap_cli.model.errors import collected_warnings
 from skymap_cli.model.sources import Position
 from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.calibrate import calibrate
@@ -38,7 +39,8 @@ def repeated_photometry(field, repeats):
         varying = simulate(replace(scene, seed=seed, sources=(), contaminants=("drift",)))[1].total
         signal = fixed["CALIBRATED"] + varying[raw.scan >= 0]
         samples = subtract_background(fixed.updated({"CALIBRATED": signal}), 6)
-        skymap = model_surface(subtract_rfi(samples, 0.5), min_scale=0.5, prior=True)
+        with collected_warnings():
+            skymap = model_surface(subtract_rfi(samples, 0.5), min_scale=0.5, prior=True)
         tables.append(measure(skymap, options))
     return [np.array([table[name] for table in tables]) / truth.fluxes for name in COLUMNS]
 

@@ -18,7 +18,7 @@ _PEAK_RADIUS = 0.7
 _SPARSE_SHARE, _HOLED_SHARE = 0.1, 0.5
 """Of an aperture, what may be undersampled: by the pattern, and by holes that excision leaves in
 a sound pattern, which have samples close on every side."""
-_LATTICE = 0.2
+_LATTICE = 0.25
 """Beams between the annulus's pixels that are used. A map has no finer detail, so a flux moves by
 under a fifth of its error."""
 _FEWEST_ANNULUS_PIXELS, _MOST_ANNULUS_PIXELS = 10, 4000

@@ -46,8 +46,8 @@ def test_another_source_in_the_annulus_is_rejected():
 def test_equation_17_for_independent_pixels_and_its_weights():
     skymap, plane = drawn(lambda x, y: noise(x, 0.01))
     skymap = replace(skymap, correlation=0 * skymap.weight)
-    aperture, annulus = np.pi * 25**2, np.pi * (100**2 - 25**2) / 16
-    # The level's error is measured on the high half of every fourth row and column of the annulus.
+    aperture, annulus = np.pi * 25**2, np.pi * (100**2 - 25**2) / 25
+    # The level's error is measured on the high half of every fifth row and column of the annulus.
     expected = 2 * 0.01 * np.sqrt(aperture + aperture**2 / (annulus / 2)) * 0.05**2 / 1.1331
     assert summed(skymap, plane).error == pytest.approx(expected, rel=0.03)
 

@@ -32,8 +32,8 @@ _SOFT_ROUNDS, _HARD_ROUNDS, _SOFT_LIMIT = 12, 3, 2.5
 """A fit settles in half as many. Cauchy weights of this width are 95% efficient on noise."""
 _LENIENCE = 3.0
 """On the misfit, when rejecting: it runs along a scan and has long tails, as RFI does."""
-_SETTLED = 0.3
-"""A step, in units of each parameter's error."""
+_SETTLED = 1.0
+"""A step, in errors. The model is linear over that, so the next would be a small part of one."""
 _CORE = 0.6
 """Beams within which a scan sees over a third of a source."""
 
@@ -91,17 +91,13 @@ def fit_patch(
     try:
         for _ in range(_SOFT_ROUNDS):
             weight = patch.valid / (1 + (problem.deviation() / _SOFT_LIMIT) ** 2)
-            if problem.step(weight) < 3 * _SETTLED and problem.steps > 2:
+            if problem.step(weight) < _SETTLED and problem.steps > 2:
                 break
-        kept, settled = patch.valid, False
         for _ in range(_HARD_ROUNDS):
-            kept, before = free_of_rfi(patch, problem.deviation(_LENIENCE)), kept
+            kept = free_of_rfi(patch, problem.deviation(_LENIENCE))
             if not kept.any():
                 return None
-            if settled and (kept == before).all():
-                break
-            settled = problem.step(kept) < _SETTLED
-            if settled and (kept != before).mean() < 0.002:
+            if problem.step(kept) < _SETTLED:
                 break
         return problem.outcome(kept)
     except (np.linalg.LinAlgError, SkymapError):  # The kernel refuses a fit that has run away.
@@ -187,7 +183,9 @@ class _Problem:
         self.residual = self.baselines.remove((self.patch.signal - self.model)[:, None])[:, 0]
         self.noise = measure_noise(self.patch, self.residual, self.envelope, self.baselines.freedom)
         self.steps += 1
-        return float(np.max(np.abs(change[free]) / np.sqrt(np.diag(covariance))))
+        moved = np.abs(change[free]) / np.sqrt(np.diag(covariance))
+        # The skirts of further neighbours need not settle, unless they move the source.
+        return float(np.max(moved[(free < 8) | (free >= self.lag)]))
 
     def outcome(self, kept: Mask) -> Fit | None:
         """The flux and its errors. The beam's doubt is carried through the refit it would cause."""

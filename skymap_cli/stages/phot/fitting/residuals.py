@@ -178,10 +178,10 @@ def free_of_rfi(patch: Patch, deviation: Floats) -> Mask:
 
     single = _outliers(deviation, patch.valid)
     left = patch.valid & ~single
-    count = _running_sum(left.astype(np.float64), reach)
+    count = _running_sum(left, reach)
     smoothed = _running_sum(np.where(left, deviation, 0), reach) / np.sqrt(np.maximum(count, 1))
     hit = single | _outliers(smoothed, left)
-    kept = patch.valid & (_running_sum(hit.astype(np.float64), reach) == 0)
+    kept = patch.valid & (_running_sum(hit, reach) == 0)
 
     scatter = row_quantile(np.abs(deviation), patch.valid, 0.68)
     sound = kept.sum(axis=1) >= 0.5 * patch.valid.sum(axis=1)
@@ -195,7 +195,7 @@ def _outliers(values: Floats, among: Mask) -> Mask:
     return found & (np.abs(values) > _HARMLESS)
 
 
-def _running_sum(values: Floats, reach: int) -> Floats:
+def _running_sum(values: Floats | Mask, reach: int) -> Floats:
     padded = np.zeros((len(values), values.shape[1] + 2 * reach + 1))
     padded[:, reach + 1 : -reach] = values
     total = np.cumsum(padded, axis=1)
