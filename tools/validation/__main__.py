@@ -13,6 +13,7 @@ GROUPS = (
     *("authors", "combining", "photometry", "injection"),
     "losses",
     "robust",
+    "fluxes",
 )
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 
