@@ -115,30 +115,33 @@ cdef inline void weigh(Group* group) noexcept nogil:
 
 
 cdef inline void add_up(Group* group, Fits* fits) noexcept nogil:
-    """The normal equations. Points go in fours, so that a sum is fetched once for four of them."""
-    cdef Doubles4 w[8]
-    cdef const double* rows[4]
+    """The normal equations. Four points and two pixels go together, to fetch each number seldom."""
+    cdef double sums[LANES][MOMENTS]
     cdef double basis[TERMS]
+    cdef const double* rows[4]
+    cdef const double* w
     cdef double a, b, c, d
-    cdef Py_ssize_t i, k
-    memset(fits[0].moments, 0, sizeof(fits[0].moments))
-    memset(fits[1].moments, 0, sizeof(fits[1].moments))
+    cdef Py_ssize_t i, k, pixel
+    memset(sums, 0, sizeof(sums))
     memset(group.wide_weight + group.count * LANES, 0, 3 * LANES * sizeof(double))
     for i in range(3):
         group.points[group.count + i] = group.points[0]
     for i in range(0, group.count, 4):
         for k in range(4):
             rows[k] = &group.points[i + k].row[0]
-        for k in range(8):
-            w[k] = (<Doubles4*>group.wide_weight)[2 * i + k]
-        for k in range(MOMENTS):
-            a, b, c, d = rows[0][k], rows[1][k], rows[2][k], rows[3][k]
-            fits[0].moments[k] += (w[0] * a + w[2] * b) + (w[4] * c + w[6] * d)
-            fits[1].moments[k] += (w[1] * a + w[3] * b) + (w[5] * c + w[7] * d)
+        for pixel in range(0, LANES, 2):
+            # The points' weights are LANES apart.
+            w = group.wide_weight + i * LANES + pixel
+            for k in range(MOMENTS):
+                a, b, c, d = rows[0][k], rows[1][k], rows[2][k], rows[3][k]
+                sums[pixel][k] += (w[0] * a + w[8] * b) + (w[16] * c + w[24] * d)
+                sums[pixel + 1][k] += (w[1] * a + w[9] * b) + (w[17] * c + w[25] * d)
     for i in range(LANES):
         monomials(group.x[i], group.y[i], 3, 1, basis)
         for k in range(TERMS):
             (<double*>&fits[i // 4].basis[k])[i % 4] = basis[k]
+        for k in range(MOMENTS):
+            (<double*>&fits[i // 4].moments[k])[i % 4] = sums[i][k]
 
 
 cdef inline int terms_allowed(Group* group, int pixel) noexcept nogil:
