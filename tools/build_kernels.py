@@ -12,6 +12,7 @@ from setuptools.errors import CCompilerError, ExecError, PlatformError
 
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 """Without contraction, a processor with fused multiply-add writes the same bytes as any other."""
+CYTHON = [sys.executable, "-m", "cython"]
 SHARED = "skymap_cli.kernels._cython"
 """Cython's own support code. A copy in each kernel would be two thirds of the build."""
 NO_COMPILER = """\
@@ -27,7 +28,7 @@ class BuildKernels(build_ext):
     def finalize_options(self):
         modules = self.distribution.ext_modules
         if all(module.name != SHARED for module in modules):
-            modules.append(Extension(SHARED, []))
+            modules.insert(0, Extension(SHARED, []))
         super().finalize_options()
         self.parallel = self.parallel or True
         # Its dates know nothing of the .pxd files.
@@ -41,18 +42,21 @@ class BuildKernels(build_ext):
             self.compiler.compile([str(probe)], output_dir=self.build_temp)
         except (CCompilerError, ExecError, PlatformError, OSError) as error:
             raise PlatformError(NO_COMPILER) from error
-        super().build_extensions()
+        # One run for all: Cython takes four times as long to start as to translate a kernel.
+        sources = [source for each in self.extensions for source in each.sources]
+        # Without binding, a kernel's functions are plain built-ins, and compile a third quicker.
+        options = ["--shared", SHARED, "-X", "binding=False", "-o", self.build_temp]
+        with subprocess.Popen([*CYTHON, *options, *sources]) as self.translation:
+            super().build_extensions()
 
     def build_extension(self, extension):
         source = str(Path(self.build_temp, extension.name.rpartition(".")[2] + ".c"))
         if extension.name == SHARED:
-            arguments, flags = ["--generate-shared", source], ["-O1", "-g0"]
+            failed, flags = subprocess.call([*CYTHON, "--generate-shared", source]), ["-O1", "-g0"]
         else:
-            arguments, flags = ["--shared", SHARED, *extension.sources, "-o", source], FLAGS
-        # A process each, since Cython in threads would take turns. They share its bytecode.
-        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
-        if subprocess.call([sys.executable, "-m", "cython", *arguments], env=environment):
-            raise CCompilerError(f"Cython could not translate {extension.name}")
+            failed, flags = self.translation.wait(), FLAGS
+        if failed:
+            raise CCompilerError("Cython could not translate the kernels")
         kept, extension.sources = extension.sources, [source]
         extension.extra_compile_args = flags + shlex.split(os.environ.get("KERNEL_CFLAGS", ""))
         super().build_extension(extension)
