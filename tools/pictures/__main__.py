@@ -45,10 +45,9 @@ def main() -> None:
         sys.exit(f"there is no picture {unknown.pop()}; choose from {', '.join(NAMES)}")
     warnings.simplefilter("ignore", SkymapWarning)
     for name, data in pictures(set(sys.argv[1:] or NAMES)):
-        # With a palette, a file is a third of the size.
-        image = (
-            Image.open(io.BytesIO(data)).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
-        )
+        # With a palette, a file is a third of the size; k-means keeps the dark sky its own colour.
+        image = Image.open(io.BytesIO(data)).convert("RGB")
+        image = image.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1)
         image.save(DOCS / f"{name}.png", optimize=True)
 
 
