@@ -26,8 +26,10 @@ _APERTURE_FLOOR = 0.02
 """Of the flux: how much of a main lobe an aperture holds depends this much on the beam's shape."""
 _CENTROID_SLACK = 0.25
 """Beams. A centroid further than this from the fit has been drawn off by a neighbour."""
-WHOLE, _MOSTLY = 2.5, 1.5
-"""Apertures these many times a source's FWHM hold 99% of it, and four fifths."""
+WHOLE = 2.5
+"""An aperture this many times a source's FWHM holds 99% of it."""
+_OVERFLOW = 0.15
+"""Of the flux. What an aperture misses is in the error, and more than this earns a warning too."""
 _NO_POINT = SourceFlag.RESOLVED | SourceFlag.POOR_FIT
 
 
@@ -105,7 +107,8 @@ def source_row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estima
 def warn_of_overflow(skymap: SkyMap, options: Photometry, rows: list[Row]) -> None:
     """Warn once if a resolved source is quoted from an aperture that cannot hold it."""
     wide = [r for r in rows if r.get("METHOD") == "aperture" and SourceFlag.RESOLVED in r["FLAGS"]]
-    wide = [r for r in wide if _MOSTLY * r["FWHM"] > options.aperture * skymap.beam]
+    wide = [r for r in wide if WHOLE * r["FWHM"] > options.aperture * skymap.beam]
+    wide = [r for r in wide if r["FLUX_ERR"] > _OVERFLOW * r["FLUX"]]
     if wide and not options.hold:
         row, more = wide[0], f" (and {len(wide) - 1} more)" if wide[1:] else ""
         width = row["FWHM"] / skymap.beam
