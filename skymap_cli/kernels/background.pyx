@@ -20,6 +20,10 @@ cdef double CHANCE_DEVIATION = 3.5
 # And a local model within this of the others is no outlier.
 cdef double AGREEMENT = 0.5
 
+# Equation 3 counts the noise alone. A sky that no parabola follows also errs most at a model's
+# ends, so in the mean their terms count this many times.
+cdef double END_DOUBT = 6
+
 cdef enum:
     # Four pairs of points.
     BLOCK = 8
@@ -34,10 +38,10 @@ cdef struct LocalModel:
     double dumps, middle, per_variance, per_fourth
 
 
-cdef inline double weight_at(const LocalModel* model, double u) noexcept nogil:
-    """Equation 3, which Appendix A derives."""
+cdef inline double weight_at(const LocalModel* model, double u, double doubt) noexcept nogil:
+    """Equation 3, which Appendix A derives, if `doubt` is 1."""
     u = (u - model.middle) * (u - model.middle)
-    return model.dumps / (1 + u * (model.per_variance + u * model.per_fourth))
+    return model.dumps / (1 + doubt * u * (model.per_variance + u * model.per_fourth))
 
 
 @cython.final
@@ -261,6 +265,8 @@ cdef class Background:
         check_chunk(start, stop, self.x.shape[0])
         cdef double[::1] background = found[0], weight = found[1]
         cdef Rejector rejector = Rejector(self.widest + 1, LS_MODE_DL)
+        memory = []
+        cdef double* plain = doubles(memory, self.widest + 1)
         cdef const LocalModel* model
         cdef double u
         cdef int i, k, count, ahead
@@ -276,11 +282,13 @@ cdef class Background:
                         model = &self.models[2 * (self.before[i] + k - ahead)]
                     u = self.x[i] - model.origin
                     rejector.values[count] = height(&model.curve, u)
-                    rejector.weights[count] = weight_at(model, u)
+                    rejector.weights[count] = weight_at(model, u, END_DOUBT)
+                    plain[count] = weight_at(model, u, 1)
                     count += model.first <= i <= model.last and model.dumps > 0
                 background[i], weight[i] = NAN, 0
                 if count:
                     rejector.tolerance = AGREEMENT * self.noise[i]
                     rejector.reject(count)
                     background[i] = rejector.centre
-                    weight[i] = rejector.before[rejector.high] - rejector.before[rejector.low]
+                    for k in range(rejector.low, rejector.high):
+                        weight[i] += plain[rejector.order[k]]

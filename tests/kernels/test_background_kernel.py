@@ -23,7 +23,7 @@ def fitted(u, z, dumps, powers, parameters):
 
 
 def local_model(x, z, dumps, anchor, noise, order):
-    """The model at each point of one window, and Equation 3's weights; NaN outside its span."""
+    """The model at each point of a window, our weights and Equation 3's; NaN outside its span."""
     u, dz, kept = x - x[anchor], z - z[anchor], np.ones(len(x), dtype=bool)
     anchored, free = (fitted(u, dz, dumps, range(n, order + 1), order + 1) for n in (1, 0))
     while True:
@@ -59,8 +59,9 @@ def local_model(x, z, dumps, anchor, noise, order):
     ]
     offset = u - np.average(u[kept], weights=dumps[kept])
     second, fourth = (np.average(offset[kept] ** n, weights=dumps[kept]) for n in (2, 4))
-    weight = dumps[kept].sum() / (1 + offset**2 / second + (order == 2) * offset**4 / fourth)
-    return np.where(span, [z[anchor] + free(kept)[0], weight], np.nan)
+    ends = offset**2 / second + (order == 2) * offset**4 / fourth
+    weights = [dumps[kept].sum() / (1 + doubt * ends) for doubt in (6, 1)]
+    return np.where(span, [z[anchor] + free(kept)[0], *weights], np.nan)
 
 
 def both_ways(order, anchors):
@@ -78,16 +79,16 @@ def both_ways(order, anchors):
     kernel.fit_local(0, len(anchors))
     kernel.combine(found, 0, COUNT)
 
-    models = np.full((len(anchors), 2, 2, COUNT), np.nan)
+    models = np.full((len(anchors), 2, 3, COUNT), np.nan)
     for own, i, factor in zip(models, anchors, trust, strict=True):
         for model, at in zip(own, (slice(first[i], i + 1), slice(i, last[i] + 1)), strict=True):
             model[:, at] = local_model(x[at], z[at], dumps[at], i - at.start, noise[i], order)
-        own[:, 1] *= factor
-    values, weights = models.reshape(-1, 2, COUNT).transpose(1, 2, 0)
+        own[:, 1:] *= factor
+    values, weights, plain = models.reshape(-1, 3, COUNT).transpose(1, 2, 0)
     exact = np.full((2, COUNT), [[np.nan], [0]])
     for i in np.flatnonzero(np.isfinite(values).any(axis=1)):
         mean = robust_mean(values[i], weights[i], tolerance=0.5 * noise[i])
-        exact[:, i] = mean.mean, weights[i][mean.kept].sum()
+        exact[:, i] = mean.mean, plain[i][mean.kept].sum()
     return found, exact
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from skymap_cli.library import read_raw
 from skymap_cli.model.errors import collected_warnings
 from skymap_cli.stages.calibrate import Calibration
+from skymap_cli.stages.losses import ONE_PASS
 from skymap_cli.stages.pipeline import Settings, reduce
 from skymap_cli.stages.simulate import Scene, simulate
 from tools.validation.combining import offsets, summed
@@ -29,9 +30,8 @@ GBT_BEAM, FAULTS_BEAM = 0.00486, 0.7511
 
 
 def mapped(raws, **settings):
-    """The map, and the warnings."""
-    with collected_warnings() as said:
-        return reduce(raws, replace(QUICK, **settings)), said
+    with collected_warnings():
+        return reduce(raws, replace(QUICK, **settings))
 
 
 def with_source(scene, seed, peak=0.6, width=1.0, east=0.0):
@@ -43,7 +43,7 @@ def with_source(scene, seed, peak=0.6, width=1.0, east=0.0):
 def measured(*scenes, **settings):
     """The first source's share of its flux, and the RMS of blank sky over the noise."""
     raws, truths = zip(*map(simulate, scenes), strict=True)
-    skymap, sources = mapped(raws, **settings)[0], truths[0].sources
+    skymap, sources = mapped(raws, **settings), truths[0].sources
     away = np.array([np.hypot(*offsets(skymap, s.ra, s.dec)) / s.width for s in sources])
     blank = skymap.image[(away > BLANK_BEYOND).all(axis=0) & np.isfinite(skymap.image)]
     share = summed(skymap, away[0] < APERTURE_RADIUS) / truths[0].fluxes[0]
@@ -70,11 +70,11 @@ def rim_scene(seed):
 
 
 def rim_warned(raws):
-    return any("removed what may be a source" in each for each in mapped(raws, pixel=0.3)[1])
+    return any(loss.cause == ONE_PASS for loss in mapped(raws, pixel=0.2).losses)
 
 
 def peak_of(path, beam=None):
-    skymap = mapped(read_raw(path), calibration=Calibration(beam=beam), pixel=0.05)[0]
+    skymap = mapped(read_raw(path), calibration=Calibration(beam=beam), pixel=0.05)
     return float(np.nanmax(skymap.image))
 
 
@@ -110,7 +110,13 @@ def _daisy_rows():
     false = sum(rim_warned([simulate(scene)[0]]) for scene in scenes)
     return [
         Row("Sources on one petal that are warned of", "", f"{found} of 10", "all", found == 10),
-        Row("The same falsely", "", f"{false} of 150", "under 2%", false < 0.02 * len(scenes)),
+        Row(
+            "Daisies with every contaminant that are warned of so",
+            "",
+            f"{false} of 150",
+            "under 2%",
+            false < 0.02 * len(scenes),
+        ),
     ]
 
 

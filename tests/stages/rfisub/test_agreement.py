@@ -51,9 +51,7 @@ def test_a_dropout_of_any_depth_on_the_source_leaves_it(depth, length):
     dip[(truth.components["sources"] * (raw.scan >= 0)).argmax() - length // 2 :][:length] = depth
     # The receiver's own level is about ten diode units.
     channels = tuple(replace(c, signal=c.signal * (1 - dip / 10)) for c in raw.channels)
-    spoiled, sound = (
-        robust.mapped([r], **COARSE)[0] for r in (replace(raw, channels=channels), raw)
-    )
+    spoiled, sound = (robust.mapped([r], **COARSE) for r in (replace(raw, channels=channels), raw))
     assert np.nansum(spoiled.image) == pytest.approx(np.nansum(sound.image), rel=0.03)
 
 
