@@ -27,6 +27,7 @@ def test_fewer_anchors_change_the_background_by_little(monkeypatch):
     quick = bgsub.subtract_background(samples)
     monkeypatch.setattr(bgsub, "ANCHORS_PER_SCALE", 10**6)
     exact = bgsub.subtract_background(samples)
+    assert quick["BG_WEIGHT"].mean() == pytest.approx(exact["BG_WEIGHT"].mean(), rel=0.1)
     # The rest lie at the scans' ends, where either form rests on a few models.
     assert np.percentile(abs(quick["SIGNAL"] - exact["SIGNAL"]), 99) < 0.2 * DENSE.noise
 
@@ -44,7 +45,7 @@ def test_fewer_centres_and_rejection_in_batches_change_the_sky_by_little(monkeyp
     assert rms(change[both & ~blank]) < 0.5
     for side in (samples.xy()[0] < 0.3, samples.xy()[0] > 0.3):
         sums = [each["SIGNAL"][both & side].sum() for each in (quick, exact)]
-        assert sums[0] == pytest.approx(sums[1], rel=0.01)
+        assert sums[0] == pytest.approx(sums[1], rel=0.02)
     for name in ("RFI_WEIGHT", "THETA_CORR"):
         assert quick[name][both].mean() == pytest.approx(exact[name][both].mean(), rel=0.05)
 

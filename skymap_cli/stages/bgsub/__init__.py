@@ -31,8 +31,11 @@ _CARRY_BEAMS = 1.0
 _DISTRUST = (1.0, 1.3), (0, 48)
 """A scan's length in scales, and the power of its share of a scale by which a window is trusted.
 A scan of one scale has no full windows to spare."""
+_EXTENDED_BEAMS = (7.0, 12.0)
+"""That power grows from none at Table 1's scales, where short windows follow interference better
+and a point source is safe from them, to all at those chosen for extended sources."""
 _DISTRUST_SHORT = 8
-"""The same for its share of `PARABOLAS_FROM_BEAMS`, which no scan is excused."""
+"""The power for its share of `PARABOLAS_FROM_BEAMS`, which no scan is excused."""
 _LEAST_TRUST = 1e-6
 """Enough to serve where no other model fits, and not to vanish from a sum of weights."""
 _JUMP_SIGMAS = 3.0
@@ -101,6 +104,8 @@ def _global_model(track: Track, noise: Floats, scale: float, order: int) -> Floa
     most = 1 + 20_000_000 // int((last - first).max() + 1) ** 2
     run_chunks("local backgrounds", models.fit_local, len(anchors), most)
     run_chunks("global background", partial(models.combine, found), len(noise), 2000)
+    # Equation 5 counts a model at every sample.
+    found[1] *= len(noise) / len(anchors)
     for rows in runs(track.scan):
         _fill_gaps(track.along[rows], found[0, rows])
     _level_blips(track, found[0], noise, _BLIP_SCALES * scale)
@@ -146,7 +151,8 @@ def _anchors(track: Track, scale: float) -> tuple[Ints, Floats]:
     rows = np.flatnonzero(np.diff(step + 1j * track.scan, prepend=-1))
     along, length = along[rows], length[rows] + TINY
     longer, possible = np.maximum(along, length - along), np.minimum(length, scale)
-    trust = np.minimum(longer / possible, 1) ** np.interp(length / scale, *_DISTRUST)
+    power = np.interp(length / scale, *_DISTRUST) * np.interp(scale, _EXTENDED_BEAMS, (0, 1))
+    trust = np.minimum(longer / possible, 1) ** power
     trust *= np.minimum(longer / np.minimum(possible, PARABOLAS_FROM_BEAMS), 1) ** _DISTRUST_SHORT
     return rows, np.maximum(trust, _LEAST_TRUST)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from skymap_cli.model.errors import SkymapWarning
-from skymap_cli.model.samples import Flag
+from skymap_cli.model.samples import Flag, concatenate
 from skymap_cli.model.scene import Scene
 from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.geometry.track import Track
@@ -92,3 +92,18 @@ def test_a_burst_at_the_tip_of_a_petal_goes(seed):
     clean, outskirts = subtract_rfi(flat, 0.7), np.hypot(*samples.xy()) > 3
     assert flat["SIGNAL"][flat.good & outskirts].max() > 100 * scene.noise
     assert clean["SIGNAL"][clean.good & outskirts].max() < 3 * scene.noise
+
+
+def test_sources_in_the_far_corners_of_half_the_sky_are_kept():
+    parts, sky = [], []
+    for ra, dec in [(130, 55), (215, -50), (300, 55)]:
+        scene = replace(SCENE, size=6, ra=ra, dec=dec)
+        samples, truth = observed(replace(scene, sources=(scene.source(0.1, 0, 0.3),)))
+        parts.append(subtract_background(samples))
+        sky.append(truth["sources"])
+    whole = concatenate(parts)
+    assert not Track.of(whole).facets.flat
+    for clean, truth in zip(subtract_rfi(whole, 0.7).split(), sky, strict=True):
+        core = truth > 0.1
+        assert clean.good[core].mean() > 0.9
+        assert clean["SIGNAL"][core] == pytest.approx(truth[core], rel=0.04)
