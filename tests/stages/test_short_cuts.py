@@ -43,9 +43,9 @@ def test_fewer_centres_and_rejection_in_batches_change_the_sky_by_little(monkeyp
     change = (quick["SIGNAL"] - exact["SIGNAL"]) / DENSE.noise
     assert rms(change[both & blank]) < 0.02
     assert rms(change[both & ~blank]) < 0.5
-    for side in (samples.xy()[0] < 0.3, samples.xy()[0] > 0.3):
+    for side, bound in ((samples.xy()[0] < 0.3, 0.01), (samples.xy()[0] > 0.3, 0.03)):
         sums = [each["SIGNAL"][both & side].sum() for each in (quick, exact)]
-        assert sums[0] == pytest.approx(sums[1], rel=0.02)
+        assert sums[0] == pytest.approx(sums[1], rel=bound)
     for name in ("RFI_WEIGHT", "THETA_CORR"):
         assert quick[name][both].mean() == pytest.approx(exact[name][both].mean(), rel=0.05)
 

@@ -14,7 +14,7 @@ import numpy as np
 from skymap_cli.kernels.consensus import Consensus
 from skymap_cli.kernels.pool import run_chunks
 from skymap_cli.kernels.strips import Strips
-from skymap_cli.model.arrays import Floats, median
+from skymap_cli.model.arrays import Floats, Ints, Mask, median, runs
 from skymap_cli.model.samples import Samples
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.rfisub.cells import cell_means
@@ -40,6 +40,8 @@ _MOST_OVER_THIRD = 10.0
 has followed a burst where the edge of the map left it free to."""
 _MOST_DOUBT = 1.0
 """Of the level: the most that `_MOST_ERRORS` explain on a beam's flank. More is interference."""
+_BALLOT_BEAMS = 0.5
+"""The side of a square in which each observation has one vote."""
 _LEFT = 0.25
 """The share of those errors that a sample keeps, which is the error of the sky it is moved to."""
 
@@ -70,8 +72,9 @@ def reconcile(samples: Samples) -> tuple[Samples, Floats, Floats]:
     # One unit for all scans, or a change in the noise would pass for one in the sky.
     unit = median(noise)
     snr, noise = track.signal / unit, noise / unit
-    sky = _agreed_sky(replace(track, signal=snr), noise)
-    residual, number = snr - sky.level, samples["OBS"][track.rows]
+    number = samples["OBS"][track.rows]
+    sky = _agreed_sky(replace(track, signal=snr), noise, number)
+    residual = snr - sky.level
     used = (sky.level > _MEASURED_SNR * noise) & (sky.doubt < _MOST_DOUBT * sky.level)
     used &= np.abs(residual) < (_SIGMAS + 1) * sky.doubt
     evidence = np.array([residual[used], sky.slope[used], sky.level[used]]) / noise[used]
@@ -97,26 +100,51 @@ def reconcile(samples: Samples) -> tuple[Samples, Floats, Floats]:
     return agreed, unit * tolerance, unit * (sky.level + _SIGMAS * np.maximum(sky.doubt, error))
 
 
-def _agreed_sky(track: Track, noise: Floats) -> _Sky:
+def _agreed_sky(track: Track, noise: Floats, number: Ints) -> _Sky:
+    """That of all observations; where they are evenly divided, that of the sample's own."""
     found = np.empty((4, len(track.rows)))
     for facet, part in track.by_facet(_REACH_BEAMS):
-        found[:, facet.rows[facet.own]] = _fitted(part, noise[facet.rows])[:, facet.own]
+        points = np.array([part.x, part.y, part.signal, noise[facet.rows], part.scan])
+        sky, observation = _fitted(*points), number[facet.rows]
+        tied = _tied(part, sky[0], observation)
+        for own in runs(observation):
+            if tied[own].any():
+                sky[:, own] = np.where(tied[own], _fitted(*points[:, own]), sky[:, own])
+        found[:, facet.rows[facet.own]] = sky[:, facet.own]
     return _Sky(*found)
 
 
-def _fitted(track: Track, noise: Floats) -> Floats:
+def _tied(track: Track, level: Floats, observation: Ints) -> Mask:
+    """Where half of the observations or more lie well below `level`.
+
+    What only one of two polarisations or nights shows is interference, and must stay a dispute
+    for the lower one to win.
+    """
+    tied, rows = np.zeros(len(level), dtype=bool), np.flatnonzero(level > _SIGMAS)
+    if len(rows) and observation[0] != observation[-1]:
+        square = cell_means(track.x, track.y, _BALLOT_BEAMS)[2]
+        voter = cell_means(square[rows].astype(float), observation[rows].astype(float), 1.0)[2]
+        below = track.signal[rows] < (1 - _MOST_ERRORS[1]) * level[rows]
+        share = 1 / np.bincount(voter)[voter]
+        against = 2 * np.bincount(voter, below * share)[voter] > 1
+        lead = np.bincount(square[rows], np.where(against, -share, share), square.max() + 1)
+        tied[rows] = lead[square[rows]] < 0.5
+    return tied
+
+
+def _fitted(x: Floats, y: Floats, snr: Floats, noise: Floats, scan: Floats) -> Floats:
     """Quadratics through arcsinh(S/N), which is linear in the noise and a logarithm above it.
 
     A beam is nearly a parabola in the logarithm, so a few scans foretell another far better than
     they could by a polynomial in the signal.
     """
-    points = Strips(track.x, track.y, _REACH_BEAMS / 4)
-    at_x, at_y, square = cell_means(track.x, track.y, _CELL_BEAMS)
-    snr = track.signal[points.order]
+    points = Strips(x, y, _REACH_BEAMS / 4)
+    at_x, at_y, square = cell_means(x, y, _CELL_BEAMS)
+    snr = snr[points.order]
     weight = (_SIGMAS**2 + snr**2) / (noise[points.order] ** 2 + (_ROUGHNESS * snr) ** 2)
-    scan = np.cumsum(np.diff(track.scan, prepend=track.scan[0]) != 0)[points.order]
+    label = np.cumsum(np.diff(scan, prepend=scan[0]) != 0)[points.order]
     least = np.arcsinh(_SOURCE_SNR / _SIGMAS)
-    consensus = Consensus(points, at_x, at_y, np.arcsinh(snr / _SIGMAS), weight, scan, least)
+    consensus = Consensus(points, at_x, at_y, np.arcsinh(snr / _SIGMAS), weight, label, least)
     fits, found = np.full((len(at_x), 10), nan), np.full((4, len(snr)), nan)
     run_chunks("agreement of the scans", partial(consensus.fit, fits), len(at_x), 500)
 
@@ -125,7 +153,7 @@ def _fitted(track: Track, noise: Floats) -> Floats:
     plus, cross, bowl, east, north, constant, scatter, variance = fits[:8]
     highest, third = _SIGMAS * np.sinh(fits[8:])
     xx, xy, yy = bowl + plus, 2 * cross, bowl - plus
-    x, y = track.x[rows] - at_x[square[rows]], track.y[rows] - at_y[square[rows]]
+    x, y = x[rows] - at_x[square[rows]], y[rows] - at_y[square[rows]]
     # A wild fit must not overflow; no signal is e¹⁰⁰ times its noise.
     fitted = np.clip(constant + x * (east + xx * x + xy * y) + y * (north + yy * y), -100, 100)
     level, stretch = _SIGMAS * np.sinh(fitted), _SIGMAS * np.cosh(fitted)

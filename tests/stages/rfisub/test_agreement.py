@@ -97,3 +97,13 @@ def test_bursts_on_a_petal_are_not():
 
 def test_the_real_sources_are_kept(shared):
     assert [row for row in robust.real_rows(shared) if not row.holds] == []
+
+
+@pytest.mark.parametrize(("count", "peak"), [(2, 0.02), (2, 0.3), (4, 0.1)])
+def test_what_half_of_the_observations_show_is_still_interference(count, peak):
+    scenes = nights(STEADY, count)
+    ghost = STEADY.source(-2.3, 2.5, peak)
+    scenes[1::2] = [replace(each, sources=(*each.sources, ghost)) for each in scenes[1::2]]
+    share, blank = measured(*scenes, **COARSE)
+    assert share > 0.95
+    assert blank < 0.05
