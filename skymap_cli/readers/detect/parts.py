@@ -5,9 +5,8 @@ A reader is imported when its format is met: all together take a tenth of a smal
 
 import os
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import partial
-from typing import IO, TYPE_CHECKING, TypeAlias
+from typing import IO, TYPE_CHECKING, NamedTuple, TypeAlias
 
 from skymap_cli.formats.fits import is_fits, open_fits
 from skymap_cli.formats.streams import STANDARD, input_name, open_input
@@ -36,16 +35,14 @@ _NOT_DATA = {
 }
 
 
-@dataclass(frozen=True)
-class Unmapped:
+class Unmapped(NamedTuple):
     """A sound file that is no map."""
 
     name: str
     reason: NoMap
 
 
-@dataclass(frozen=True)
-class Empty:
+class Empty(NamedTuple):
     """A file with nothing in it."""
 
     name: str
@@ -74,8 +71,7 @@ def parts_in(path: str, reading: Reading, stack: ExitStack) -> list[Part]:
     return _Input(reading, stack, name).folder(members)
 
 
-@dataclass(frozen=True)
-class _Input:
+class _Input(NamedTuple):
     reading: Reading
     stack: ExitStack
     folder_name: str | None = None

@@ -1,8 +1,7 @@
 """The noise diode's step, and the gain that follows from it (section 3.1)."""
 
-from dataclasses import dataclass
 from math import hypot, nan, sqrt
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -29,8 +28,7 @@ _DOUBTFUL_RATIO = 0.8
 """A sound receiver's gain drifts by a few per cent during a map, not by a fifth."""
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     """Δ of one block and the time at which it holds. Both are NaN if the block is dead."""
 
     size: float = nan

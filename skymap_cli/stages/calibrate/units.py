@@ -1,6 +1,6 @@
 """From diode units to kelvin and to Jy/beam, a factor for each channel (section 3.1)."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ _FREQUENCY_TOLERANCE = 0.05
 """Over this share of the frequency, a diode and a calibrator change by about their errors."""
 
 
-@dataclass(frozen=True)
-class Conversion:
+class Conversion(NamedTuple):
     """What to multiply each channel by after its division by the diode step, and the unit."""
 
     factors: Floats

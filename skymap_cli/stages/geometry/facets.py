@@ -1,8 +1,7 @@
 """A field too wide to be flat, cut into facets that each have a plane of their own."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +14,7 @@ _BANDS = 13
 """From pole to pole. Facets are then 14° square, and true to 0.8% in their corners."""
 
 
-@dataclass(frozen=True)
-class Stereographic:
+class Stereographic(NamedTuple):
     """The plane that touches the sphere at the centre of `tangent`, and shares its axes and unit.
 
     A beam stays round anywhere on it, and grows by 1 / cos²(θ/2) at θ from the centre.
@@ -40,8 +38,7 @@ class Stereographic:
         )
 
 
-@dataclass(frozen=True)
-class Facet:
+class Facet(NamedTuple):
     """The positions in one part of the field and in a margin round it."""
 
     number: int

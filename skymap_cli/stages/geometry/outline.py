@@ -1,8 +1,7 @@
 """The outline of one observation: four lines, a circle, or failing those its convex hull."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -62,8 +61,7 @@ def fit_outline(ra: Floats, dec: Floats, scan: Ints, observation: Observation) -
     return _Hull.round(plane, x, y, starts)
 
 
-@dataclass(frozen=True)
-class _Circle:
+class _Circle(NamedTuple):
     projection: Projection
     x: float
     y: float
@@ -105,8 +103,7 @@ def _circle_through(projection: Projection, ra: Floats, dec: Floats) -> _Circle:
     return _Circle(projection, x0, y0, radius, float(radii.std()))
 
 
-@dataclass(frozen=True)
-class _Box:
+class _Box(NamedTuple):
     """Four lines on a projection that is turned by `angle`, so that u runs along the scans."""
 
     projection: Projection
@@ -165,8 +162,7 @@ def _fit_box(
     return _Box(projection, angle, (lines[0], lines[1]), (lines[2], lines[3]))
 
 
-@dataclass(frozen=True)
-class _Hull:
+class _Hull(NamedTuple):
     plane: Plane
     facets: Floats
     """Each row is an outward normal and an offset."""

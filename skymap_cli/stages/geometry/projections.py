@@ -1,7 +1,6 @@
 """Flat coordinates in which a dish may have laid out its pattern."""
 
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,8 +17,7 @@ class Projection(Protocol):
     def deproject(self, x: Any, y: Any) -> tuple[Floats, Floats]: ...
 
 
-@dataclass(frozen=True)
-class FrameProjection:
+class FrameProjection(NamedTuple):
     """Longitude and latitude from the field's middle, in beams, with or without the cosine."""
 
     frame: Frame

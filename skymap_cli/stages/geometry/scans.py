@@ -5,7 +5,7 @@ daisy from rim to rim (Figure 25), and of a spiral once round, so that in every 
 lies beside the one before it.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,7 @@ _FOLDED = 1.8
 """A numbered scan that travels this many times its own width holds several sweeps."""
 
 
-@dataclass(frozen=True)
-class Scans:
+class Scans(NamedTuple):
     """What a path shows."""
 
     pattern: Pattern
