@@ -12,6 +12,7 @@ GROUPS = (
     *("noise", "background", "rfi", "surface", "delay", "apertures"),
     *("authors", "combining", "photometry", "injection"),
     "losses",
+    "restore",
     "robust",
     "fluxes",
 )

@@ -4,6 +4,7 @@ from math import inf, nan
 
 import numpy as np
 
+from skymap_cli.kernels.pool import run_chunks
 from skymap_cli.kernels.strips import Strips
 from skymap_cli.kernels.surface import Surface
 from skymap_cli.model.arrays import Floats, Ints, median, run_edges
@@ -82,5 +83,6 @@ def _surface(x: Floats, y: Floats, scan: Ints, signal: Floats, px: Floats, py: F
     points, columns = Strips(x, y, 0.25), np.tile([0, 1, 1, 2 / 3, 1, 0, 0], (len(x), 1))
     columns[:, 0], layers = signal[points.order], np.full((4, 1, len(px)), nan, dtype=np.float32)
     inputs = points, columns, scan[points.order]
-    Surface(*inputs, px[None], py[None], layers, 1, False, False).model(0, len(px))
+    surface = Surface(*inputs, px[None], py[None], layers, 8, False, False)
+    run_chunks("levels", surface.model, surface.tiles, 50)
     return layers[:2, 0].astype(np.float64)

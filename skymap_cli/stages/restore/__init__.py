@@ -19,7 +19,7 @@ from skymap_cli.stages.flag import passing_over_flagged
 from skymap_cli.stages.geometry.edges import trimmed_rows
 from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_1d
-from skymap_cli.stages.restore.scans import LEAST_SCALE, Scans
+from skymap_cli.stages.restore.scans import LEAST_SCALE, Scans, levelled
 
 _SURFACE_ERROR = 0.005
 """The share of a noiseless source by which the sum of a surface's pixels can be out."""
@@ -73,14 +73,15 @@ def restore(
     errors = np.sqrt(fit.weights.scatter.variance(fit.model)), baseline_errors(fit)
     warn_of_doubts(fit, np.hypot(*errors))
     found = np.full((4, len(samples)), np.nan)
-    found[:2, scans.rows] = scans.data - fit.baseline, scans.zero / scans.unit + fit.baseline
-    found[2:, scans.rows] = errors
+    found[1:, scans.rows] = np.array([fit.baseline, *errors]) * scans.unit
+    found[1, scans.rows] += scans.zero
+    found[0] = levelled(samples, samples["CALIBRATED"]) - found[1]
     names = "SIGNAL", "BASELINE", "SAMPLE_ERR", "BASELINE_ERR"
     excised = np.zeros(len(samples), dtype=bool)
     excised[scans.rows] = fit.excised
-    pointing, gain = np.sqrt(fit.weights.scatter.terms[1:]).tolist()
+    pointing, gain = np.sqrt(fit.weights.scatter.terms[1:3]).tolist()
     return samples.flagged(excised, Flag.EXCISED).updated(
-        dict(zip(names, found * scans.unit, strict=True)),
+        dict(zip(names, found, strict=True)),
         restore_scale=scale,
         trim=trim,
         comoving=comoving,

@@ -39,7 +39,7 @@ class Baselines:
 
     def __init__(self, scans: Scans) -> None:
         self.spacing = max(min(1.0, scans.scale / _KNOTS_PER_SCALE), median(scans.step))
-        length = scans.along[scans.edges[1:] - 1] / self.spacing
+        length = scans.length / self.spacing
         spans = np.floor(length).astype(np.int64) + 1
         first = np.concatenate([[0], np.cumsum(spans + 3)])
         self.count = count = int(first[-1])
@@ -199,7 +199,7 @@ class Baselines:
 
 def _places(scans: Scans, scan: Ints, along: Floats) -> list[Floats]:
     """x and y at distances along scans. Beyond an end, the path is reflected in that end."""
-    length = scans.along[scans.edges[1:] - 1]
+    length = scans.length
     start = np.cumsum(length + 1) - length
     end = along.clip(0, length[scan])
     inner = (2 * end - along).clip(0, length[scan])

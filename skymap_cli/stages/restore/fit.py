@@ -1,6 +1,7 @@
 """The joint fit of sky and baselines, in rounds that each reweigh the samples and the priors."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from skymap_cli.kernels.pool import report
 from skymap_cli.model.arrays import Floats
@@ -34,7 +35,7 @@ class Fit:
         """The sky and its slopes."""
         self._residuals = scans.data - self.baseline
         lacking = _CONFIRMING_PASSES - self.sky.density(scans.step)
-        self._alone = np.where(scans.daisy, lacking.clip(0, 1), 0.0)
+        self._alone = scans.rim * lacking.clip(0, 1)
         lattice = Lattice.under(scans.x, scans.y, _COMMON * scans.scale, scans.beam)
         self._common = lattice.bumps(scans.x, scans.y)[0]
         self._common_at_knots = lattice.bumps(*self.baselines.places)[0]
@@ -71,7 +72,9 @@ class Fit:
             unexplained = baselines.unexplained(skyless)
             self._common_variance = float(np.mean(self._common_heights**2))
         if step >= MEASURED_FROM:
-            core = self.model[0] * ((self.model[0] > 0.9 * weights.around) & ~weights.swell)
+            core = self.model[0] * (
+                (self.model[0] > 0.9 * weights.around + 10 * weights.airy) & ~weights.swell
+            )
             variance = weights.scatter.variance(self.model * [[0], [1], [1]])
             self.wind.find_dropouts(core, residuals, variance)
         noise = weights.scatter.terms[0] * self.scans.noise**2
@@ -123,10 +126,12 @@ def envelope(scans: Scans, baselines: Baselines) -> Floats:
     """A first baseline: a stiff one, under whatever stands out of each scan."""
     baselines.stiffen(2 * scans.scale)
     weight = full = 1 / scans.noise**2
+    # A glitch may be too high for any weights to tame in a few steps.
+    data = np.sort(sliding_window_view(np.pad(scans.data, 2, "edge"), 5))[:, 2]
     for step in range(8):
         baselines.weigh(weight)
-        baseline = baselines.fitted(scans.data)
-        z = (scans.data - baseline) / scans.noise
+        baseline = baselines.fitted(data)
+        z = (data - baseline) / scans.noise
         # Cauchy's weights above and Huber's below, eased in: sky and RFI only add.
         doubt = np.where(z > 0, 1 + (z / 2) ** 2, np.sqrt(1 + (z / 3) ** 2))
         weight = full / (np.sqrt(doubt) if step < 2 else doubt)

@@ -52,6 +52,10 @@ class Lattice:
         """Beams from node to node."""
         return self.width / 2
 
+    def distance(self, value: Floats) -> Floats:
+        """Beams from its node at which a bump has this value."""
+        return np.asarray(3 * self.step * np.sqrt(np.maximum(1 - value ** (1 / 6), 0)))
+
     def nodes(self) -> tuple[Floats, Floats]:
         """x and y of the nodes."""
         ring = (self.keys + _RING // 2) // _RING

@@ -16,36 +16,41 @@ _BOUNDED_MEAN = 0.157
 """The mean of z² / (z² + 4) for Gaussian z. Unlike z², it lets no outlier count for much."""
 _LEAST_WHITE = 0.8
 """The residuals' variance over the measured noise's, when the fit has taken all that it can."""
-_MOST = np.array([0.25, 0.1])
-"""Pointing in beams and gain, beyond which scatter on a source is interference."""
+_MOST = np.array([0.25, 0.1, 2.0])
+"""Pointing in beams, gain, and rings over Airy's: more scatter on a source is interference."""
 _STRETCH = 3.0
 """Beams each way: over twice the foot of a bright point source."""
 
 
 class Scatter:
-    """A sample's variance: the noise, the pointing on the sky's slope, and the gain on the sky."""
+    """A residual's variance, in four terms: the noise, the pointing on the sky's slope, the gain
+    on the sky, and the beam's rings. Were those ignored, a bright core would be given up for them.
+    """
 
     def __init__(self, scans: Scans) -> None:
-        self._noise = scans.noise
-        # A fair dish's 0.03 beam and 3%, which stay only where no source can measure them.
-        self.terms = np.array([1.0, 0.03**2, 0.03**2])
+        self._scans, self._noise = scans, scans.noise
+        # A fair dish's 0.03 beam, 3% and tapered rings, until a source measures them.
+        self.terms = np.array([1.0, 0.03**2, 0.03**2, 0.3**2])
 
     def _parts(self, model: Floats) -> Floats:
         return np.array([self._noise**2, model[1] ** 2 + model[2] ** 2, model[0] ** 2])
 
     def variance(self, model: Floats) -> Floats:
-        """On a model of the sky and its slopes."""
-        return np.asarray(np.einsum("p,pn->n", self.terms, self._parts(model)))
+        """On a model of the sky and its slopes. The rings are real sky, so they are left out."""
+        return np.asarray(np.einsum("p,pn->n", self.terms[:3], self._parts(model)))
 
-    def learn(self, model: Floats, residuals: Floats, used: Mask) -> None:
+    def learn(self, model: Floats, rings: Floats, residuals: Floats, used: Mask) -> None:
         """Scale each term until the samples that it rules scatter as it says."""
-        parts = self._parts(model)
+        parts = np.vstack([self._parts(model), rings**2])
+        # Rings are a beam apart, so drift that the baselines have yet to follow is none.
+        ripple = residuals - self._scans.running_mean(residuals * used, 0.5)
+        squares = np.array([residuals, residuals, residuals, ripple]) ** 2
         for _ in range(3):
             variance = np.einsum("p,pn->n", self.terms, parts)
             rule = (self.terms[:, None] * parts / variance) ** 2 * used
-            bounded = residuals**2 / (residuals**2 + 4 * variance) / _BOUNDED_MEAN
+            bounded = squares / (squares + 4 * variance) / _BOUNDED_MEAN
             # The bounded mean grows as the variance to the power 0.75.
-            ratio = (np.einsum("pn,n->p", rule, bounded) + 1) / (rule.sum(axis=1) + 1)
+            ratio = (np.einsum("pn,pn->p", rule, bounded) + 1) / (rule.sum(axis=1) + 1)
             self.terms *= ratio ** (4 / 3)
         self.terms[1:] = np.minimum(self.terms[1:], _MOST**2)
         self.terms[0] = max(self.terms[0], _LEAST_WHITE)
@@ -78,10 +83,7 @@ def jagged(residuals: Floats) -> Floats:
 
 def prevalence(scans: Scans, chosen: Mask) -> Floats:
     """The share of chosen samples in the stretch of scan round each."""
-    place, count = np.cumsum(scans.step), np.concatenate([[0], np.cumsum(chosen)])
-    first = np.maximum(np.searchsorted(place, place - _STRETCH), scans.edges[scans.scan])
-    last = np.minimum(np.searchsorted(place, place + _STRETCH), scans.edges[scans.scan + 1])
-    return np.asarray((count[last] - count[first]) / (last - first))
+    return scans.running_mean(chosen.astype(float), _STRETCH)
 
 
 def interference(scans: Scans, z: Floats) -> Mask:

@@ -30,6 +30,8 @@ _END_DOUBT = 2.0
 """At a scan's very end, where drift has most room, a source needs this many more thresholds."""
 _SURE = 8.0
 """σ beyond which a source is freed in full, although the scans across it may share their drift."""
+_RINGS, _RING_FADE = 0.015, 1.5
+"""Of a peak, and the beams over which that falls by e: close to an Airy pattern out to 8 beams."""
 _TINY = 1e-12
 
 
@@ -73,6 +75,7 @@ class Sky:
         nodes = self.lattice.nodes()
         self.finest = len(nodes[0])
         self._near = near = self.lattice.bumps(*nodes)[0]
+        self._fade = np.exp(-self.lattice.distance(near.data) / _RING_FADE)
         blur = near.power((FINEST / _BLUR) ** 2)
         blur.data[blur.data < 0.02] = 0
         blur.eliminate_zeros()
@@ -91,7 +94,7 @@ class Sky:
         start = self._layers[-1].own.stop if self._layers else 0
         width = float(np.hypot(blur, FINEST))
         peak = (max(blur, FINEST) / width) ** 2
-        inward = np.minimum(scans.along, scans.along[scans.edges[1:] - 1][scans.scan] - scans.along)
+        inward = np.minimum(scans.along, scans.length[scans.scan] - scans.along)
         values = scans.step, np.exp(-((inward / width) ** 2)), np.ones(len(scans))
         path, ends, count = (spread.T @ (self.bumps.T @ np.column_stack(values))).T
         # A Gaussian's square has half its volume, and sums to 0.753 of its FWHM along a line.
@@ -127,19 +130,28 @@ class Sky:
         """The size of the sky within a beam or so of each sample, which is what sidelobes see."""
         return self.at_samples(self._near @ np.abs(self.spread @ self.heights))
 
+    def rings(self) -> Floats:
+        """About the RMS of the Airy rings of bright sky at each sample, which no bumps can fit."""
+        near, rings = self._near, _RINGS * np.abs(self._near @ (self.spread @ self.heights))
+        # Each pass carries them a beam further, for as long as they stand above the noise.
+        for _ in range(int(_RING_FADE * np.log(max(rings.max(), 1.0)))):
+            rings = np.maximum.reduceat(rings[near.indices] * self._fade, near.indptr[:-1])
+        return self.at_samples(rings)
+
     def learn(
         self, baselines: Baselines, unexplained: Floats, noise: Floats, *, settled: bool
     ) -> None:
         """Set the priors from the weighted residuals and the white noise's variance.
 
-        Once the fit has `settled`, priors change by halves, and narrow sky may be negative too.
+        Once the fit has `settled`, priors change by halves, so that none flickers.
         """
         passed, pull = baselines.passed(self.widths), self.bumps.T @ unexplained
         for number, layer in enumerate(self._layers):
             shares = [baselines.spline @ each[:, number] for each in passed]
             seen = self._evidence(layer, baselines, pull, noise, shares)
             z = seen.height * seen.information / seen.error / (1 + _END_DOUBT * layer.ends)
-            if settled and not number:
+            if not number:
+                # Narrow sky may be negative too, as absorption is, but needs 1σ more.
                 z = np.maximum(z, -z - 1)
             # Wings are freed with their peak, if this layer explains what the others do not.
             top = np.minimum(_highest(layer, z, 0.1), _highest(layer, seen.significance, 0))

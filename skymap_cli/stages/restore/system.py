@@ -8,8 +8,8 @@ from skymap_cli.model.arrays import Floats
 from skymap_cli.stages.restore.baselines import Baselines
 from skymap_cli.stages.restore.lattice import Sparse
 
-_STEPS = 30
-"""A round goes on from where the last stopped, and a draw gains under 4% from three times more."""
+_STEPS, _DRAW_STEPS = 30, 20
+"""A round goes on from where the last stopped, and a draw gains 5% from four times as many."""
 _TOLERANCE = 1e-5
 """Of χ² a sample: the model then moves by 0.003σ."""
 _RECENT = 4
@@ -98,7 +98,9 @@ class System:
     def chance(self, random: np.random.Generator) -> Floats:
         """A draw of the unknowns' errors."""
         kicks = np.sqrt(self._precision) * random.standard_normal(len(self._precision))
-        return self.solve(self.pull(self.baselines.chance(random)) + kicks, self._tolerance, _STEPS)
+        return self.solve(
+            self.pull(self.baselines.chance(random)) + kicks, self._tolerance, _DRAW_STEPS
+        )
 
     def solve(self, pull: Floats, tolerance: float, most: int) -> Floats:
         """The unknowns' covariance times `pull`, once χ² falls by less than `tolerance`."""

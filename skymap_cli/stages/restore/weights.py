@@ -38,8 +38,8 @@ class Weights:
         self.scatter = Scatter(scans)
         self.bad, self._spoiled, self.swell = np.zeros((3, len(scans)), dtype=bool)
         """`swell` is where the baselines should be looser."""
-        self.values, self.around, self._doubt = np.zeros((3, len(scans)))
-        """The weights, and the size of the sky near each sample."""
+        self.values, self.around, self.airy, self._doubt = np.zeros((4, len(scans)))
+        """The weights, the size of the sky near each sample, and that of its rings there."""
         self.missed = np.zeros(sky.finest)
         """The height of sky, at each of the finest nodes, that the scans agree the model lacks."""
 
@@ -47,17 +47,20 @@ class Weights:
         """Weigh the samples against a model of the sky and its slopes."""
         scans, sky = self._scans, self._sky
         size, sharp, self.around = np.abs(residuals), jagged(residuals), sky.surroundings()
-        far = (size > 2 * (scans.noise + _SIDELOBES * self.around)) & (sharp < 0.7 * size)
+        self.airy = sky.rings()
+        rings = self.airy * np.sqrt(self.scatter.terms[3]) + _SIDELOBES * self.around
+        far = (size > 2 * (scans.noise + rings)) & (sharp < 0.7 * size)
         swollen = (prevalence(scans, far) > _SWELL) & (step > 0)
         if step >= MEASURED_FROM:
             used = ~self.bad | (np.abs(model[0]) > _BRIGHT * scans.noise)
-            self.scatter.learn(model, residuals, used & ~swollen & ~self._spoiled)
+            self.scatter.learn(model, self.airy, residuals, used & ~swollen & ~self._spoiled)
         variance = self.scatter.variance(model) + (_SIDELOBES * self.around) ** 2
+        variance += self.scatter.terms[3] * self.airy**2
 
         sigma, agreed = np.sqrt(variance), self._cells.agreed
         misfit = sigma * np.maximum(agreed(np.where(swollen, sharp, size) / sigma) - 1, 0)
         if step >= STRICT_FROM:
-            misfit = np.minimum(misfit, _MOST_MISFIT * np.abs(model[0]))
+            misfit = np.minimum(misfit, _MOST_MISFIT * np.abs(model[0]) + 2 * rings)
         above = np.maximum(residuals, 0) * ~self._spoiled
         self.missed = sky.at_nodes(sigma * np.maximum(agreed(above / sigma) - 3, 0))
         variance += misfit**2 + (sky.at_samples(self.missed) / 2) ** 2
@@ -67,7 +70,9 @@ class Weights:
             # What neither the sky nor a loosened baseline follows is a spell of interference.
             share = prevalence(scans, far & (size > 0.1 * self.around))
             self._spoiled = share > np.where(self._spoiled, _MENDED, _SPOILED)
-        self.bad = interference(scans, np.where(self._spoiled & (size > 0.05 * model[0]), 1e3, z))
+        self.bad = interference(
+            scans, np.where(self._spoiled & (size > _MOST_MISFIT * model[0]), 1e3, z)
+        )
         # Outliers keep some weight, most where all are outliers, so that a source can come back.
         self._doubt = sky.at_samples(sky.at_nodes(self.bad.astype(float)))
         trust = np.maximum(self._doubt**2, _LEAST_TRUST if step >= STRICT_FROM else _EARLY_TRUST)

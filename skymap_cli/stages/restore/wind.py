@@ -46,8 +46,10 @@ class Wind:
         if self.errors.any():
             # The sky takes about half of what a scan tells of its own errors.
             told = known.reshape(3, -1)[:, ~self.dropped] * self.variance[:, None] / 2
-            squares = (self.errors[:, ~self.dropped] ** 2).sum(axis=1) + 1e-6
+            squares = (self.errors[:, ~self.dropped] ** 2).sum(axis=1) + 1e-8
             self.variance = np.minimum(squares / ((told / (1 + told)).sum(axis=1) + 0.1), _MOST**2)
+            # Offsets across the scans can mimic any beam's shape; those along them cannot.
+            self.variance[1:] = self.variance[1:].min()
         variance = np.repeat(self.variance, self._count)
         variance[: self._count][self.dropped] = 1.0
         return Term(matrix, variance, known)

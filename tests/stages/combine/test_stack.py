@@ -47,6 +47,27 @@ def test_the_mean_is_weighted_and_the_weights_add():
     assert stacked.history == ("surface a", "surface b", "stack maps=2 pixel=0.1 frame=equatorial")
 
 
+def restored(noise, **options):
+    skymap = made(rfi_scale=0.0, **options)
+    return replace(skymap, noise=noise * skymap.weight / np.nanmax(skymap.weight))
+
+
+@pytest.mark.parametrize("pixel", [0.1, 0.15])
+def test_restored_maps_are_weighted_by_their_noise(pixel):
+    stacked = stack([restored(1.0), restored(2.0, gain=2.0, weight=9.0, pixel=pixel)])
+    assert at(stacked, "image", 2.5) == pytest.approx((1 + 2 / 4) / (1 + 1 / 4), rel=1e-3)
+    assert at(stacked, "noise", 2.5) == pytest.approx((1 + 1 / 4) ** -0.5, rel=1e-3)
+    assert at(stacked, "weight", 2.5) == pytest.approx(10)
+    assert (np.isnan(stacked.noise) == np.isnan(stacked.image)).all()
+
+
+def test_restored_and_ordinary_maps_are_not_mixed_and_none_is_no_stack():
+    with pytest.raises(SkymapError, match="only one of inputs 1 and 2 is restored"):
+        stack([made(), restored(1.0)])
+    with pytest.raises(SkymapError, match="no map"):
+        stack([])
+
+
 def test_stacks_can_be_stacked():
     a, b, c = made(), made(gain=2, weight=3), made(gain=5, weight=2)
     in_turn = stack([stack([a, b]), c])
