@@ -52,7 +52,7 @@ def test_info_follows_the_name(tmp_path):
         (["calibrate", DAISY], "x.txt"),
         (["info", MAP], "x.fits"),
         (["simulate"], "x.fits"),
-        (["plot", MAP], "x.svg"),
+        (["plot", MAP], "x.jpg"),
     ],
 )
 def test_a_name_that_promises_another_format_is_refused(tmp_path, arguments, name):

@@ -64,7 +64,8 @@ def test_patterns_and_delays_of_any_kind_make_one_map():
 
 def test_trimming_saves_a_source_at_the_scan_ends_of_an_overlapping_map():
     beside = raw(1, ra=FIELD.source(4.3, 0, 0).ra, sources=(SOURCE, FIELD.source(5, 2, 0.2)))
-    assert flux_kept(reduce([raw(0), beside], QUICK)) < 0.8
+    with pytest.warns(SkymapWarning, match="has lost .* at a scan's end.*--trim"):
+        assert flux_kept(reduce([raw(0), beside], QUICK)) < 0.8
     image = reduce([raw(0), beside], replace(QUICK, trim=2.0))
     assert 0.95 < flux_kept(image) < 1.04
     x, _ = offsets(image, FIELD.ra, FIELD.dec)

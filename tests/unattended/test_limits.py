@@ -43,10 +43,10 @@ def test_two_fields_far_apart(stages, tmp_path):
     assert_one_error(refusal('skymap all "$1" "$2"', stages["raw"], tmp_path / "far.txt"), "apart")
 
 
-@pytest.mark.parametrize("command", ["bgsub", "rfisub", "surface"])
-def test_too_many_neighbours(stages, tmp_path, monkeypatch, command):
-    monkeypatch.setattr(f"skymap_cli.stages.{command}.MAX_NEIGHBOURS", 5)
-    result = invoke(command, stages["delay"], "-o", tmp_path / "out")
+@pytest.mark.parametrize("module", ["bgsub", "rfisub", "surface.layers"])
+def test_too_many_neighbours(stages, tmp_path, monkeypatch, module):
+    monkeypatch.setattr(f"skymap_cli.stages.{module}.MAX_NEIGHBOURS", 5)
+    result = invoke(module.partition(".")[0], stages["delay"], "-o", tmp_path / "out")
     assert result.exit_code == 1 and "is over the limit of" in result.stderr
 
 

@@ -23,8 +23,9 @@ CONFIG_VARIABLE = "SKYMAP_CONFIG"
 _EVERYWHERE = ("threads", "verbose")
 _APART = (("surface", "trim"), ("fluxcal", "date"), ("batch", "format"), ("phot", "format"))
 """Options that share a name and not a meaning: `all` hands `--trim` to `rfisub` alone."""
-_NEVER_SET = ("output", "products")
-"""Where a run writes is never left to a default that its command line does not show."""
+_NEVER_SET = ("output", "products", "rules")
+"""Where a run writes is never left to a default that its command line does not show. The variable
+of `flag --rules` would be that of `all --flag-rules`."""
 _NAMES_A_FILE = ("jy_per_unit",)
 
 

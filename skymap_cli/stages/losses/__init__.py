@@ -41,7 +41,7 @@ ROUGH, NARROW, ONE_PASS = "rough pointing", "narrower than the beam given", "one
 _REMEDIES = {
     WIDE: "a background scale of four times its width",
     SMALL: "a field of six beams or more",
-    END: "a field centred on it",
+    END: "a field centred on it, or --trim 2 where maps overlap",
     ROUGH: "a smaller RFI scale",
     NARROW: "the right --beam",
     ONE_PASS: "more scans across it",
@@ -90,6 +90,7 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
         if not places:
             continue
         of_map, of_flat = (chord.rise(values) / noise for values in (mapped, flat))
+        ends = np.minimum(chord.behind, chord.ahead) == 0
         for place in places:
             at = place.rows
             kept, flattened = (median(each[at] / rise[at]) for each in (of_map, of_flat))
@@ -97,9 +98,10 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
                 cause = NARROW
             elif median((chord.behind + chord.ahead)[at]) < 3 * POINT_REACH:
                 cause = SMALL
+            elif np.hypot(track.x[ends] - place.x, track.y[ends] - place.y).min() < POINT_REACH:
+                cause = END
             elif 1 - flattened > flattened - kept:
-                near_end = median(np.minimum(chord.behind, chord.ahead)[at]) < POINT_REACH
-                cause = END if near_end else WIDE
+                cause = WIDE
             else:
                 passes = len(set(observation[at].tolist()))
                 cause = ONE_PASS if passes == 1 < len(samples.observations) else ROUGH
