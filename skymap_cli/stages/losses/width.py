@@ -73,8 +73,9 @@ def _width(track: Track, signal: Floats, place: Place) -> float:
             return nan
         left = data / height - terms[0]
         misfit = median_deviation(left[core])
-        # Cauchy's weights, so that bursts do not count.
-        root = 1 / np.hypot(1, left / (2 * misfit + 0.01))
+        # Cauchy's weights, so that neither a burst counts nor the scan whose baseline it tilts.
+        of_scan = np.bincount(scan[rows], left**2)[scan[rows]] / np.bincount(scan[rows])[scan[rows]]
+        root = 1 / np.sqrt(1 + (left**2 + of_scan) / (2 * misfit + 0.01) ** 2)
         weight[rows] = root**2
         step = np.linalg.lstsq((terms * root).T, left * root)[0].clip(-0.3, 0.3)
         # Rows and weights change with the fit, which full steps would keep swinging.
