@@ -53,7 +53,7 @@ class Shifts:
 def measure_shifts(profiles: Profiles, *, daisy: bool) -> Shifts:
     """Cross-correlate, then apply the chance test, the test for a source, and robust rejection."""
     rows = profiles.facing()
-    lag, height, place = _cross_correlate(profiles, rows)
+    lag, height, place, unlike = _cross_correlate(profiles, rows)
     noise = max(profiles.noise, height.max() / _DYNAMIC_RANGE)
     snr = np.maximum(height / noise, 0.0) if noise > 0 else np.zeros(len(rows))
     seen = snr >= MIN_SNR
@@ -66,6 +66,8 @@ def measure_shifts(profiles: Profiles, *, daisy: bool) -> Shifts:
         shift, seen, repeats & seen & np.roll(seen, 1) & np.roll(seen, -1), length, profiles.bursts
     )
     weights = np.minimum(snr, _FULL_WEIGHT_SNR) ** 2
+    # A burst on the source shifts both pairs of its scan alike, and they would pass for the mode.
+    weights /= 1 + weights * unlike
     fit = robust_mean(np.where(members, shift, np.nan), weights)
     # Among so few, two that happen to agree closely would have all the others rejected.
     kept = fit.kept | (members & (np.abs(shift - fit.mean) < _RESOLUTION_BEAMS))
@@ -73,8 +75,9 @@ def measure_shifts(profiles: Profiles, *, daisy: bool) -> Shifts:
     return Shifts(profiles.scan[rows], shift, snr, repeats, kept, mean, error)
 
 
-def _cross_correlate(profiles: Profiles, rows: Ints) -> tuple[Floats, Floats, Floats]:
-    """Each pair's best lag, the height that both scans then reach, and where in the first."""
+def _cross_correlate(profiles: Profiles, rows: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each pair's best lag, the height that both scans then reach, where in the first, and the
+    share of its variance there that the second does not explain."""
     width = profiles.values.shape[1]
     size = 1 << (2 * width).bit_length()
     spectra = np.fft.rfft(profiles.values, size)
@@ -83,7 +86,14 @@ def _cross_correlate(profiles: Profiles, rows: Ints) -> tuple[Floats, Floats, Fl
     lag = _summits(correlation) - (width - 1)
     aligned = slide(profiles.values[rows + 1, ::-1], -np.rint(lag).astype(np.int64))
     shared = np.minimum(profiles.values[rows], aligned)
-    return lag * profiles.step, shared.max(axis=1), (_summits(shared) - width // 2) * profiles.step
+    top = _summits(shared)
+    near = np.abs(np.arange(width) - top[:, None]) * profiles.step < _SOURCE_BEAMS
+    # Less its slope, since whole cells do not quite line the two up.
+    first, second = profiles.values[rows] * near, aligned * near
+    for term in (second, np.gradient(aligned, axis=1) * near):
+        first -= term * ((first * term).sum(axis=1) / ((term**2).sum(axis=1) + 1e-300))[:, None]
+    unlike = (first**2).sum(axis=1) / (((profiles.values[rows] * near) ** 2).sum(axis=1) + 1e-300)
+    return lag * profiles.step, shared.max(axis=1), (top - width // 2) * profiles.step, unlike
 
 
 def _summits(curves: Floats) -> Floats:

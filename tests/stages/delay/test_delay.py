@@ -185,3 +185,9 @@ def test_scans_that_all_run_one_way_need_no_delay_and_no_warning():
     even = samples["SCAN"] % 2 == 0
     one_way = replace(samples, columns={name: each[even] for name, each in samples.columns.items()})
     assert correct_delay(one_way).observations[0].delay_from == "none"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bursts_on_the_source_do_not_pass_for_a_delay(seed):
+    scene = Scene(size=8, spacing=0.25, contaminants=("drift", "short"), bursts=25, seed=seed)
+    assert abs(found(samples_of(scene, (0.2, -0.3, 0.3))).delay) < 0.01
