@@ -40,6 +40,8 @@ _MOST_OVER_THIRD = 10.0
 has followed a burst where the edge of the map left it free to."""
 _MOST_DOUBT = 1.0
 """Of the level: the most that `_MOST_ERRORS` explain on a beam's flank. More is interference."""
+_MOST_VARIANCE = 0.1
+"""Of the logarithm: that of a beam's half-power point under a tenth of a beam of pointing error."""
 _BALLOT_BEAMS = 0.5
 """The side of a square in which each observation has one vote."""
 _LEFT = 0.25
@@ -157,6 +159,8 @@ def _fitted(x: Floats, y: Floats, snr: Floats, noise: Floats, scan: Floats) -> F
     # A wild fit must not overflow; no signal is e¹⁰⁰ times its noise.
     fitted = np.clip(constant + x * (east + xx * x + xy * y) + y * (north + yy * y), -100, 100)
     level, stretch = _SIGMAS * np.sinh(fitted), _SIGMAS * np.cosh(fitted)
+    # A mean of logarithms lies below the samples' own by half their variance.
+    level *= 1 + np.minimum(scatter * (_ROUGHNESS * level / stretch) ** 2, _MOST_VARIANCE) / 2
     slope = stretch * np.hypot(east + 2 * xx * x + xy * y, north + 2 * yy * y + xy * x)
     doubt = np.sqrt(
         scatter * (noise[rows] ** 2 + (_ROUGHNESS * level) ** 2) + variance * stretch**2
