@@ -18,6 +18,7 @@ def test_the_ten_sources_with_every_beam():
     assert 0.65 < rms(pulls) < 1.4
 
 
+@pytest.mark.filterwarnings("ignore:the map has lost .* at a scan's end")
 def test_sources_injected_beside_the_crab_come_back(shared):
     pulls = injection.crab_pulls(shared, rounds=2)
     assert rms(pulls) < 1.5 and np.abs(pulls).max() < 3.5
