@@ -36,7 +36,7 @@ MISSES = {
     "large-scale sky left, background scale 6": (1 / 440, 1 / 830, share_left, "sky", 6),
     "noise left, RFI scale 0.5": (0.031, 0.025, rfi.noise_left, Field(size=12.0), 0.5),
     "large-scale sky left by both stages, 6": (1 / 2100, 1 / 5900, share_left, "sky", 6, 0.95),
-    "large-scale sky left by both stages, 24": (1 / 125, 1 / 800, share_left, "sky", 24, 0.95),
+    "large-scale sky left by both stages, 24": (1 / 180, 1 / 800, share_left, "sky", 24, 0.95),
     "long RFI left by both stages, 24": (1 / 13_000, 1 / 19_000, share_left, "long", 24, 0.95),
     "peak lost at weighting scale 1": (0.094, 0.06, lambda: surface.peak_losses(1.0)[0]),
 }
