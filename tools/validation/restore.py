@@ -11,7 +11,7 @@ from scipy.ndimage import map_coordinates
 import skymap_cli as sm
 from skymap_cli.model.sky import Plane
 from skymap_cli.stages.restore import sum_errors
-from tools.validation.combining import offsets, remnant, summed
+from tools.validation.combining import BURST, IC_443, offsets, remnant, summed
 from tools.validation.table import Row
 
 SEEDS = range(200, 216)
@@ -39,11 +39,11 @@ def ladder(seed, **options):
     return replace(scene, sources=tuple(sources))
 
 
-def cloud(seed, width, **options):
-    """One Gaussian of peak S/N 50, within a beam of the centre."""
+def cloud(seed, width, snr=50, **options):
+    """One Gaussian within a beam of the centre."""
     options = {"size": 20.0, "spacing": 0.25, "contaminants": CONTAMINANTS} | options
     scene, place = sm.Scene(seed=seed, **options), np.random.default_rng(seed).uniform(-1, 1, 2)
-    return replace(scene, sources=(scene.source(*place, 50 * NOISE, width),))
+    return replace(scene, sources=(scene.source(*place, snr * NOISE, width),))
 
 
 @dataclass(frozen=True)
@@ -128,6 +128,15 @@ def simulated_rows():
     pulls = [np.sqrt(np.mean([each.pulls() ** 2 for each in row])) for row in maps]
     rows.append(Row("Their RMS pull", "", listed(pulls), "< 1.5", max(pulls) < 1.5))
 
+    wide = [
+        [Mapped.of(cloud(seed, w, size=4.0 * w, spacing=0.33)) for seed in SEEDS[:8]]
+        for w in (6, 8)
+    ]
+    faint = [[Mapped.of(cloud(seed, 3, snr)) for seed in SEEDS[:8]] for snr in (10, 4, 2)]
+    for what, maps in (("6, 8 beams wide", wide), ("3 wide at S/N 10, 4, 2", faint)):
+        means = [np.mean([each.shares() for each in row]) for row in maps]
+        rows.append(Row(f"Share of clouds {what}", "", listed(means), "", None))
+
     ratios = noise_over_scatter(ladder(0, **ROUGH), SEEDS) + noise_over_scatter(cloud(0, 3), SEEDS)
     holds = all(abs(ratio - 1) < 0.2 for ratio in ratios)
     what = "`NOISE` over scatter: on, off points; on, off a cloud"
@@ -155,6 +164,14 @@ def suns(real):
     return [sm.measure(restored(each, beam=7.0, pixel=0.05))[0] for each in raws]
 
 
+def burst(skymap):
+    """The most that the place of IC 443's burst stands over the faint sky a beam to each side."""
+    x, y = offsets(skymap, *IC_443)
+    image, beam = skymap.image, round(skymap.beam / skymap.grid.pixel)
+    above = image - (np.roll(image, beam, axis=1) + np.roll(image, -beam, axis=1)) / 2
+    return above[np.hypot(x - BURST[0], y - BURST[1]) < 1.5].max()
+
+
 def real_rows(real):
     peaks = [quasar_peak(real, name) for name in QUASARS]
     first, second = suns(real)
@@ -165,10 +182,11 @@ def real_rows(real):
     crab = sm.read_raw(real / "gb20m" / "crab.raw.txt")
     kept, usual = (sm.measure(restored(crab, restore=on, pixel=0.05))["FLUX"][0] for on in (1, 0))
     raws = sm.read_raw([real / "srt" / f"3c157-{name}" for name in ("ra", "dec")])
-    ra, dec, both = (remnant(restored(each, bg_scale=25.0, pixel=0.25)) for each in (*raws, raws))
+    maps = [restored(each, bg_scale=25.0, pixel=0.25) for each in (*raws, raws)]
+    ra, dec, both = map(remnant, maps)
     fluxes = [each["flux"] for each in (ra, dec, both)]
-    marks = [1e3 * both["burst"], 1e3 * both["stripes"]]
-    clean = both["burst"] < 0.02 and both["stripes"] < 1.2 * ra["stripes"]
+    marks = [1e3 * burst(maps[2]), 1e3 * both["stripes"]]
+    clean = marks[0] < 10 and both["stripes"] < 1.2 * ra["stripes"]
     return [
         Row("GBT quasars: peak over fitted", "", listed(peaks), "≥ 0.85", min(peaks) >= 0.85),
         Row("Two Suns: K; beams apart", "", sun, "180 ± 10%; < 0.1", near),
@@ -188,7 +206,7 @@ def real_rows(real):
             max(fluxes) < 1.05 * min(fluxes),
         ),
         Row(
-            "Appended: burst, stripes, mK", "", listed(marks, ".1f"), "< 20, 1.2 × RA map's", clean
+            "Appended: burst, stripes, mK", "", listed(marks, ".1f"), "< 10, 1.2 × RA map's", clean
         ),
     ]
 

@@ -40,7 +40,7 @@ def restore(
 
     Sky up to about `scale` beams across is kept, and far wider sky is removed with the baselines.
     The default is the greatest of the observations' background scales. `trim` beams at the scan
-    ends are flagged `TRIMMED` first.
+    ends are flagged `TRIMMED` first. `RA` and `DEC` gain each scan's fitted offset along itself.
     """
     from skymap_cli.stages.restore.doubts import warn_of_doubts
     from skymap_cli.stages.restore.errors import baseline_errors
@@ -79,9 +79,13 @@ def restore(
     names = "SIGNAL", "BASELINE", "SAMPLE_ERR", "BASELINE_ERR"
     excised = np.zeros(len(samples), dtype=bool)
     excised[scans.rows] = fit.excised
+    # Offsets across the scans trade with a source's shape, and would change its flux.
+    east, north = fit.wind.offsets(fit.wind.errors * [[0], [1], [0]])
+    ra, dec = samples["RA"].copy(), samples["DEC"].copy()
+    ra[scans.rows], dec[scans.rows] = samples.plane().deproject(scans.x + east, scans.y + north)
     pointing, gain = np.sqrt(fit.weights.scatter.terms[1:3]).tolist()
     return samples.flagged(excised, Flag.EXCISED).updated(
-        dict(zip(names, found, strict=True)),
+        dict(zip(names, found, strict=True)) | {"RA": ra, "DEC": dec},
         restore_scale=scale,
         trim=trim,
         comoving=comoving,
@@ -95,7 +99,7 @@ def sum_errors(skymap: SkyMap, weights: Iterable[Floats]) -> Floats:
 
     It holds the samples' own errors and the baselines' freedom, for which the fit is made again.
     """
-    from scipy.ndimage import gaussian_filter, map_coordinates
+    from scipy.ndimage import distance_transform_edt, gaussian_filter, map_coordinates
 
     from skymap_cli.stages.restore.errors import sum_variance
     from skymap_cli.stages.restore.fit import Fit
@@ -114,9 +118,13 @@ def sum_errors(skymap: SkyMap, weights: Iterable[Floats]) -> Floats:
     for image in weights:
         blurred = gaussian_filter(image, _SURFACE_BLUR / pixel, mode="constant")
         shares = map_coordinates(blurred, places, order=1) * area / pixel**2
+        # A Gaussian that falls to 0.2% at the edge of the area.
+        depth = distance_transform_edt(np.pad(image > 0, 1))[1:-1, 1:-1]
+        shape = 0.002 ** ((1 - depth / max(depth.max(), 1)) ** 2) * (depth > 0)
+        unseen = map_coordinates(shape, places, order=1)
         own = float(np.sum((shares * samples["SAMPLE_ERR"][rows]) ** 2))
         own += (_SURFACE_ERROR * float(np.nansum(image * skymap.image))) ** 2
-        errors.append(np.sqrt(own + sum_variance(fit, shares) * scans.unit**2))
+        errors.append(np.sqrt(own + sum_variance(fit, shares, unseen) * scans.unit**2))
     return np.array(errors)
 
 

@@ -111,14 +111,14 @@ class Fit:
         """Work out the model and the residuals anew, with the scans where they are now."""
         scans, wind = self.scans, self.wind
         if wind.relaid():
-            east, north = wind.laid[1:, scans.scan]
+            east, north = wind.offsets(wind.laid)
             self.sky.lay(scans.x + east, scans.y + north)
         self.model = self.sky.model()
-        gain, east, north = (wind.errors - wind.laid)[:, scans.scan] * self.model
+        gain, along, across = (wind.errors - wind.laid)[:, scans.scan] * wind.responses(self.model)
         self.levelled = scans.data - baseline
         """The samples less their baselines, each at its own gain."""
-        self._residuals = self.levelled - self.model[0] - gain - east - north
-        # Small gains and offsets trade with a source's shape, so only dropouts are made good.
+        self._residuals = self.levelled - self.model[0] - gain - along - across
+        # Small gains trade with a source's shape, so only dropouts are made good.
         self.baseline = baseline + gain * wind.dropped[scans.scan]
 
 

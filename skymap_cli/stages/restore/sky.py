@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import hstack
+from scipy.sparse import csr_array, hstack
 
 from skymap_cli.model.arrays import Floats, median_deviation
 from skymap_cli.stages.restore.baselines import Baselines
@@ -23,9 +23,11 @@ _WIDEST = 0.5
 """Of the scale: a Gaussian is twice as wide at its foot as its FWHM."""
 _DETECTION, _WIDE_DETECTION = 3.5, 4.5
 """σ at which a source is half freed. A wide one needs more, since drift has no Gaussian tails."""
-_EARLY_FREEDOM, _FREEDOM, _WIDE_FREEDOM = 1 / 3, 0.5, 1.0
+_EARLY_FREEDOM, _FREEDOM, _WIDE_FREEDOM = 1 / 3, 0.5, 0.7
 """A bump's prior σ over the sky's height. Narrow bumps can mimic interference, so they are held
-until the baselines have taken their share; wide ones must be loose, or a cloud loses its wings."""
+until the baselines have taken their share; wide ones cut wings at 0.5, and add drift at 1."""
+_DIP_FREEDOM = 0.25
+"""Of that, below zero. A dip that lasts is likelier a baseline set too high than absorption."""
 _END_DOUBT = 2.0
 """At a scan's very end, where drift has most room, a source needs this many more thresholds."""
 _SURE = 8.0
@@ -47,7 +49,7 @@ class _Layer:
     width: float
     peak: float
     crossings: Floats
-    """How many scans cross each bump."""
+    """How many scans of one observation cross each bump."""
     ends: Floats
     """From 0 to 1, how near each bump is to the ends of those scans."""
 
@@ -79,6 +81,8 @@ class Sky:
         blur = near.power((FINEST / _BLUR) ** 2)
         blur.data[blur.data < 0.02] = 0
         blur.eliminate_zeros()
+        steps = csr_array((scans.step, scans.observation, np.arange(len(scans) + 1)))
+        self._paths = self.bumps.T @ steps
         self._layers: list[_Layer] = []
         self._add_layer(scans, _BLUR, blur / blur.sum(axis=1).max(), near)
         octaves = np.log2(_WIDEST * scans.scale / FINEST)
@@ -95,8 +99,10 @@ class Sky:
         width = float(np.hypot(blur, FINEST))
         peak = (max(blur, FINEST) / width) ** 2
         inward = np.minimum(scans.along, scans.length[scans.scan] - scans.along)
-        values = scans.step, np.exp(-((inward / width) ** 2)), np.ones(len(scans))
-        path, ends, count = (spread.T @ (self.bumps.T @ np.column_stack(values))).T
+        ends = spread.T @ (self.bumps.T @ np.exp(-((inward / width) ** 2)))
+        count, paths = spread.T @ self._coverage, spread.T @ self._paths
+        # That of a typical observation, since different ones share no drift.
+        path = paths.power(2).sum(axis=1) / (paths.sum(axis=1) + _TINY)
         # A Gaussian's square has half its volume, and sums to 0.753 of its FWHM along a line.
         crossings = np.maximum(path / (2 * 0.753 * width * peak), 1)
         own = slice(start, start + near.shape[0])
@@ -163,6 +169,7 @@ class Sky:
             height = np.minimum(np.abs(seen.height), _highest(layer, seen.contrast, 0))
             sigma = gate * height / np.sqrt(1 + doubt)
             if settled:
+                sigma[seen.height < 0] *= _DIP_FREEDOM
                 sigma = (sigma + np.sqrt(self.variance[layer.own])) / 2
             self.variance[layer.own] = sigma**2 * (sigma > 0.01 * seen.error / seen.information)
             self.information[layer.own] = seen.information
