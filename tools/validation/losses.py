@@ -12,16 +12,18 @@ from tools.validation.table import Row
 CLEAN = (
     Scene(),
     Scene(size=8, spacing=0.3),
+    Scene(size=24, spacing=0.4),
+    Scene(size=10, pointing_error=0.05, scan_pointing_error=0.03, gain_flicker=0.02, pink_noise=1),
     Scene(pattern="daisy", size=8),
     Scene(pattern="nodding", size=10),
 )
-SEEDS = range(100, 130)
+SEEDS = range(100, 125)
 
 
 def alarms(scene):
     """The map of a scene, and what was said of lost flux or of the beam."""
     with collected_warnings() as said:
-        skymap = reduce([simulate(scene)[0]], Settings(pixel=0.1))
+        skymap = reduce([simulate(scene)[0]], Settings(pixel=0.2, fast=True))
     return skymap, [each for each in said if "has lost" in each or "--beam" in each]
 
 
@@ -35,7 +37,7 @@ def rows():
     found = [bool(alarms(cloud(width, seed))[1]) for width in (3, 4, 6) for seed in range(4)]
     return [
         Row(
-            "False alarms: rasters, daisies and noddings with every contaminant",
+            "False alarms: rasters, rough ones, daisies and noddings with every contaminant",
             "",
             f"{sum(false)} of {len(false)}",
             "under 2%",

@@ -6,7 +6,7 @@ from math import isnan
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, median, runs
+from skymap_cli.model.arrays import Floats, median, median_deviation, runs
 from skymap_cli.model.errors import warn
 from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.sky import separation
@@ -29,6 +29,10 @@ _NARROW = 0.7
 """The least rise over a short reach, as a share of the height. A point source has less."""
 _SIDELOBES = 0.1
 """Of a source's height: the most that its rings, and the errors of its baselines, reach."""
+_SMALL_FIELD = 3 * POINT_REACH
+"""Beams of scan that leave no blank sky beside a point source."""
+_NO_FIELD = 1.5
+"""Beams of scan within which a source may not even be seen to rise."""
 _DYNAMIC_RANGE = 1e5
 """The map's peak over the least noise that is believed: rounding is no measure of the sky."""
 _FINE_PIXEL = 0.25
@@ -53,7 +57,13 @@ def with_losses(skymap: SkyMap) -> SkyMap:
     samples = skymap.samples
     if samples is None or not {"rfisub", "restore"} & set(samples.stages):
         return skymap
-    losses = _find(skymap, samples)
+    track = Track.of(samples.updated({"FLAG": samples["FLAG"] & ~int(Flag.EXCISED)}))
+    losses = _find(skymap, samples, track)
+    if not losses and (length := track.along.max()) < _NO_FIELD:
+        warn(
+            f"the scans are only {length:.2g} beams long, so a source would pass for their "
+            f"background; check --beam, or map {_REMEDIES[SMALL]}"
+        )
     if losses:
         worst = losses[0]
         more = f" (the worst of {len(losses)} places)" if losses[1:] else ""
@@ -67,9 +77,8 @@ def with_losses(skymap: SkyMap) -> SkyMap:
     return replace(skymap, losses=losses)
 
 
-def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
+def _find(skymap: SkyMap, samples: Samples, track: Track) -> tuple[Loss, ...]:
     """The losses, the greatest first."""
-    track = Track.of(samples.updated({"FLAG": samples["FLAG"] & ~int(Flag.EXCISED)}))
     rows, columns = track.rows, samples.columns
     observation = samples["OBS"][rows]
     level = np.array([each.level for each in samples.observations])[observation]
@@ -81,6 +90,9 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
     calibrated = np.concatenate(list(each_own)) * level
     mapped = _along_track(skymap, samples, track)
 
+    if track.along.max() < _SMALL_FIELD and len(rows) > 4:
+        # A source fills every scan and its curvature passes for noise, but not in 4th differences.
+        noise = np.minimum(noise, median_deviation(np.diff(calibrated, 4)) / np.sqrt(70) + 1e-300)
     noise = np.maximum(noise, np.nanmax(mapped) / _DYNAMIC_RANGE)
     views, width = _search(track, calibrated, noise)
     narrow = check_beam(samples, width)
@@ -96,8 +108,12 @@ def _find(skymap: SkyMap, samples: Samples) -> tuple[Loss, ...]:
             kept, flattened = (median(each[at] / rise[at]) for each in (of_map, of_flat))
             if narrow:
                 cause = NARROW
-            elif median((chord.behind + chord.ahead)[at]) < 3 * POINT_REACH:
-                cause = SMALL
+            elif median((chord.behind + chord.ahead)[at]) < _SMALL_FIELD:
+                # Scans this short end on the source, so it stands higher than it rises.
+                beam = 0.5 ** (4 * ((track.x - place.x) ** 2 + (track.y - place.y) ** 2))
+                hidden = chord.rise(beam)[at] / chord.smoothed(beam)[at]
+                height = chord.smoothed(mapped)[at] / noise[at]
+                cause, kept = SMALL, min(kept, median(height * hidden / rise[at]))
             elif np.hypot(track.x[ends] - place.x, track.y[ends] - place.y).min() < POINT_REACH:
                 cause = END
             elif 1 - flattened > flattened - kept:
@@ -121,20 +137,24 @@ def _search(track: Track, signal: Floats, noise: Floats) -> tuple[list[_View], f
     chords, beside = [Chords(track, reach) for reach in _REACHES], cache(track.nearest_in_scan)
     wide, middle, point = (each.rise(signal) / noise for each in chords)
     whole = np.minimum(chords[0].behind, chords[0].ahead) >= chords[0].reach
-    wide *= whole & (middle > _COMPACT * wide)
+    wide *= whole
     views = [
         (chord, rise, agreed_places(track, rise, chord.reach, beside))
         for chord, rise in zip(chords, (wide, middle, point), strict=True)
     ]
+    views[0] = chords[0], wide, _narrower(views[0][2], middle, _COMPACT * wide)
     width = source_width(track, signal, views[2][2] or views[1][2])
     for reach in _SHORT_REACHES:
         if isnan(width):
             rise = (chord := Chords(track, reach)).rise(signal) / noise
-            places = agreed_places(track, rise, reach, beside)
-            places = [p for p in places if median(rise[p.rows] - _NARROW * point[p.rows]) > 0]
+            places = _narrower(agreed_places(track, rise, reach, beside), rise, _NARROW * point)
             views.append((chord, rise, places))
             width = source_width(track, signal, places)
     return views, width
+
+
+def _narrower(places: list[Place], rise: Floats, least: Floats) -> list[Place]:
+    return [each for each in places if median(rise[each.rows] - least[each.rows]) > 0]
 
 
 def _distinct(seen: list[tuple[float, Loss]]) -> tuple[Loss, ...]:

@@ -38,8 +38,9 @@ def test_a_noiseless_map_is_silent():
     assert alarms(replace(POINT, noise=0.0, contaminants=()))[1] == []
 
 
-def test_a_wide_source_is_warned_of_once_with_its_place_and_share():
-    scene = cloud(4, 1)
+@pytest.mark.parametrize("width", [4, 6])
+def test_a_wide_source_is_warned_of_once_with_its_place_and_share(width):
+    scene = cloud(width, 1)
     made, (said,) = alarms(scene)
     (loss,), (source,) = made.losses, scene.sources
     assert separation(loss.ra, loss.dec, source.ra, source.dec) < 0.5 * scene.beam
@@ -48,9 +49,15 @@ def test_a_wide_source_is_warned_of_once_with_its_place_and_share():
     assert "--restore" in said and f"{loss.ra:.3f}" in said
 
 
-def test_a_field_too_small_is_named():
-    made, _ = alarms(replace(POINT, size=2.4, spacing=0.15, contaminants=()))
+@pytest.mark.parametrize("size", [1.6, 2.0, 2.4])
+def test_a_field_too_small_is_named(size):
+    made, _ = alarms(replace(POINT, size=size, spacing=0.15, contaminants=()))
     assert [loss.cause for loss in made.losses] == [losses.SMALL]
+
+
+def test_a_field_that_cannot_show_a_source_is_warned_of():
+    with pytest.warns(sm.SkymapWarning, match="only 1.2 beams long|too small"):
+        sm.reduce(sm.simulate(replace(POINT, size=1.2, spacing=0.15, contaminants=()))[0], delay=0)
 
 
 def test_a_source_on_the_scans_ends_is_named():
@@ -93,6 +100,14 @@ def test_real_bright_sources_raise_no_alarm(shared, name):
     with collected_warnings() as said:
         made = sm.reduce(sm.read_raw(shared / f"real/gb20m/{name}.raw.txt"))
     assert made.losses == () and not any("--beam" in each for each in said)
+
+
+def test_the_real_sun_in_a_field_two_beams_wide_is_warned_of(shared):
+    for path in (shared / "real/haystack").iterdir():
+        with collected_warnings():
+            made = sm.reduce(sm.read_raw(path, site=(42.36, -71.09, 0)), beam=7, pixel=0.1)
+        (loss,) = made.losses
+        assert loss.kept == pytest.approx(np.nanmax(made.image) / 180, abs=0.1)
 
 
 def test_the_command_warns_and_the_header_remembers(tmp_path):
