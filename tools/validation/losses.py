@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from skymap_cli.model.errors import collected_warnings
+from skymap_cli.model.sky import separation
 from skymap_cli.stages.pipeline import Settings, reduce
 from skymap_cli.stages.simulate import Scene, simulate
+from tools.validation.combining import offsets, summed
 from tools.validation.table import Row
 
 CLEAN = (
@@ -17,7 +19,7 @@ CLEAN = (
     Scene(pattern="daisy", size=8),
     Scene(pattern="nodding", size=10),
 )
-SEEDS = range(100, 125)
+SEEDS = range(300, 325)
 
 
 def alarms(scene):
@@ -27,13 +29,27 @@ def alarms(scene):
     return skymap, [each for each in said if "has lost" in each or "--beam" in each]
 
 
+def false_alarm(scene):
+    """Whether anything is said, but of a source whose pixels do sum to under 3/4 of its flux."""
+    (skymap, said), truth = alarms(scene), simulate(scene)[1]
+    lost = [
+        source
+        for source, flux in zip(truth.sources, truth.fluxes, strict=True)
+        if summed(skymap, np.hypot(*offsets(skymap, source.ra, source.dec)) < 1.25) < 0.75 * flux
+    ]
+    return any("has lost" not in each for each in said) or not all(
+        any(separation(loss.ra, loss.dec, s.ra, s.dec) < scene.beam / 2 for s in lost)
+        for loss in skymap.losses
+    )
+
+
 def cloud(width, seed):
     scene = Scene(size=20, spacing=0.3, contaminants=("drift", "short", "elevation"), seed=seed)
     return replace(scene, sources=(scene.source(0.3, 0.0, 0.05, width),))
 
 
 def rows():
-    false = [bool(alarms(replace(scene, seed=seed))[1]) for scene in CLEAN for seed in SEEDS]
+    false = [false_alarm(replace(scene, seed=seed)) for scene in CLEAN for seed in SEEDS]
     found = [bool(alarms(cloud(width, seed))[1]) for width in (3, 4, 6) for seed in range(4)]
     return [
         Row(

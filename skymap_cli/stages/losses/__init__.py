@@ -20,6 +20,10 @@ from skymap_cli.stages.losses.width import check_beam, source_width
 _LEAST_KEPT = 0.75
 _REACHES = (6.0, 3.0, POINT_REACH)
 """Beams to the anchors. A source is measured whole by those that lie beyond its own width."""
+_LEAST_CORE = 20.0
+"""The median rise in the core of a wide source of S/N 30. A point source hardly adds to it."""
+_LEAST_LOST = 0.5
+"""Of the least source: a wide source that lacks less is not told from what drift leaves."""
 _COMPACT = 0.45
 """The least rise over 3 beams, as a share of that over 6: a source under 7 beams wide. Broader sky
 is what the background stage is meant to remove."""
@@ -38,7 +42,7 @@ _DYNAMIC_RANGE = 1e5
 _FINE_PIXEL = 0.25
 """Beams. Reading between coarser pixels would itself lose a tenth of a peak."""
 
-_View = tuple[Chords, Floats, list[Place]]
+_View = tuple[Chords, list[Place]]
 
 WIDE, SMALL, END = "wider than the background scale", "the field is too small", "at a scan's end"
 ROUGH, NARROW, ONE_PASS = "rough pointing", "narrower than the beam given", "one pass only"
@@ -94,18 +98,20 @@ def _find(skymap: SkyMap, samples: Samples, track: Track) -> tuple[Loss, ...]:
         # A source fills every scan and its curvature passes for noise, but not in 4th differences.
         noise = np.minimum(noise, median_deviation(np.diff(calibrated, 4)) / np.sqrt(70) + 1e-300)
     noise = np.maximum(noise, np.nanmax(mapped) / _DYNAMIC_RANGE)
-    views, width = _search(track, calibrated, noise)
+    views, width = _search(track, calibrated, mapped, noise)
     narrow = check_beam(samples, width)
 
     seen: list[tuple[float, Loss]] = []
-    for chord, rise, places in views:
+    for chord, places in views:
         if not places:
             continue
-        of_map, of_flat = (chord.rise(values) / noise for values in (mapped, flat))
+        rise, of_map, of_flat = (chord.rise(each) / noise for each in (calibrated, mapped, flat))
         ends = np.minimum(chord.behind, chord.ahead) == 0
         for place in places:
-            at = place.rows
-            kept, flattened = (median(each[at] / rise[at]) for each in (of_map, of_flat))
+            at = place.core
+            kept, flattened = (
+                median(each[at] / np.maximum(rise[at], 1)) for each in (of_map, of_flat)
+            )
             if narrow:
                 cause = NARROW
             elif median((chord.behind + chord.ahead)[at]) < _SMALL_FIELD:
@@ -113,7 +119,7 @@ def _find(skymap: SkyMap, samples: Samples, track: Track) -> tuple[Loss, ...]:
                 beam = 0.5 ** (4 * ((track.x - place.x) ** 2 + (track.y - place.y) ** 2))
                 hidden = chord.rise(beam)[at] / chord.smoothed(beam)[at]
                 height = chord.smoothed(mapped)[at] / noise[at]
-                cause, kept = SMALL, min(kept, median(height * hidden / rise[at]))
+                cause, kept = SMALL, min(kept, median(height * hidden / np.maximum(rise[at], 1)))
             elif np.hypot(track.x[ends] - place.x, track.y[ends] - place.y).min() < POINT_REACH:
                 cause = END
             elif 1 - flattened > flattened - kept:
@@ -132,28 +138,38 @@ def _find(skymap: SkyMap, samples: Samples, track: Track) -> tuple[Loss, ...]:
     return _distinct(seen)
 
 
-def _search(track: Track, signal: Floats, noise: Floats) -> tuple[list[_View], float]:
-    """The sources as each reach sees them, and the width of the narrowest in beams."""
+def _search(
+    track: Track, signal: Floats, mapped: Floats, noise: Floats
+) -> tuple[list[_View], float]:
+    """The sources as each reach sees them, and the width of the narrowest in beams.
+
+    Wide sky is sought in what the map lacks: a point source and a broad cloud would add up to it.
+    """
     chords, beside = [Chords(track, reach) for reach in _REACHES], cache(track.nearest_in_scan)
-    wide, middle, point = (each.rise(signal) / noise for each in chords)
+    wide, middle = (each.rise(signal - mapped) / (_LEAST_LOST * noise) for each in chords[:2])
     whole = np.minimum(chords[0].behind, chords[0].ahead) >= chords[0].reach
-    wide *= whole
-    views = [
-        (chord, rise, agreed_places(track, rise, chord.reach, beside))
-        for chord, rise in zip(chords, (wide, middle, point), strict=True)
+    point = chords[2].rise(signal) / noise
+    found = [
+        agreed_places(track, rise, reach, beside)
+        for rise, reach in zip((wide * whole, middle, point), _REACHES, strict=True)
     ]
-    views[0] = chords[0], wide, _narrower(views[0][2], middle, _COMPACT * wide)
-    width = source_width(track, signal, views[2][2] or views[1][2])
+    for n in (0, 1):
+        if compact := _higher(found[n], middle, _COMPACT * wide):
+            rise = chords[n].rise(signal) / noise
+            compact = [each for each in compact if median(rise[each.core]) > _LEAST_CORE]
+        found[n] = compact
+    views = list(zip(chords, found, strict=True))
+    width = source_width(track, signal, found[2] or found[1])
     for reach in _SHORT_REACHES:
         if isnan(width):
             rise = (chord := Chords(track, reach)).rise(signal) / noise
-            places = _narrower(agreed_places(track, rise, reach, beside), rise, _NARROW * point)
-            views.append((chord, rise, places))
+            places = _higher(agreed_places(track, rise, reach, beside), rise, _NARROW * point)
+            views.append((chord, places))
             width = source_width(track, signal, places)
     return views, width
 
 
-def _narrower(places: list[Place], rise: Floats, least: Floats) -> list[Place]:
+def _higher(places: list[Place], rise: Floats, least: Floats) -> list[Place]:
     return [each for each in places if median(rise[each.rows] - least[each.rows]) > 0]
 
 

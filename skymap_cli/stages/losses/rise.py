@@ -80,6 +80,8 @@ class Place:
     snr: float
     rows: Ints
     """For each scan that agrees, its highest row there."""
+    core: Ints
+    """The rows of all scans there that rise well: too many for a few bursts to outvote."""
 
 
 def agreed_places(track: Track, rise: Floats, reach: float, beside: Beside) -> list[Place]:
@@ -138,12 +140,14 @@ def _confirmed(
     """The place amid the rows `near`, unless it is a patchwork of bursts with holes between."""
     x, y, share = track.x[near], track.y[near], rise[near] / snr
     x0, y0 = (np.average(axis, weights=(share - 0.5).clip(1e-9, 0.5)) for axis in (x, y))
-    core = np.sort(share[np.hypot(x - x0, y - y0) < 1.5 * _CELL * reach])
+    inside = np.hypot(x - x0, y - y0) < 1.5 * _CELL * reach
+    core = np.sort(share[inside])
     # A burst on the source, or a scan that missed it, has no say.
     alike = tops[(rise[tops] > snr / 2) & (rise[tops] < 3 * snr)]
     solid = len(core) and core[len(core) // 5] > _SOLID
     agreed = solid and len(alike) >= _SEVERAL
-    return Place(float(x0), float(y0), reach, snr, alike) if agreed else None
+    rows = near[inside & (share > _SOLID)]
+    return Place(float(x0), float(y0), reach, snr, alike, rows) if agreed else None
 
 
 def levelled(x: Floats, y: Floats, values: Floats) -> Floats:

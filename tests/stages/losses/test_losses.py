@@ -11,7 +11,7 @@ from skymap_cli.model.sky import separation
 from skymap_cli.stages import losses
 from tests.readers.made_gbt import write_project
 from tests.support import skymap
-from tools.validation.losses import CLEAN, alarms, cloud
+from tools.validation.losses import CLEAN, alarms, cloud, false_alarm
 
 SCENE = sm.Scene(size=8, spacing=0.25, contaminants=("drift", "short"))
 POINT = replace(SCENE, sources=(SCENE.source(0.2, -0.3, 0.3),))
@@ -24,8 +24,11 @@ def judged(made):
 
 @pytest.mark.parametrize("scene", CLEAN, ids=lambda scene: f"{scene.pattern}-{scene.size:g}")
 def test_a_sound_map_is_silent(scene):
-    made, said = alarms(scene)
-    assert (made.losses, said) == ((), [])
+    assert not false_alarm(scene)
+
+
+def test_bursts_beside_a_source_are_not_taken_for_its_loss():
+    assert alarms(sm.Scene(seed=109))[1] == []
 
 
 def test_feeds_that_differ_in_level_raise_no_alarm(tmp_path):
