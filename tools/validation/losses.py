@@ -19,7 +19,7 @@ CLEAN = (
     Scene(pattern="daisy", size=8),
     Scene(pattern="nodding", size=10),
 )
-SEEDS = range(300, 325)
+SEEDS = range(400, 425)
 
 
 def alarms(scene):

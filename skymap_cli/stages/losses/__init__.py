@@ -18,6 +18,8 @@ from skymap_cli.stages.losses.rise import POINT_REACH, Chords, Place, agreed_pla
 from skymap_cli.stages.losses.width import check_beam, source_width
 
 _LEAST_KEPT = 0.75
+_CHORD_ERROR = 2.0
+"""In units of the noise: what drift and broad sky may add to a rise."""
 _REACHES = (6.0, 3.0, POINT_REACH)
 """Beams to the anchors. A source is measured whole by those that lie beyond its own width."""
 _LEAST_CORE = 20.0
@@ -37,6 +39,8 @@ _SMALL_FIELD = 3 * POINT_REACH
 """Beams of scan that leave no blank sky beside a point source."""
 _NO_FIELD = 1.5
 """Beams of scan within which a source may not even be seen to rise."""
+_ROUGH_POINTING = 0.02
+"""Beams. A smaller error changes a sample by under 3% of a peak."""
 _DYNAMIC_RANGE = 1e5
 """The map's peak over the least noise that is believed: rounding is no measure of the sky."""
 _FINE_PIXEL = 0.25
@@ -46,11 +50,13 @@ _View = tuple[Chords, list[Place]]
 
 WIDE, SMALL, END = "wider than the background scale", "the field is too small", "at a scan's end"
 ROUGH, NARROW, ONE_PASS = "rough pointing", "narrower than the beam given", "one pass only"
+SPARSE = "too few samples for its brightness"
 _REMEDIES = {
     WIDE: "a background scale of four times its width",
     SMALL: "a field of six beams or more",
     END: "a field centred on it, or --trim 2 where maps overlap",
     ROUGH: "a smaller RFI scale",
+    SPARSE: "a smaller RFI scale",
     NARROW: "the right --beam",
     ONE_PASS: "more scans across it",
 }
@@ -124,9 +130,11 @@ def _find(skymap: SkyMap, samples: Samples, track: Track) -> tuple[Loss, ...]:
                 cause = END
             elif 1 - flattened > flattened - kept:
                 cause = WIDE
+            elif len(set(observation[at].tolist())) == 1 < len(samples.observations):
+                cause = ONE_PASS
             else:
-                passes = len(set(observation[at].tolist()))
-                cause = ONE_PASS if passes == 1 < len(samples.observations) else ROUGH
+                steady = samples.observations[observation[at[0]]].pointing_err < _ROUGH_POINTING
+                cause = SPARSE if steady else ROUGH
             ra, dec = track.plane.deproject(place.x, place.y)
             radius = chord.reach * samples.beam
             seen.append((place.snr, Loss(float(ra), float(dec), radius, max(kept, 0.0), cause)))
@@ -182,7 +190,7 @@ def _distinct(seen: list[tuple[float, Loss]]) -> tuple[Loss, ...]:
     # A source shows at several reaches; a wider one speaks for it only if it sees clearly more.
     seen = sorted(seen, key=lambda each: each[0] * (each[1].kept - 1) / each[1].radius ** 0.25)
     for height, loss in seen:
-        if loss.kept < _LEAST_KEPT:
+        if loss.kept + _CHORD_ERROR / height < _LEAST_KEPT:
             near = separation(ra, dec, loss.ra, loss.dec) < radius + loss.radius
             said = (
                 separation(o.ra, o.dec, loss.ra, loss.dec) < max(o.radius, loss.radius)
