@@ -16,7 +16,7 @@ _SCANS_IN_A_PIXEL = 3.0
 def baseline_errors(fit: Fit) -> Floats:
     """The error that a sample shares with its neighbours.
 
-    It is how far its baseline moves when the sky is redrawn within its errors, and the wind of its
+    It is how far its baseline moves with the sky's fit between repeats, and the wind of its
     scan. The noise that a baseline takes from blank sky is left out: it makes the map no noisier.
     """
     system, squares = fit.system, np.zeros(len(fit.scans))

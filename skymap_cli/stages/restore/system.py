@@ -96,11 +96,8 @@ class System:
         )
 
     def chance(self, random: np.random.Generator) -> Floats:
-        """A draw of the unknowns' errors."""
-        kicks = np.sqrt(self._precision) * random.standard_normal(len(self._precision))
-        return self.solve(
-            self.pull(self.baselines.chance(random)) + kicks, self._tolerance, _DRAW_STEPS
-        )
+        """A draw of how the unknowns would differ if the same sky were observed again."""
+        return self.solve(self.pull(self.baselines.chance(random)), self._tolerance, _DRAW_STEPS)
 
     def solve(self, pull: Floats, tolerance: float, most: int) -> Floats:
         """The unknowns' covariance times `pull`, once χ² falls by less than `tolerance`."""
