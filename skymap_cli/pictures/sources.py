@@ -44,7 +44,8 @@ def sources_page(sources: Table, layout: Layout) -> Page:
     names = source_names(sources)
     _draw_chart(page, left, sources, names)
     longest = max(map(len, names)) if len(names) <= _MOST_NAMED else 0
-    axes = page.axes(right.inset(max(0.075 * longest - 0.6, 0), 0, 0, 0))
+    # Room for the names, and for half of a tick's label at the very end of the axis.
+    axes = page.axes(right.inset(max(0.075 * longest - 0.6, 0), 0, 0.15, 0))
     _draw_fluxes(axes, drawable(sources), names)
     axes.set_xlabel(with_unit("Flux", str(first.get("UNIT", ""))))
     return page
