@@ -8,6 +8,7 @@ import pytest
 from astropy.coordinates import Angle, SkyCoord
 from astropy.table import Table
 from astropy.time import Time
+from astropy.utils import iers
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.sky import to_frame
@@ -147,7 +148,8 @@ def astropy_file(path, form, frame="icrs", time="isot", **options):
     table = Table(changed("time ra dec"))
     table["time"] = Time(_MJD, _RAW.time / 86400, format="mjd", precision=6)
     table["time"].format = time
-    table["coord"] = SkyCoord(_RAW.ra, _RAW.dec, unit="deg").transform_to(frame)
+    with iers.conf.set_temp("auto_download", False):
+        table["coord"] = SkyCoord(_RAW.ra, _RAW.dec, unit="deg").transform_to(frame)
     table.write(path, format=form, **options)
     return path
 
