@@ -1,4 +1,4 @@
-"""The rows of docs/validation.md that say no, each on one seed.
+"""The rows of docs/validation.md that are missed, each on one seed.
 
 A case fails as expected only while its figure is the one stated. One that reaches the paper's,
 or moves by over a tenth, fails the run: correct it here and in the docs.

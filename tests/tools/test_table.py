@@ -23,5 +23,6 @@ def test_a_group_is_replaced_and_the_rest_of_the_page_kept():
     page = write_groups(page, read_groups(page) | {"b": second})
     assert page.startswith("before\n") and page.endswith("after\n")
     assert read_groups(page) == {"a": first, "b": second}
-    assert first[1] == "| x\\|y | 1 | −2 | < 3 | yes |"
+    assert first[4] == "| x\\|y | 1 | −2 | < 3 |"
+    assert with_verdict(first, True) == {"x\\|y"}
     assert (with_verdict(second, False), with_verdict(second, True)) == ({"z"}, set())

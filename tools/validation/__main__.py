@@ -9,12 +9,8 @@ from pathlib import Path
 from tools.validation import table
 
 GROUPS = (
-    *("noise", "background", "rfi", "surface", "delay", "apertures"),
-    *("authors", "combining", "photometry", "injection"),
-    "losses",
-    "restore",
-    "robust",
-    "fluxes",
+    *("noise", "background", "rfi", "surface", "delay", "apertures", "authors", "combining"),
+    *("robust", "losses", "restore", "photometry", "fluxes", "injection"),
 )
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 
@@ -27,7 +23,6 @@ def main():
         parser.error(f"no group is called {min(unknown)}; choose from {', '.join(GROUPS)}")
 
     lost = set()
-    print(*table.HEADING, sep="\n", flush=True)
     for name in chosen:
         module = import_module(f"tools.validation.{name}")
         started = time.process_time()

@@ -1,4 +1,7 @@
-"""Aperture photometry: Table 3, and Equations 17 to 24."""
+"""Aperture photometry: Table 3, and Equations 17 to 24.
+
+Table 3's settings, a cos² beam and every contaminant, 12 times with new noise and drift.
+"""
 
 from dataclasses import replace
 

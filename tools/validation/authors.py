@@ -1,4 +1,4 @@
-"""Against the authors' program, whose figures stand in the paper's column.
+"""Against the authors' program.
 
 Those figures are of Radio Cartographer at 8c27f1c, on the scenes of SKYMAP_TEST_DATA.
 """

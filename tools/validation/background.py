@@ -1,4 +1,9 @@
-"""Background subtraction (sections 3.3.1 to 3.3.4)."""
+"""Background subtraction (sections 3.3.1 to 3.3.4).
+
+Equations 6 and 7 are met over scales 1 to 24 at spacings 0.1 and 0.2 together, in bins of summed
+weight. The bias under a source is the mean, within half a beam, of the result less the source and
+less the run with noise alone.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,8 @@
-"""Time delay under heavy RFI, with faint sources (section 3.6.5)."""
+"""Time delay under heavy RFI, with faint sources (section 3.6.5).
+
+20 noddings of 100 scans at 0.4 beam a second, with six sources of S/N 10 to 40. Heavy RFI is 200
+bursts of up to 500σ and two long spells.
+"""
 
 import warnings
 from dataclasses import replace

@@ -1,6 +1,14 @@
 """The paper's simulated raster, with one component at a time, through each stage.
 
 Every signal that leaves this module is in units of one sample's noise.
+
+The contaminants follow the paper's text:
+
+- drift: equal sines with new phases in each scan, growing from nothing to about 12σ;
+- long RFI: two spells of the same sines, raised above zero, each under a Gaussian one scan wide;
+- short RFI: 25 bursts of rectified rapid sines, 0.3 to 1 beam wide;
+- large-scale sky: five Gaussians 12 beams wide, placed at random;
+- elevation: a cosecant from 32° to 58°, less its lowest value.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,7 @@
-"""Surface modelling of a noiseless source (section 3.7)."""
+"""Surface modelling of a noiseless source (section 3.7).
+
+The peak is the highest pixel, with samples 0.2 beam apart as in Figure 47.
+"""
 
 from dataclasses import replace
 

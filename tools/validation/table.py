@@ -6,8 +6,7 @@ from dataclasses import dataclass
 MARGIN = 0.1
 """How far we may fall short of a figure that the paper gives as approximate."""
 START, END = "<!-- table: start -->\n", "<!-- table: end -->\n"
-HEADING = ["| Experiment | The paper | Ours | Holds if | Holds |", "|---|---|---|---|---|"]
-_VERDICTS = {True: "yes", False: "**no**", None: "–"}
+_MISSED = "**Missed:** "
 _GROUP = re.compile(r"<!-- group: (\w+) -->")
 
 
@@ -23,9 +22,9 @@ class Row:
     holds: bool | None
     """None for a figure that is reported and not judged."""
 
-    def line(self):
-        verdict = _VERDICTS[None if self.holds is None else bool(self.holds)]
-        cells = [self.experiment, self.paper, self.ours, self.rule, verdict]
+    def line(self, with_paper):
+        rule = "" if self.holds is None else _MISSED * (not self.holds) + self.rule
+        cells = [self.experiment, *[self.paper] * with_paper, self.ours, rule]
         signed = (re.sub(r"(?<![\w-])-(?=\d)", "−", cell) for cell in cells)
         return "| " + " | ".join(cell.replace("|", "\\|") for cell in signed) + " |"
 
@@ -39,14 +38,18 @@ def at_most(experiment, paper, ours, style=".1%"):
 
 
 def group_lines(name, title, rows):
-    """A group's heading and rows as lines of the table."""
-    return [f"| **{title}** <!-- group: {name} --> | | | | |", *(row.line() for row in rows)]
+    """A group's heading and table."""
+    with_paper = any(row.paper for row in rows)
+    heads = ["Experiment", *["Published"] * with_paper, "Ours", "Goal"]
+    table = [f"| {' | '.join(heads)} |", "|---" * len(heads) + "|"]
+    table += [row.line(with_paper) for row in rows]
+    return [f"### {title} <!-- group: {name} -->", "", *table, ""]
 
 
 def read_groups(page):
-    """The lines of each group in a page's table."""
+    """The lines of each group in a page."""
     groups = {}
-    for line in page.split(START)[1].split(END)[0].splitlines()[len(HEADING) :]:
+    for line in page.split(START)[1].split(END)[0].splitlines():
         if heading := _GROUP.search(line):
             lines = groups[heading[1]] = []
         lines.append(line)
@@ -54,11 +57,12 @@ def read_groups(page):
 
 
 def write_groups(page, groups):
-    """The page with its table made of `groups`."""
-    lines = [*HEADING, *(line for lines in groups.values() for line in lines)]
-    return page.split(START)[0] + START + "\n".join(lines) + "\n" + END + page.split(END)[1]
+    """The page with its tables made of `groups`."""
+    text = "".join(f"{line}\n" for lines in groups.values() for line in lines)
+    return page.split(START)[0] + START + text + END + page.split(END)[1]
 
 
 def with_verdict(lines, holds):
     """The experiments among a group's lines that have this verdict."""
-    return {line.split(" | ")[0][2:] for line in lines if line.endswith(f"| {_VERDICTS[holds]} |")}
+    rows = (line[2:-2].split(" | ") for line in lines[4:-1])
+    return {row[0] for row in rows if row[-1] and row[-1].startswith(_MISSED) != holds}
