@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 def summarise_background(samples: "Samples") -> None:
     """Each observation's scale and noise."""
     for number, each in enumerate(samples.observations):
-        noise = samples["NOISE1D"][samples["OBS"] == number].mean()
-        summarise(
-            f"observation {number + 1}: background scale {each.bg_scale:g} beams, "
-            f"noise {noise:.3g} {samples.unit}"
-        )
+        if (rows := samples.good & (samples["OBS"] == number)).any():
+            summarise(
+                f"observation {number + 1}: background scale {each.bg_scale:g} beams, "
+                f"noise {samples['NOISE1D'][rows].mean():.3g} {samples.unit}"
+            )
 
 
 def summarise_delay(samples: "Samples") -> None:
