@@ -2,7 +2,8 @@
 
 The files in frozen/ are never made again: a new format version adds its own. They came from
 `skymap simulate --size 5 --spacing 0.25 --source 215,12.4,0.5 --contaminants drift --delay 0.05
---seed 1`, through `calibrate`, `all --pixel 0.2` and `phot`.
+--seed 1`, through `calibrate`, `all --pixel 0.2` and `phot`; the restored map, which has the
+optional keys, columns and layer, through `all --restore --projection tan --pixel 0.2`.
 """
 
 from pathlib import Path
@@ -18,6 +19,7 @@ from tests.support import skymap
 
 FROZEN = Path(__file__).with_name("frozen")
 SAMPLES, MAP, PHOT = (str(FROZEN / f"v1.{kind}.fits.gz") for kind in ("samples", "map", "phot"))
+RESTORED = str(FROZEN / "v1.restored.fits.gz")
 
 
 def assert_whole(table, hdu):
@@ -52,6 +54,15 @@ def test_map():
             np.testing.assert_array_equal(getattr(found, layer.name.lower()), layer.data)
         assert_whole(found.samples.columns, hdus["SAMPLES"])
         assert_whole(found.samples.diagnostics["SHIFTS"], hdus["SHIFTS"])
+
+
+def test_restored_map():
+    found = read_map(RESTORED)
+    assert (found.restored, found.samples.restored, found.grid.projection) == (True, True, "TAN")
+    assert np.nanmax(found.image) == pytest.approx(0.47, abs=0.02)
+    with fits.open(RESTORED) as hdus:
+        np.testing.assert_array_equal(found.noise, hdus["NOISE"].data)
+        assert_whole(found.samples.columns, hdus["SAMPLES"])
 
 
 def test_source_table():
