@@ -1,7 +1,5 @@
 """No arguments crash the kernels of rejection, the background and RFI. See also `make sanitise`."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
 
@@ -11,7 +9,7 @@ from skymap_cli.kernels.consensus import Consensus
 from skymap_cli.kernels.rfi import SkyModels
 from skymap_cli.kernels.strips import Strips
 from skymap_cli.model.errors import SkymapError
-from tests.kernels.test_hostile_geometry import NOT_FINITE, harmed
+from tests.kernels.test_hostile_geometry import NOT_FINITE, assert_results_or_errors
 
 
 def background(x, z, dumps, noise, first, last, anchors, trust, order):
@@ -51,15 +49,7 @@ KERNELS += [rcr.reject_values, rcr.trial_statistics, rcr_line.reject_about_line]
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_hostile_arguments_give_a_result_or_an_error(kernel):
-    rng, results = np.random.default_rng(0), 0
-    for _ in range(600):
-        arguments = sound_arguments(kernel, rng, int(rng.choice([0, 1, 2, 4, 5, 9, 60, 60, 120])))
-        for at in rng.permutation(len(arguments))[: rng.integers(1, 3)]:
-            arguments[at] = harmed(arguments[at], rng)
-        with suppress(SkymapError):
-            kernel(*arguments)
-            results += 1
-    assert 50 < results < 550
+    assert_results_or_errors(kernel, sound_arguments, 120)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

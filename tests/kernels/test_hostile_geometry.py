@@ -71,20 +71,24 @@ def harmed(value, rng):
     return harms[rng.integers(2 if rng.random() < 0.5 else len(harms))]
 
 
-KERNELS = [gaps, surface, nearest, strides, neighbours.point_to_point]
-
-
-@pytest.mark.parametrize("kernel", KERNELS)
-def test_hostile_arguments_give_a_result_or_an_error(kernel):
+def assert_results_or_errors(kernel, sound, most):
     rng, results = np.random.default_rng(0), 0
     for _ in range(600):
-        arguments = sound_arguments(kernel, rng, int(rng.choice([0, 1, 2, 4, 5, 9, 60, 60, 200])))
+        arguments = sound(kernel, rng, int(rng.choice([0, 1, 2, 4, 5, 9, 60, 60, most])))
         for at in rng.permutation(len(arguments))[: rng.integers(1, 3)]:
             arguments[at] = harmed(arguments[at], rng)
         with suppress(SkymapError):
             kernel(*arguments)
             results += 1
     assert 50 < results < 550
+
+
+KERNELS = [gaps, surface, nearest, strides, neighbours.point_to_point]
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_hostile_arguments_give_a_result_or_an_error(kernel):
+    assert_results_or_errors(kernel, sound_arguments, 200)
 
 
 @pytest.mark.parametrize("kernel", [gaps, surface, strides, neighbours.point_to_point])
