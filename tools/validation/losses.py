@@ -51,13 +51,15 @@ def cloud(width, seed):
 def rows():
     false = [false_alarm(replace(scene, seed=seed)) for scene in CLEAN for seed in SEEDS]
     found = [bool(alarms(cloud(width, seed))[1]) for width in (3, 4, 6) for seed in range(4)]
+    plain = [replace(scene, contaminants=("drift", "short")) for scene in CLEAN]
+    quiet = [false_alarm(replace(scene, seed=seed)) for scene in plain for seed in SEEDS]
     return [
-        Row(
-            "False alarms: rasters, rough ones, daisies and noddings with every contaminant",
-            "",
-            f"{sum(false)} of {len(false)}",
-            "under 2%",
-            np.mean(false) < 0.02,
+        *(
+            Row(what, "", f"{sum(each)} of {len(each)}", "under 2%", np.mean(each) < 0.02)
+            for what, each in (
+                ("False alarms on six kinds of scene, with bursts and drift", quiet),
+                ("The same with every contaminant", false),
+            )
         ),
         Row(
             "Lost clouds of S/N 50, 3 to 6 beams wide, that are warned of",

@@ -27,6 +27,11 @@ def test_a_sound_map_is_silent(scene):
     assert not false_alarm(scene)
 
 
+@pytest.mark.xfail(strict=True, reason="3 of 150 scenes with every contaminant; the goal is 2%")
+def test_broad_sky_under_sparse_scans_raises_no_alarm():
+    assert not false_alarm(sm.Scene(size=24, spacing=0.4, seed=416))
+
+
 def test_bursts_beside_a_source_are_not_taken_for_its_loss():
     assert alarms(sm.Scene(seed=109))[1] == []
 
