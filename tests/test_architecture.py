@@ -5,7 +5,7 @@ from graphlib import TopologicalSorter
 
 import pytest
 
-from skymap_cli.commands.shell.main import SUBCOMMANDS
+from skymap_cli.commands.shell.main import SUBCOMMANDS, SUMMARIES, load_all, summary
 from tests.support import ROOT
 
 PACKAGE = ROOT / "skymap_cli"
@@ -167,3 +167,7 @@ def test_the_tests_mirror_the_package():
 
     for name in ("stages", "readers"):
         assert folders(ROOT / "tests", name) <= folders(PACKAGE, name)
+
+
+def test_the_list_of_commands_gives_each_its_own_summary():
+    assert {name: summary(command) for name, command in load_all().items()} == SUMMARIES

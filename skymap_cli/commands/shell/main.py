@@ -17,10 +17,25 @@ from skymap_cli.commands.options import settings
 from skymap_cli.commands.shell.base import brief_usage_errors
 from skymap_cli.commands.shell.display import printable
 
-SUBCOMMANDS = (
-    *("all", "calibrate", "bgsub", "delay", "rfisub", "restore", "surface", "phot"),
-    *("fluxcal", "stack", "flag", "batch", "info", "plot", "simulate"),
-)
+SUMMARIES = {
+    "all": "Run every stage, from raw scans to a cleaned map.",
+    "calibrate": "Read raw scans and calibrate their gain with the noise diode.",
+    "bgsub": "Subtract drift and other slow structure along the scans.",
+    "delay": "Correct the delay between signal and position.",
+    "rfisub": "Remove interference, and whatever else is narrower than the beam.",
+    "restore": "Remove baselines and interference, but keep faint and extended flux.",
+    "surface": "Model the samples on a grid of pixels, without blurring them.",
+    "phot": "Measure the fluxes of sources on one map or many.",
+    "fluxcal": "Find janskys per unit from a calibrator, or apply them.",
+    "stack": "Average maps by their weights, on one grid that holds them all.",
+    "flag": "Leave out bad scans, times, places or observations.",
+    "batch": "Reduce many observations in parallel, each to its own map and source table.",
+    "info": "Describe a raw file or any file that skymap wrote.",
+    "plot": "Draw a map, samples, a source table or raw data to PNG, PDF or SVG.",
+    "simulate": "Make a raw observation of a known sky, and its truth.",
+}
+"""The first sentence of each command's help, so that `skymap --help` need load none of them."""
+SUBCOMMANDS = tuple(SUMMARIES)
 
 
 def load(name: str) -> click.Command:
@@ -49,7 +64,7 @@ class _LazyGroup(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         # click would cut a summary short rather than wrap it.
         with formatter.section("Commands"):
-            formatter.write_dl([(name, summary(each)) for name, each in load_all().items()])
+            formatter.write_dl(list(SUMMARIES.items()))
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with brief_usage_errors(ctx):
