@@ -1,6 +1,6 @@
 """FLUX with rough pointing, on extended sources, over nights and in janskys.
 
-docs/photometry.md says how each figure is measured.
+Five sources of S/N 600 to 2, on 16 seeds. Wind is 0.05 beam of pointing error a scan.
 """
 
 from dataclasses import replace

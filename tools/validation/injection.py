@@ -1,6 +1,6 @@
 """FLUX on real data: injected sources, and the Crab calibrated on itself.
 
-docs/photometry.md says how each figure is measured.
+Sources of S/N 10 to 100 are added to real samples of IC 443 and the Crab.
 """
 
 import os

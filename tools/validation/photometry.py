@@ -1,6 +1,6 @@
 """FLUX, its error and --find, on simulated fields.
 
-docs/photometry.md says how each figure is measured.
+Ten sources with every contaminant, through `all` and `phot --find`; 50 seeds a spacing and beam.
 """
 
 import warnings
