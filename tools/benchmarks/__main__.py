@@ -35,7 +35,7 @@ def row(*cells):
 
 
 def judged(what, base, ours, goal, holds):
-    row(what, base, ours, goal, "yes" if holds else "**no**")
+    row(what, base, ours, goal if holds else f"**Missed:** {goal}")
 
 
 def faster(what, base, ours, goal):
@@ -111,7 +111,7 @@ def phot(pair):
 def gridder(pair):
     what = "CPU of `surface --fast` over cygrid's"
     if not (python := os.environ.get("CYGRID_PYTHON")):
-        return row(what, "", "needs CYGRID_PYTHON", "", "–")
+        return row(what, "", "needs CYGRID_PYTHON", "")
     paper, jobs = observation(pair.ours, "paper"), []
     for name, programs in (("base", pair.base), ("ours", pair.ours)):
         Job(programs, f"skymap all {paper} --rfi-scale 0.7 -o {name}.fits").run()
@@ -128,7 +128,7 @@ def threads(pair):
     paper = observation(pair.ours, "paper")
     costs = pair.costs(*(f"skymap all {paper} --threads {n} -o {n}.fits" for n in (1, 2)))
     base, ours = (costs[n].wall / costs[n + 1].wall for n in (0, 2))
-    row("Two threads over one, paper", f"{base:.2f}×", f"{ours:.2f}×", "", "–")
+    row("Two threads over one, paper", f"{base:.2f}×", f"{ours:.2f}×", "")
 
 
 def batch(pair):
@@ -136,7 +136,7 @@ def batch(pair):
     files = shlex.join(simulated(pair.ours, f"crab{n}", f"{crab} --seed {n}") for n in range(50))
     costs = pair.costs(f"rm -rf maps && skymap batch {files} -o maps")
     base, ours = (f"{50 * 3600 / cost.wall:,.0f}" for cost in costs)
-    row("`batch`, Crab-sized files an hour", base, ours, "", "–")
+    row("`batch`, Crab-sized files an hour", base, ours, "")
 
 
 PARTS = {
@@ -165,8 +165,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         base, base_cost = prepare(given.base, "base")
         ours, cost = prepare(given.ours, "ours")
-        row("Measurement", given.base, given.ours or "Now", "Goal", "Holds")
-        row(*["---"] * 5)
+        row("Measurement", given.base, given.ours or "Now", "Goal")
+        row(*["---"] * 4)
         if cost:
             before = f"{base_cost.wall:.0f} s" if base_cost else ""
             judged("`pip install`", before, f"{cost.wall:.0f} s", "40 s", cost.wall <= 40)
