@@ -12,7 +12,8 @@ import skymap_cli as sm
 from skymap_cli.model.sky import Plane
 from skymap_cli.stages.restore import sum_errors
 from tools.validation.combining import BURST, IC_443, offsets, remnant, summed
-from tools.validation.table import Row
+from tools.validation.robust import GBT_BEAM, QUASARS
+from tools.validation.table import Row, listed
 
 SEEDS = range(200, 216)
 NOISE = sm.Scene().noise
@@ -23,8 +24,6 @@ LADDER = {600: 0.03, 40: 0.04, 10: 0.08, 4: 0.2, 2: 0.4}
 """Each point source's S/N, and how far its mean share may be from 1."""
 CLOUDS = {2: 0.95, 3: 0.9, 4: 0.85}
 """Each cloud's FWHM in beams, and its least mean share."""
-QUASARS = {"000033": 3931, "010044": 12359, "014606": 13360}
-"""The peaks of Gaussians fitted to the raw counts."""
 REACH = 1.5
 """FWHMs, which hold all but 0.2% of a Gaussian."""
 
@@ -102,10 +101,6 @@ def noise_over_scatter(scene, seeds):
     return [float(np.mean(ratio[part] ** -2.0) ** -0.5) for part in (on, ~on)]
 
 
-def listed(values, style=".2f"):
-    return ", ".join(f"{value:{style}}" for value in values)
-
-
 def simulated_rows():
     rows, blanks = [], []
     for name, options in (("ideal", {}), ("rough", ROUGH)):
@@ -153,7 +148,7 @@ def simulated_rows():
 def quasar_peak(real, name):
     """Over the fitted peak."""
     raws = sm.read_raw(real / "gbt" / f"quasar-{name}.csv")
-    return np.nanmax(restored(raws, beam=0.00486, pixel=0.05).image) / QUASARS[name]
+    return np.nanmax(restored(raws, beam=GBT_BEAM, pixel=0.05).image) / QUASARS[name]
 
 
 def suns(real):

@@ -15,7 +15,7 @@ from skymap_cli.stages.simulate import Scene, simulate
 from tools.validation.combining import offsets, summed
 from tools.validation.field import rms
 from tools.validation.maps import APERTURE_RADIUS, BLANK_BEYOND
-from tools.validation.table import Row
+from tools.validation.table import Row, listed
 
 QUICK = Settings(pixel=0.1, fast=True)
 SMOOTH = Scene(size=10.0, contaminants=("drift", "long", "short", "elevation"))
@@ -78,12 +78,8 @@ def peak_of(path, beam=None):
     return float(np.nanmax(skymap.image))
 
 
-def _listed(values, digits=2):
-    return ", ".join(f"{value:.{digits}f}" for value in values)
-
-
 def _at_least(experiment, values, least):
-    return Row(experiment, "", _listed(values), f"≥ {least}", min(values) >= least)
+    return Row(experiment, "", listed(values), f"≥ {least}", min(values) >= least)
 
 
 def real_rows(shared):
@@ -140,12 +136,16 @@ def rows():
         _at_least("Ten rough nights; five, one at half the gain: share", deep, 0.93),
         *_daisy_rows(),
         Row(
-            "The paper's field: blank RMS, σ", "", _listed(paper, 3), "< 0.027", max(paper) < 0.027
+            "The paper's field: blank RMS, σ",
+            "",
+            listed(paper, ".3f"),
+            "< 0.027",
+            max(paper) < 0.027,
         ),
         Row(
             "Share of a source 3 beams wide, at background scales 4.5, 9, 9.9, 10, 12, 15",
             "",
-            _listed(wide),
+            listed(wide),
             "9.9 within 0.03 of 10",
             abs(wide[2] - wide[3]) < 0.03,
         ),

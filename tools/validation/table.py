@@ -29,6 +29,11 @@ class Row:
         return "| " + " | ".join(cell.replace("|", "\\|") for cell in signed) + " |"
 
 
+def listed(values, style=".2f"):
+    """Several figures in one cell."""
+    return ", ".join(f"{value:{style}}" for value in values)
+
+
 def at_most(experiment, paper, ours, style=".1%"):
     """A figure of which less is better."""
     limit = paper * (1 + MARGIN)
