@@ -8,6 +8,8 @@ from skymap_cli.model.arrays import Floats, Ints
 
 Pattern = Literal["raster", "nodding", "daisy", "spiral", "unknown"]
 Frame = Literal["equatorial", "galactic"]
+Site = tuple[float, float, float]
+"""Latitude and longitude in degrees, north and east positive, and height in metres."""
 
 DIODE_ON = 1
 DIODE_OFF = 0
@@ -67,6 +69,10 @@ class RawObservation:
     """The spectral channels that the reader left out for their interference."""
     no_diode: bool = False
     """The file itself says that it holds no calibration, so its counts are mapped as they are."""
+    elevation: Floats | None = None
+    """Degrees, if the file records it. Otherwise `calibrate` finds it from the site and time."""
+    site: Site | None = None
+    """Where the dish stands, if the file or the user says; a known telescope needs none."""
 
 
 @dataclass(frozen=True)

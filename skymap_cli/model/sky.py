@@ -7,7 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skymap_cli.model.arrays import Floats
-from skymap_cli.model.raw import Frame
+from skymap_cli.model.raw import Frame, Site
+
+_J2000_MJD = 51544.5
+_ROTATION_ANGLE_TURNS = 0.7790572732640, 1.00273781191135448
+"""The Earth's rotation angle at J2000, and its rate per day (IAU 2000, Resolution B1.8)."""
+_PRECESSION_RAD_PER_DAY = 2.6603e-7
+"""The pole moves towards right ascension 0 by 2004.19″ a century."""
 
 
 def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> Floats:
@@ -64,6 +70,19 @@ def from_frame(lon: ArrayLike, lat: ArrayLike, frame: Frame) -> tuple[Floats, Fl
     if frame == "equatorial":
         return np.asarray(lon, dtype=np.float64), np.asarray(lat, dtype=np.float64)
     return angles(rotate(_from_equatorial(frame).T, unit_vectors(lon, lat)))
+
+
+def elevation_at(ra: ArrayLike, dec: ArrayLike, mjd: ArrayLike, site: Site) -> Floats:
+    """The elevation in degrees of J2000 positions at UTC dates, to an arcminute.
+
+    That is enough for an air mass, and it saves the 0.6 s that astropy takes to import.
+    Nutation, aberration and refraction are left out.
+    """
+    days = np.asarray(mjd) - _J2000_MJD
+    start, rate = _ROTATION_ANGLE_TURNS
+    x, y, z = unit_vectors(360 * (start + rate * days) + site[1], site[0])
+    tilt = _PRECESSION_RAD_PER_DAY * days
+    return 90 - separation(ra, dec, *angles(np.array([x + tilt * z, y, z - tilt * x])))
 
 
 def middle(lon: Floats, lat: Floats) -> tuple[float, float]:

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, fields
 from typing import Literal
 
+from skymap_cli.model.raw import Site as Site
 from skymap_cli.model.wording import warn_about
 
 FrequencyRange = tuple[float, float]
 """Low and high end, MHz."""
-Site = tuple[float, float, float]
-"""Latitude and longitude in degrees, north and east positive, and height in metres."""
 
 ROLES = (
     "time",

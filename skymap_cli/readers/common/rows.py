@@ -56,6 +56,7 @@ def take(raw: RawObservation, rows: Ints | Mask) -> RawObservation:
         scan=raw.scan[rows],
         diode=raw.diode[rows],
         dumps=raw.dumps[rows],
+        elevation=None if raw.elevation is None else raw.elevation[rows],
         channels=tuple(
             replace(c, signal=c.signal[rows], step=None if c.step is None else c.step[rows])
             for c in raw.channels
@@ -66,8 +67,10 @@ def take(raw: RawObservation, rows: Ints | Mask) -> RawObservation:
 def one_scan_each(parts: list[RawObservation]) -> RawObservation:
     """Sweeps with the same channels, end to end as the scans of one observation."""
     require_few_enough(sum(len(part.time) for part in parts))
+    elevations = [part.elevation for part in parts if part.elevation is not None]
     return replace(
         parts[0],
+        elevation=np.concatenate(elevations) if len(elevations) == len(parts) else None,
         time=np.concatenate([part.time for part in parts]),
         ra=np.concatenate([part.ra for part in parts]),
         dec=np.concatenate([part.dec for part in parts]),

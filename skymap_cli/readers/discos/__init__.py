@@ -238,6 +238,8 @@ def _observation(
         frame="galactic" if first.axis in ("GLON", "GLAT") else "equatorial",
         feed=feed if first.several_feeds else -1,
         no_diode=unit == "count" and not (fired == 1).any(),
+        elevation=np.concatenate([scan.elevation for scan in scans]),
+        site=reading.site or first.site,
     )
 
 

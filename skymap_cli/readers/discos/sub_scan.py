@@ -24,7 +24,7 @@ from skymap_cli.readers.common.spectra import Continuum, Spectra
 from skymap_cli.readers.reading import Site
 
 TABLE = "DATA TABLE"
-_ROW_COLUMNS = dict.fromkeys(("TIME", "RAJ2000", "DECJ2000"), nan)
+_ROW_COLUMNS = dict.fromkeys(("TIME", "RAJ2000", "DECJ2000", "EL"), nan)
 _ROW_COLUMNS |= {"FLAG_CAL": 0.0, "FLAG_TRACK": 1.0, "DEROT_ANGLE": 0.0}
 _INPUT_COLUMNS: dict[str, Any] = {"POLARIZATION": b"", "FEED": 0.0, "IFCHAIN": 0.0}
 _INPUT_COLUMNS |= dict.fromkeys(("SECTION", "FREQUENCY", "BANDWIDTH", "LOCALOSCILLATOR"), nan)
@@ -76,6 +76,7 @@ class SubScan:
     on_course: Mask
     inputs: list[Input]
     several_feeds: bool
+    elevation: Floats
 
 
 def read_sub_scan(
@@ -122,6 +123,7 @@ def read_sub_scan(
         on_course=rows["FLAG_TRACK"] == 1,
         inputs=inputs,
         several_feeds=feeds != {0},
+        elevation=np.degrees(np.clip(rows["EL"], -2, 2)),
     )
 
 

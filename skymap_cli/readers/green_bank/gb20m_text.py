@@ -93,6 +93,7 @@ def read_gb20m_text(text: str, name: str, reading: Reading) -> RawObservation:
         unit="K" if calibrated or all(signal[3] == "K" for signal in signals) else "count",
         pattern=pattern,
         frame=frame_of(keys.get("COORDREF", "")),
+        elevation=columns.get("EL(DEG)"),
     )
     reading.warn_unused(name, "a 20 m text export")
     return tidied(raw, name)

@@ -184,4 +184,6 @@ def _feed(
         unit=first.unit,
         frame="galactic" if single_dish.is_galactic(rows["CTYPE2"]) else "equatorial",
         left_out=averager.report(source),
+        elevation=rows["ELEVATIO"],
+        site=first.site,
     )

@@ -33,7 +33,7 @@ _FACTS |= dict.fromkeys(("PROCSEQN", "TCAL", "OBSFREQ", "FEEDXOFF", "FEEDEOFF"),
 _FACTS |= dict.fromkeys(_SPUR_COLUMNS, nan) | AXIS_COLUMNS
 """Those for which its first row speaks."""
 _VARYING = {"DATE-OBS": b"", "CRVAL2": nan, "CRVAL3": nan, "DURATION": nan, "EXPOSURE": nan}
-_VARYING |= {"TSYS": 1.0, "PRESSURE": nan, "TAMBIENT": nan, "HUMIDITY": 0.0}
+_VARYING |= {"TSYS": 1.0, "PRESSURE": nan, "TAMBIENT": nan, "HUMIDITY": 0.0, "ELEVATIO": nan}
 _MAX_SERIES = 100_000
 """Over 700 scans with every bank, window and phase of VEGAS in use."""
 _BAND_EDGE = 0.1
@@ -50,7 +50,7 @@ class Series:
     site: Site | None
     facts: dict[str, Any]
     rows: Table
-    """`START` in seconds since MJD 0, `DURATION`, `WEIGHT`, `CRVAL2` and `CRVAL3`."""
+    """`START` in seconds since MJD 0, `DURATION`, `WEIGHT`, `ELEVATIO`, `CRVAL2` and `CRVAL3`."""
     spectra: Spectra
     unit: str
     scan: int
@@ -159,6 +159,7 @@ def _rows(chunk: Table) -> Table:
         "START": np.array([seconds[stamp] for stamp in stamps]),
         "DURATION": np.where((duration > 0) & (duration < DAY_S), duration, 0),
         "WEIGHT": np.clip(np.nan_to_num(exposure, nan=1.0) / system**2, 0, 1e30),
+        "ELEVATIO": chunk["ELEVATIO"],
         "CRVAL2": chunk["CRVAL2"],
         "CRVAL3": chunk["CRVAL3"] - np.where(horizontal, _refraction(chunk), 0),
     }

@@ -32,7 +32,7 @@ from skymap_cli.readers.green_bank.skynet import frame_of, pattern_of
 from skymap_cli.readers.reading import Reading, Site
 
 _COLUMNS = {"IFNUM": 0.0, "PLNUM": 0.0, "NSAMPS": 1.0, "CALSTATE": 0.0, "SWPINDEX": 0.0}
-_COLUMNS |= {"SWPVALID": 1.0, **AXIS_COLUMNS}
+_COLUMNS |= {"SWPVALID": 1.0, "ELEVATIO": nan, **AXIS_COLUMNS}
 _COLUMNS |= dict.fromkeys(("UTSECS", "MJD", "CRVAL2", "CRVAL3", "CRVAL4", "OBSFREQ", "TCAL"), nan)
 _NAMES = tuple(POLARISATIONS.values())
 _START_STOP = re.compile(r"START\W*STOP\D*(\d{1,9})\D+(\d{1,9})", re.IGNORECASE)
@@ -147,6 +147,7 @@ def _rows(table: BinaryTable) -> tuple[Table, dict[int, list[float]]]:
         chunks.append(
             {key: chunk[key] for key in ("UTSECS", "MJD", "CRVAL2", "CRVAL3", *FRAME_COLUMNS)}
             | {
+                "ELEVATIO": np.clip(chunk["ELEVATIO"], -1, 91).astype(np.float32),
                 "NSAMPS": np.clip(chunk["NSAMPS"], 0, 1e30).astype(np.float32),
                 "SCAN": scan_numbers(chunk["SWPINDEX"], chunk["SWPVALID"] == 1),
                 "DIODE": diode_states(chunk["CALSTATE"]).astype(np.int8),
@@ -249,6 +250,8 @@ def sdfits_observation(parts: list[SdfitsFile], reading: Reading) -> RawObservat
             pattern=first.pattern,
             frame=first.frame,
             left_out=averager.report(first.name),
+            elevation=rows["ELEVATIO"].astype(np.float64),
+            site=first.site,
         )
         site = ["site"] if needs_site(rows["CTYPE2"]) else []
         reading.warn_unused(first.name, "this SDFITS file", *SPECTRAL_OPTIONS, *site)

@@ -19,7 +19,7 @@ from skymap_cli.readers.common.rows import (
 from skymap_cli.readers.reading import Reading
 from skymap_cli.readers.table.columns import Column, Table
 from skymap_cli.readers.table.layouts import fixed_pointing, joined_parts, refuse_shared_times
-from skymap_cli.readers.table.positions import stated_axis, table_positions
+from skymap_cli.readers.table.positions import stated_axis, table_elevation, table_positions
 from skymap_cli.readers.table.roles import AXES, assign_roles
 from skymap_cli.readers.table.signals import signal_unit, table_channels
 from skymap_cli.readers.table.times import table_times
@@ -61,6 +61,7 @@ def observation_in(
     if unit == NO_UNIT:
         unit = "count" if (diode != DIODE_OFF).any() else NO_UNIT
     object_name, wanted = _object(table, len(time))
+    elevation, site = table_elevation(table, axis)
     raw = RawObservation(
         telescope=table.telescope,
         object_name=object_name,
@@ -74,6 +75,8 @@ def observation_in(
         channels=table_channels(table, signals),
         unit=unit,
         frame="galactic" if np.ravel(stated)[0].startswith("GLON") else "equatorial",
+        elevation=elevation,
+        site=site,
     )
     return tidied(raw if wanted.all() else take(raw, wanted), name), frozenset(table.used)
 

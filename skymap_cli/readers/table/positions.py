@@ -1,6 +1,7 @@
 """The positions of a plain table, in J2000."""
 
 import re
+from contextlib import suppress
 from math import isnan, nan
 
 import numpy as np
@@ -67,8 +68,7 @@ def table_positions(table: Table, axis: str, mjd: Floats) -> tuple[Floats, Float
     else:
         given = None
     lon = _degrees(longitude, table.mark, given, hours=hours)
-    lat = _degrees(latitude, table.mark, "rad" if given == "rad" else None, hours=False)
-    lat = 90 - lat if latitude.parts.name.startswith("z") and axis == "AZ" else lat
+    lat = _latitude(table, latitude)
     if axis == "AZ":
         # A rotator that tips over the zenith counts on to 180°.
         lon, lat = np.where((lat > 90) & (lat <= 180), (lon + 180, 180 - lat), (lon, lat))
@@ -94,6 +94,26 @@ def table_positions(table: Table, axis: str, mjd: Floats) -> tuple[Floats, Float
             f"give {table.noting('ra', longitude, said)}, or (J2000)",
         )
     return to_j2000(lon, lat, stated, *system, mjd=mjd, site=site)
+
+
+def table_elevation(table: Table, axis: str) -> tuple[Floats | None, Site | None]:
+    """The dish's elevation in degrees and its site, each if the table gives it plainly."""
+    elevation = site = None
+    with suppress(SkymapError):
+        # Beside another pair of coordinates, an elevation that never changes is the site's height.
+        if (column := table.roles.get("el")) and (axis == "AZ" or column.varies()):
+            elevation = 90 - np.abs(90 - _latitude(table, column))
+    with suppress(SkymapError):
+        site = _stated_site(table)
+    return elevation, site
+
+
+def _latitude(table: Table, column: Column) -> Floats:
+    """A declination, a latitude or an elevation, which may be given as a zenith distance."""
+    given = "rad" if table.reading.ra_unit == "rad" else None
+    values = _degrees(column, table.mark, given, hours=False)
+    from_zenith = column is table.roles.get("el") and column.parts.name.startswith("z")
+    return 90 - values if from_zenith else values
 
 
 def _degrees(column: Column, mark: str | None, given: str | None, *, hours: bool) -> Floats:
@@ -170,6 +190,14 @@ def _warn_if_hours(ra: Floats, dec: Floats, name: str) -> None:
 
 def _site(table: Table) -> Site | None:
     """The user's site, the file's, or the telescope's."""
+    if not (site := _stated_site(table)) and table.telescope.upper() == "SRT":
+        warn_about(
+            table.name, "SRT was taken for Sardinia's; give --site for a Small Radio Telescope"
+        )
+    return site or site_of(table.telescope)
+
+
+def _stated_site(table: Table) -> Site | None:
     table.used.add("site")
     if table.reading.site:
         return table.reading.site
@@ -192,8 +220,4 @@ def _site(table: Table) -> Site | None:
             return geodetic(*map(float, centred))
     except ValueError as error:
         raise SkymapError(f"its site {error}; give --site") from error
-    if table.telescope.upper() == "SRT":
-        warn_about(
-            table.name, "SRT was taken for Sardinia's; give --site for a Small Radio Telescope"
-        )
-    return site_of(table.telescope)
+    return None

@@ -23,6 +23,7 @@ from skymap_cli.stages.calibrate.diode import (
     step_at,
     usable_cal,
 )
+from skymap_cli.stages.calibrate.elevation import elevations
 from skymap_cli.stages.calibrate.positions import with_scans
 from skymap_cli.stages.calibrate.soundness import checked
 from skymap_cli.stages.calibrate.units import conversion
@@ -137,6 +138,7 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     table = diode_table(list(steps.values()))
     diagnostics = {} if table is None else {"DIODE": table}
     samples = Samples(columns, (observation,), units.name, diagnostics)
+    samples = samples.updated({"ELEVATION": elevations(raw)[mapping]})
     # A diode step settles the sign, whether it was measured here or by an observatory.
     trusted = raw.unit == "K" and raw.telescope in DIAMETERS_M and not calibration.invert
     if cal == "none" and not trusted and looks_inverted(samples):

@@ -36,6 +36,8 @@ def with_scans(raw: RawObservation, beam: float) -> tuple[RawObservation, Mask]:
     ra, dec = _mended(raw, vectors, wild | stale, mapping)
     if len(moved := np.flatnonzero((ra != raw.ra) | (dec != raw.dec))):
         vectors[:, moved] = unit_vectors(ra[moved], dec[moved])
+    if raw.elevation is not None and (fresh := ~(wild | stale)).any() and not fresh.all():
+        raw = replace(raw, elevation=np.interp(raw.time, raw.time[fresh], raw.elevation[fresh]))
     rows = np.flatnonzero(mapping)
     found = find_scans(
         ra[rows],

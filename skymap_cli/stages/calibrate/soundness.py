@@ -62,6 +62,7 @@ def checked(raw: RawObservation) -> RawObservation:
         diode=diode.astype(np.int64),
         dumps=np.where(exposed, dumps, 1.0),
         channels=tuple(channels),
+        elevation=None if raw.elevation is None else _numbers(raw.elevation, "elevation", len(ra)),
     )
 
 
