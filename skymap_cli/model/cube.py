@@ -1,0 +1,103 @@
+"""A spectral cube: a map for each channel of a velocity axis."""
+
+from dataclasses import dataclass
+from math import nan
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats
+from skymap_cli.model.grid import Grid
+from skymap_cli.model.skymap import Image
+
+if TYPE_CHECKING:
+    from astropy.wcs import WCS
+
+Convention = Literal["radio", "optical"]
+
+LIGHT_KMS = 299_792.458
+HI_MHZ = 1420.405751768
+
+
+def to_frequency(velocity: Floats, rest_frequency: float, convention: Convention) -> Floats:
+    """The frequencies, in the unit of the rest frequency, of velocities in km/s."""
+    shift = velocity / LIGHT_KMS
+    return rest_frequency * (1 - shift if convention == "radio" else 1 / (1 + shift))
+
+
+def to_velocity(frequency: Floats, rest_frequency: float, convention: Convention) -> Floats:
+    """The velocities in km/s of frequencies in the unit of the rest frequency."""
+    ratio = frequency / rest_frequency
+    return LIGHT_KMS * (1 - ratio if convention == "radio" else 1 / ratio - 1)
+
+
+@dataclass(frozen=True, repr=False)
+class Cube:
+    """Brightness by channel, row and column. It is NaN where there is no data."""
+
+    data: Image
+    grid: Grid
+    velocities: Floats
+    """Each channel's centre in km/s, evenly spaced in velocity or in frequency. At least two."""
+    beam: float
+    """The FWHM in degrees, with the broadening of the gridding. NaN if a file does not say."""
+    unit: str
+    rest_frequency: float = nan
+    """MHz."""
+    velocity_frame: str = "LSRK"
+    """As FITS spells it in `SPECSYS`: `LSRK`, `BARYCENT`, `TOPOCENT`. Empty if unknown."""
+    convention: Convention = "radio"
+    noise: Image | None = None
+    """Each value's standard error: shaped as `data`, or as one channel if all are alike."""
+    object: str = ""
+    telescope: str = ""
+    mjd: float = nan
+    """The start of the first observation."""
+    cal_err: float = 0.0
+    """Fractional error of the flux calibration."""
+    stacked: int = 1
+    """How many cubes were averaged to make this one."""
+    history: tuple[str, ...] = ()
+    ellipse: tuple[float, float] = (1.0, 0.0)
+    """The beam's major axis over its minor, and its position angle in degrees.
+
+    `beam` is the geometric mean of the two axes.
+    """
+
+    def __repr__(self) -> str:
+        channels, rows, columns = self.data.shape
+        return (
+            f"<Cube of {columns} × {rows} pixels and {channels} channels, "
+            f"{self.velocities[0]:.1f} to {self.velocities[-1]:.1f} km/s, in {self.unit!r}>"
+        )
+
+    @property
+    def frequencies(self) -> Floats:
+        """Each channel's frequency in MHz, in the cube's velocity frame."""
+        return to_frequency(self.velocities, self.rest_frequency, self.convention)
+
+    @property
+    def widths(self) -> Floats:
+        """Each channel's width in km/s."""
+        return np.asarray(np.abs(np.gradient(self.velocities)))
+
+    def header(self) -> dict[str, str | float]:
+        """The three axes as the keys of a FITS header."""
+        velocities, kind = self.velocities, "VRAD" if self.convention == "radio" else "VOPT"
+        step = (velocities[-1] - velocities[0]) / (len(velocities) - 1)
+        if kind == "VOPT" and not np.allclose(np.diff(velocities), step, rtol=1e-6, atol=0):
+            # The channels are even in frequency, and the step is the slope at the first.
+            ratios = to_frequency(velocities[:2], 1.0, "optical")
+            kind, step = "VOPT-F2W", LIGHT_KMS * (ratios[0] - ratios[1]) / ratios[0] ** 2
+        keys = self.grid.header() | {"CTYPE3": kind, "CUNIT3": "m/s", "CRPIX3": 1.0}
+        keys |= {"CRVAL3": float(velocities[0]) * 1e3, "CDELT3": float(step) * 1e3}
+        keys |= {"SPECSYS": self.velocity_frame} if self.velocity_frame else {}
+        return keys | ({"RESTFRQ": self.rest_frequency * 1e6} if self.rest_frequency > 0 else {})
+
+    @property
+    def wcs(self) -> "WCS":
+        """astropy's world coordinates of the cube, in degrees and m/s."""
+        from astropy.wcs import WCS
+
+        sizes = {f"NAXIS{3 - axis}": size for axis, size in enumerate(self.data.shape)}
+        return WCS({"NAXIS": 3} | sizes | self.header(), fix=False)
