@@ -7,7 +7,7 @@ import numpy as np
 from skymap_cli.kernels.pool import run_chunks
 from skymap_cli.kernels.rfi import SkyModels
 from skymap_cli.kernels.strips import Strips
-from skymap_cli.model.arrays import Floats, median
+from skymap_cli.model.arrays import Floats, cell_means, median
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.samples import Flag, Samples
@@ -20,7 +20,6 @@ from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_2d
 from skymap_cli.stages.rfisub.agreement import reconcile
 from skymap_cli.stages.rfisub.bright_sources import bright_peaks, extra_centres
-from skymap_cli.stages.rfisub.cells import cell_means
 from skymap_cli.stages.rfisub.destriping import destripe
 
 HALVING_SNR = (1100.0, 1200.0)

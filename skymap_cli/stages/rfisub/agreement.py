@@ -14,10 +14,9 @@ import numpy as np
 from skymap_cli.kernels.consensus import Consensus
 from skymap_cli.kernels.pool import run_chunks
 from skymap_cli.kernels.strips import Strips
-from skymap_cli.model.arrays import Floats, Ints, Mask, median, runs
+from skymap_cli.model.arrays import Floats, Ints, Mask, cell_means, cell_numbers, median, runs
 from skymap_cli.model.samples import Samples
 from skymap_cli.stages.geometry.track import Track
-from skymap_cli.stages.rfisub.cells import cell_means
 
 _SIGMAS = 3.0
 """Chance goes this far to one side in one sample of 700."""
@@ -124,8 +123,8 @@ def _tied(track: Track, level: Floats, observation: Ints) -> Mask:
     """
     tied, rows = np.zeros(len(level), dtype=bool), np.flatnonzero(level > _SIGMAS)
     if len(rows) and observation[0] != observation[-1]:
-        square = cell_means(track.x, track.y, _BALLOT_BEAMS)[2]
-        voter = cell_means(square[rows].astype(float), observation[rows].astype(float), 1.0)[2]
+        square = cell_numbers(track.x, track.y, _BALLOT_BEAMS)
+        voter = cell_numbers(square[rows], observation[rows], 1.0)
         below = track.signal[rows] < (1 - _MOST_ERRORS[1]) * level[rows]
         share = 1 / np.bincount(voter)[voter]
         against = 2 * np.bincount(voter, below * share)[voter] > 1

@@ -7,7 +7,7 @@ background would take that much from all the scans that it crosses. This step is
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges, runs
+from skymap_cli.model.arrays import Floats, Ints, Mask, cell_numbers, group_medians, median, runs
 from skymap_cli.model.samples import Samples
 from skymap_cli.stages.geometry.running import running_median
 from skymap_cli.stages.geometry.track import Track
@@ -66,20 +66,10 @@ def _cells(column: Floats, row: Floats) -> Ints:
     return column.astype(np.int64) * 2**24 + row.astype(np.int64)
 
 
-def _medians(labels: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """The labels that occur, in order, and the median of the values of each."""
-    order = np.argsort(values)
-    order = order[np.argsort(labels[order], kind="stable")]
-    edges, values = run_edges(labels[order]), values[order]
-    twice_middle = edges[:-1] + edges[1:] - 1
-    middles = values[twice_middle // 2] + values[(twice_middle + 1) // 2]
-    return labels[order[edges[:-1]]], middles / 2
-
-
 def _shared_emission(track: Track, snr: Floats, observation: Ints) -> Mask:
     """The samples in those square beams where at least two observations see something."""
-    count, cell = observation[-1] + 1, _cells(np.rint(track.x), np.rint(track.y))
-    labels, medians = _medians(cell * count + observation, snr)
+    count, cell = observation[-1] + 1, cell_numbers(track.x + 0.5, track.y + 0.5, 1.0)
+    labels, medians = group_medians(cell * count + observation, snr)
     bright = labels[medians > _MIN_SNR] // count
     return np.isin(cell, bright[1:][np.diff(bright) == 0])
 
@@ -117,7 +107,7 @@ class _Cells:
 
     def medians(self, signal: Floats) -> Floats:
         """Those of the four squares round each sample, as four rows."""
-        return _medians(self._own, signal)[1][self._index]
+        return group_medians(self._own, signal)[1][self._index]
 
     def between(self, medians: Floats) -> Floats:
         """Interpolated to each sample."""
