@@ -1,18 +1,20 @@
 """What a simulated observation is to hold, and the truth about one that was made."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from typing import Literal
 
 import numpy as np
 
 from skymap_cli.model.arrays import Floats
+from skymap_cli.model.dates import to_mjd
+from skymap_cli.model.horizon import Site, hour_angle
 from skymap_cli.model.raw import Frame
 from skymap_cli.model.sky import Plane
-from skymap_cli.model.telescopes import GREEN_BANK_20M, beam_width
+from skymap_cli.model.telescopes import GREEN_BANK_20M, beam_width, site_of
 
-ScanPattern = Literal["raster", "decraster", "nodding", "daisy", "spiral"]
+ScanPattern = Literal["raster", "decraster", "nodding", "daisy", "spiral", "cross"]
 BeamShape = Literal["gauss", "cos2", "airy"]
 
 AMPLITUDES = {"drift": 0.012, "long": 0.4, "short": 0.5, "sky": 0.1, "elevation": 0.15}
@@ -20,6 +22,7 @@ AMPLITUDES = {"drift": 0.012, "long": 0.4, "short": 0.5, "sky": 0.1, "elevation"
 CONTAMINANTS = tuple(AMPLITUDES)
 TABLE_3_PEAKS = (1.0, 0.255, 0.112, 0.062, 0.040, 0.031, 0.022, 0.020, 0.012, 0.010)
 """The peaks of the ten sources of Table 3, over the brightest."""
+_SIDEREAL_DEGREES_A_DAY = 360.9856
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,31 @@ class Source:
     peak: float
     width: float = 1.0
     """How many times wider than the beam it appears: 1 for a point source."""
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """A band like the Galactic plane: a Gaussian about a great circle through a J2000 position."""
+
+    ra: float
+    dec: float
+    peak: float
+    width: float = 4.0
+    """The FWHM in beams. It and the peak are as the dish sees them."""
+    angle: float = 90.0
+    """The position angle of its crest, in degrees east of north."""
+
+
+@dataclass(frozen=True)
+class Disc:
+    """An evenly bright disc, like the Sun, at a J2000 position."""
+
+    ra: float
+    dec: float
+    peak: float
+    """The signal when the disc fills the beam."""
+    diameter: float = 9.0
+    """Beams, before the beam blurs its edge."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +117,35 @@ class Scene:
     """The gain of the scan that passes nearest the first source, over that of the others."""
     slews: bool = False
     """Start and end on the centre, and record the slews as if they were scans, as the GBT does."""
+    ridges: tuple[Ridge, ...] = ()
+    discs: tuple[Disc, ...] = ()
+    cirrus: float = 0.0
+    """The RMS of a random sky with structure from 1 to 24 beams, which `sky_seed` fixes."""
+    cirrus_index: float = -3.0
+    """The slope of its power spectrum. That of Galactic dust and gas is near −3."""
+    air: float = 0.0
+    """The atmosphere's signal at the zenith. It grows with the true airmass of each sample."""
+    scan_levels: float = 0.0
+    """The RMS of a level that is drawn anew for every scan."""
+    arms: int = 2
+    """The scans of a cross. They run east, north, west and south in turn."""
+    pointing_offset: tuple[float, float] = (0.0, 0.0)
+    """How far east and north of its true place the sky appears, along the frame's axes."""
+    beam_stretch: tuple[float, float] = (1.0, 1.0)
+    """Factors on the width of sources along the frame's two axes, for an elliptical beam."""
+
+    @property
+    def site(self) -> Site:
+        """Where the dish stands."""
+        site = site_of(GREEN_BANK_20M)
+        assert site is not None
+        return site
+
+    def at_hour_angle(self, hours: float) -> "Scene":
+        """The same scene, put off until its centre has this hour angle: negative while it rises."""
+        now, _ = hour_angle(self.ra, self.dec, to_mjd(self.start), self.site)
+        days = float(15 * hours - now) % 360 / _SIDEREAL_DEGREES_A_DAY
+        return replace(self, start=self.start + timedelta(seconds=round(days * 86400)))
 
     @property
     def beam(self) -> float:
@@ -110,7 +167,8 @@ class Truth:
     fluxes: tuple[float, ...]
     """Of each source: its main lobe's integral over the area of a Gaussian beam."""
     components: dict[str, Floats]
-    """`noise`, `sources` and each contaminant, in the channels' average at every raw row."""
+    """`noise`, `sources`, each contaminant and, where the scene has them, `wide`, `air`, `levels`
+    and `pink`, in the channels' average at every raw row."""
 
     @property
     def total(self) -> Floats:

@@ -4,27 +4,47 @@ from dataclasses import replace
 from math import floor
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.dates import to_mjd
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.horizon import horizontal
 from skymap_cli.model.limits import require_positive
-from skymap_cli.model.raw import DIODE_ON, DIODE_PARTLY_ON, Channel, RawObservation
-from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, Scene, Source, Truth
+from skymap_cli.model.raw import DIODE_ON, DIODE_PARTLY_ON, Channel, Pattern, RawObservation
+from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, Disc, Ridge, Scene, Source, Truth
 from skymap_cli.model.telescopes import GREEN_BANK_20M
-from skymap_cli.stages.simulate.contaminants import SHAPES
-from skymap_cli.stages.simulate.faults import mispointed, pink, sky_gain
+from skymap_cli.stages.simulate.contaminants import SHAPES, airmass
+from skymap_cli.stages.simulate.faults import mispointed, pink, scan_levels, sky_gain
 from skymap_cli.stages.simulate.patterns import Path, lay_path, on_sky
 from skymap_cli.stages.simulate.sources import place_sources, source_signal, true_flux
+from skymap_cli.stages.simulate.wide import wide_signal
 
-__all__ = ["Scene", "Source", "Truth", "simulate"]
+__all__ = ["Disc", "Ridge", "Scene", "Source", "Truth", "simulate", "true_sky"]
 
 _RECEIVER = {"YY1": (530.0, 11.0, 9.92), "XX1": (410.0, 9.0, 9.15)}
 """Each channel's counts per diode unit, its own level in diode units, and its diode in kelvin."""
 _PARTLY_ON = 0.45
 """The diode's share in the row where it switches: any value far from both levels."""
-_STREAMS = ("path", "noise", "sources", *CONTAMINANTS, "pointing", "gain", "pink")
-_FIXED_TO_THE_SKY = ("sources", "sky")
+_STREAMS = (
+    "path",
+    "noise",
+    "sources",
+    *CONTAMINANTS,
+    "pointing",
+    "gain",
+    "pink",
+    "cirrus",
+    "levels",
+)
+_FIXED_TO_THE_SKY = ("sources", "sky", "cirrus")
+_RECORDED_AS: dict[str, Pattern] = {
+    "raster": "raster",
+    "decraster": "raster",
+    "nodding": "nodding",
+    "daisy": "daisy",
+    "spiral": "spiral",
+}
 
 
 def simulate(scene: Scene = Scene()) -> tuple[RawObservation, Truth]:  # noqa: B008
@@ -43,12 +63,21 @@ def simulate(scene: Scene = Scene()) -> tuple[RawObservation, Truth]:  # noqa: B
     ra, dec = on_sky(scene, path.x, path.y)
     seen = _delayed(path, scene.delay / scene.interval)
     aimed = mispointed(scene, seen, _stream(scene, "pointing"))
-    sources = scene.sources
-    if sources is None:
-        sources = place_sources(scene, _stream(scene, "sources"))
+    in_beam = on_sky(scene, aimed.x, aimed.y)
+    sources = _sources(scene)
+    midnight = scene.start.replace(hour=0, minute=0, second=0, microsecond=0)
+    mjd = float(floor(to_mjd(midnight)))
+    time = (scene.start - midnight).total_seconds() + scene.interval * np.arange(len(ra))
 
     gain = sky_gain(scene, path, sources, _stream(scene, "gain"))
-    components = {"sources": gain * source_signal(scene, sources, *on_sky(scene, aimed.x, aimed.y))}
+    components = {"sources": gain * source_signal(scene, sources, *in_beam)}
+    if scene.ridges or scene.discs or scene.cirrus:
+        components["wide"] = gain * wide_signal(scene, *in_beam, _stream(scene, "cirrus"))
+    if scene.air:
+        _, elevation = horizontal(*in_beam, mjd + time / 86400, scene.site)
+        components["air"] = scene.air * airmass(elevation)
+    if scene.scan_levels:
+        components["levels"] = scan_levels(scene, path, _stream(scene, "levels"))
     if scene.pink_noise:
         components["pink"] = scene.pink_noise * scene.noise * pink(len(ra), _stream(scene, "pink"))
     for name in CONTAMINANTS:
@@ -58,23 +87,48 @@ def simulate(scene: Scene = Scene()) -> tuple[RawObservation, Truth]:  # noqa: B
     shape = (len(_RECEIVER), len(ra))
     noise = _stream(scene, "noise").normal(0.0, scene.noise * np.sqrt(len(_RECEIVER)), shape)
 
-    midnight = scene.start.replace(hour=0, minute=0, second=0, microsecond=0)
     raw = RawObservation(
         telescope=GREEN_BANK_20M,
         object_name="simulated",
-        mjd=float(floor(to_mjd(midnight))),
-        time=(scene.start - midnight).total_seconds() + scene.interval * np.arange(len(ra)),
+        mjd=mjd,
+        time=time,
         ra=ra,
         dec=dec,
         scan=path.scan,
         diode=path.diode,
         dumps=np.ones(len(ra)),
         channels=_record(scene, path, sum(components.values()) + noise),
-        pattern="raster" if scene.pattern == "decraster" else scene.pattern,
+        pattern=_RECORDED_AS.get(scene.pattern, "unknown"),
         frame=scene.frame,
     )
     fluxes = tuple(true_flux(scene, source) for source in sources)
     return raw, Truth(scene, sources, fluxes, components | {"noise": noise.mean(axis=0)})
+
+
+def true_sky(scene: Scene, ra: ArrayLike, dec: ArrayLike) -> Floats:
+    """The sky of a scene as its beam sees it: what a perfect map would hold.
+
+    Parameters
+    ----------
+    scene
+        Its sources, ridges, discs and cirrus count as sky, and its contaminants do not.
+    ra, dec
+        J2000 degrees, of any shapes that broadcast.
+
+    Returns
+    -------
+    numpy.ndarray
+        The signal at each position, in diode units.
+    """
+    lon, lat = np.broadcast_arrays(np.asarray(ra, dtype=float), np.asarray(dec, dtype=float))
+    wide = wide_signal(scene, lon, lat, _stream(scene, "cirrus"))
+    return wide + source_signal(scene, _sources(scene), lon, lat)
+
+
+def _sources(scene: Scene) -> tuple[Source, ...]:
+    if scene.sources is None:
+        return place_sources(scene, _stream(scene, "sources"))
+    return scene.sources
 
 
 def _stream(scene: Scene, name: str) -> np.random.Generator:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from skymap_cli.model.arrays import Floats, runs
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.scene import Scene
 from skymap_cli.stages.simulate.beams import response
 from skymap_cli.stages.simulate.patterns import Path
@@ -18,6 +19,8 @@ from skymap_cli.stages.simulate.patterns import Path
 _RAPID_PERIODS, _BURST_FWHM, _BEAMS_PER_BURST = (0.27, 0.46, 0.73), (0.3, 1.0), 240.0
 _SKY_FWHM, _SKY_CLOUDS = 12.0, 5
 _MIDDLE_ELEVATION, _GREATEST_ELEVATION_SWING = 45.0, 30.0
+_LOWEST_ELEVATION = 5.0
+"""Degrees, below which a flat atmosphere is wrong by over a tenth."""
 
 
 def _sines(distance: Floats, periods: tuple[float, ...], random: Generator) -> Floats:
@@ -80,6 +83,16 @@ def _elevation(scene: Scene, path: Path, random: Generator) -> Floats:
     elevation = _MIDDLE_ELEVATION - swing * (path.y - path.x) / scene.size
     cosecant = 1 / np.sin(np.radians(elevation))
     return _unit_peak(cosecant - cosecant.min())
+
+
+def airmass(elevation: Floats) -> Floats:
+    """The path through a flat atmosphere, over that at the zenith."""
+    if elevation.min() < _LOWEST_ELEVATION:
+        raise SkymapError(
+            f"--air needs the field above {_LOWEST_ELEVATION:g}° of elevation, and it sinks to "
+            f"{elevation.min():.0f}°; choose another --hour-angle, --start or --centre"
+        )
+    return np.asarray(1 / np.sin(np.radians(elevation)))
 
 
 SHAPES: dict[str, Callable[[Scene, Path, Generator], Floats]] = {

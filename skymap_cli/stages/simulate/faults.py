@@ -23,7 +23,14 @@ def mispointed(scene: Scene, path: Path, random: Generator) -> Path:
     sweep = _sweeps(scene, path)
     dx, dy = scene.pointing_error * random.normal(size=(2, len(sweep)))
     wind_x, wind_y = scene.scan_pointing_error * random.normal(size=(2, sweep[-1] + 1))[:, sweep]
-    return replace(path, x=path.x + dx + wind_x, y=path.y + dy + wind_y)
+    east, north = scene.pointing_offset
+    return replace(path, x=path.x + dx + wind_x - east, y=path.y + dy + wind_y - north)
+
+
+def scan_levels(scene: Scene, path: Path, random: Generator) -> Floats:
+    """Each row's share of a level that the receiver takes anew at every scan."""
+    sweep = _sweeps(scene, path)
+    return np.asarray(scene.scan_levels * random.normal(size=sweep[-1] + 1)[sweep])
 
 
 def sky_gain(scene: Scene, path: Path, sources: tuple[Source, ...], random: Generator) -> Floats:

@@ -1,7 +1,7 @@
 """The path of the dish in each mapping pattern (Figure 2), with its diode blocks."""
 
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, pairwise
 from math import gcd
 
 import numpy as np
@@ -40,7 +40,7 @@ class Path:
 def lay_path(scene: Scene, random: np.random.Generator) -> Path:
     """The scene's pattern, between two diode blocks during which the dish stands still."""
     across = scene.size / scene.spacing
-    lines = 2 * scene.petals if scene.pattern == "daisy" else across
+    lines = {"daisy": 2 * scene.petals, "cross": scene.arms}.get(scene.pattern, across)
     require_within(
         across * lines, MAX_SAMPLES, "samples", "use a smaller --size or wider --spacing"
     )
@@ -139,10 +139,26 @@ def _spiral(scene: Scene, random: np.random.Generator) -> _Course:
     return radius * np.cos(angle), radius * np.sin(angle), np.zeros(samples, dtype=np.int64)
 
 
+def _cross(scene: Scene, random: np.random.Generator) -> _Course:
+    steps = _steps(scene)
+    # Places are complex numbers here, so that each arm is the one before it times i.
+    arms = [
+        1j**arm * (steps + random.uniform(-0.5, 0.5) * scene.spacing) for arm in range(scene.arms)
+    ]
+    places, scans = [arms[0]], [np.zeros(len(steps), dtype=np.int64)]
+    for number, (last, arm) in enumerate(pairwise(arms), 1):
+        slew = np.linspace(last[-1], arm[0], _WAIT_ROWS + 2)[1:-1]
+        places += [slew, arm]
+        scans += [np.full(len(slew), NOT_MAPPING), np.full(len(arm), number)]
+    course = np.concatenate(places)
+    return course.real, course.imag, np.concatenate(scans)
+
+
 _PATTERNS = {
     "raster": _raster,
     "decraster": _dec_raster,
     "nodding": _nodding,
     "daisy": _daisy,
     "spiral": _spiral,
+    "cross": _cross,
 }
