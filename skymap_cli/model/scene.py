@@ -9,9 +9,8 @@ import numpy as np
 
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.dates import to_mjd
-from skymap_cli.model.horizon import Site, hour_angle
-from skymap_cli.model.raw import Frame
-from skymap_cli.model.sky import Plane
+from skymap_cli.model.raw import Frame, Site
+from skymap_cli.model.sky import Plane, elevation_at
 from skymap_cli.model.telescopes import GREEN_BANK_20M, beam_width, site_of
 
 ScanPattern = Literal["raster", "decraster", "nodding", "daisy", "spiral", "cross"]
@@ -22,7 +21,7 @@ AMPLITUDES = {"drift": 0.012, "long": 0.4, "short": 0.5, "sky": 0.1, "elevation"
 CONTAMINANTS = tuple(AMPLITUDES)
 TABLE_3_PEAKS = (1.0, 0.255, 0.112, 0.062, 0.040, 0.031, 0.022, 0.020, 0.012, 0.010)
 """The peaks of the ten sources of Table 3, over the brightest."""
-_SIDEREAL_DEGREES_A_DAY = 360.9856
+_SIDEREAL_DAY_S = 86164
 
 
 @dataclass(frozen=True)
@@ -143,9 +142,10 @@ class Scene:
 
     def at_hour_angle(self, hours: float) -> "Scene":
         """The same scene, put off until its centre has this hour angle: negative while it rises."""
-        now, _ = hour_angle(self.ra, self.dec, to_mjd(self.start), self.site)
-        days = float(15 * hours - now) % 360 / _SIDEREAL_DEGREES_A_DAY
-        return replace(self, start=self.start + timedelta(seconds=round(days * 86400)))
+        waits = np.arange(0, _SIDEREAL_DAY_S, 10)
+        heights = elevation_at(self.ra, self.dec, to_mjd(self.start) + waits / 86400, self.site)
+        wait = (waits[heights.argmax()] + round(hours / 24 * _SIDEREAL_DAY_S)) % _SIDEREAL_DAY_S
+        return replace(self, start=self.start + timedelta(seconds=int(wait)))
 
     @property
     def beam(self) -> float:

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.dates import to_mjd
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.model.horizon import horizontal
 from skymap_cli.model.limits import require_positive
 from skymap_cli.model.raw import DIODE_ON, DIODE_PARTLY_ON, Channel, Pattern, RawObservation
 from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, Disc, Ridge, Scene, Source, Truth
+from skymap_cli.model.sky import elevation_at
 from skymap_cli.model.telescopes import GREEN_BANK_20M
 from skymap_cli.stages.simulate.contaminants import SHAPES, airmass
 from skymap_cli.stages.simulate.faults import mispointed, pink, scan_levels, sky_gain
@@ -74,7 +74,7 @@ def simulate(scene: Scene = Scene()) -> tuple[RawObservation, Truth]:  # noqa: B
     if scene.ridges or scene.discs or scene.cirrus:
         components["wide"] = gain * wide_signal(scene, *in_beam, _stream(scene, "cirrus"))
     if scene.air:
-        _, elevation = horizontal(*in_beam, mjd + time / 86400, scene.site)
+        elevation = elevation_at(*in_beam, mjd + time / 86400, scene.site)
         components["air"] = scene.air * airmass(elevation)
     if scene.scan_levels:
         components["levels"] = scan_levels(scene, path, _stream(scene, "levels"))
