@@ -56,7 +56,7 @@ def _surveyed(paths: Path | Iterable[Path], reading: Reading, *, refusing: bool)
 
 def _joined(parts: list[Part], reading: Reading, *, refusing: bool) -> Survey:
     """The observations that parts make up, each in the place of its first part."""
-    from skymap_cli.readers import discos, table
+    from skymap_cli.readers import discos, haystack, table
     from skymap_cli.readers.green_bank import dcr, gbt_sdfits, gbt_series, md2, procedures, sdfits
 
     survey, found = Survey(), list[tuple[int, RawObservation]]()
@@ -94,6 +94,10 @@ def _joined(parts: list[Part], reading: Reading, *, refusing: bool) -> Survey:
         add(pair, md2.md2_observation(pair))
     for group in table.table_groups(_of_kind(parts, table.TableFile)):
         add(group, table.joined_tables(group, reading))
+    for file in _of_kind(parts, haystack.RadFile):
+        survey.contents.extend(haystack.listing(file))
+        with noted():
+            add([file], *haystack.rad_observations(file, reading))
     if sub_scans := _of_kind(parts, discos.SubScan):
         survey.contents.extend(discos.listing(sub_scans))
         with noted():

@@ -4,6 +4,7 @@ A reader is imported when its format is met: all together take a tenth of a smal
 """
 
 import os
+import re
 from contextlib import ExitStack
 from functools import partial
 from typing import IO, TYPE_CHECKING, NamedTuple, TypeAlias
@@ -23,8 +24,10 @@ if TYPE_CHECKING:
     from skymap_cli.readers.detect.fits_parts import ObservatoryPart
     from skymap_cli.readers.green_bank.dcr import Project
     from skymap_cli.readers.green_bank.md2 import Md2File
+    from skymap_cli.readers.haystack import RadFile
     from skymap_cli.readers.table import TableFile
 
+_RAD_ROW = re.compile(r"^\"?\d{4}(:\d{1,3}){4}\b.*\bvlsr\b|^\"?\* *STATION +LAT=", re.MULTILINE)
 _NOT_DATA = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -49,7 +52,7 @@ class Empty(NamedTuple):
 
 
 Part: TypeAlias = (
-    "RawObservation | ObservatoryPart | Project | Md2File | TableFile | Unmapped | Empty"
+    "RawObservation | ObservatoryPart | Project | Md2File | RadFile | TableFile | Unmapped | Empty"
 )
 
 
@@ -145,6 +148,10 @@ class _Input(NamedTuple):
             return Empty(name)
         if is_gb20m_text(text):
             return read_gb20m_text(text, name, self.reading)
+        if _RAD_ROW.search(text, 0, 20_000):
+            from skymap_cli.readers.haystack import read_rad
+
+            return read_rad(text, name)
 
         from skymap_cli.readers import table
         from skymap_cli.readers.green_bank import md2

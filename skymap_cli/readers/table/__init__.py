@@ -36,11 +36,13 @@ class TableFile:
 
 
 def read_text_table(text: str, name: str, reading: Reading) -> TableFile:
-    """CSV with any usual separator, ECSV, or columns between blanks."""
+    """CSV with any usual separator, ECSV, columns between blanks, or cells that carry names."""
     from skymap_cli.readers.table.delimited import read_delimited
+    from skymap_cli.readers.table.labelled import ROW, read_labelled
     from skymap_cli.readers.table.observation import observation_in
 
-    return TableFile(*observation_in(*read_delimited(text, name), name, reading))
+    read = read_labelled if ROW.search(text, 0, 100_000) else read_delimited
+    return TableFile(*observation_in(*read(text, name), name, reading))
 
 
 def read_fits_table(hdus: Any, name: str, reading: Reading) -> TableFile:

@@ -79,7 +79,7 @@ def _keys(lines: list[str], headings: list[str], separator: str | None) -> dict[
 def _not_a_table() -> SkymapError:
     return SkymapError(
         "is in no format that skymap reads: a 20 m text export, SDFITS, a GBT project, .md2, "
-        "DISCOS, or a table of time, position and signal"
+        ".rad, DISCOS, or a table of time, position and signal"
     )
 
 
