@@ -101,8 +101,7 @@ def _pooled(scan: Ints) -> Ints:
 def _model(observation: Samples, measurements: list[Measurement]) -> Floats:
     """A robust line through the scans' noise, never beyond the measurements that it kept."""
     signal = observation["SIGNAL"][observation.good]
-    # Noiseless data still have rounding errors, and nothing may be divided by zero.
-    floor = max(1e-9 * np.abs(signal).max(initial=0.0), 1e6 / MAX_MAGNITUDE)
+    floor = _least_noise(observation)
     if not measurements:
         scatter = robust_mean(np.diff(signal)).sigma_above / np.sqrt(2)
         return np.full(len(observation), np.fmax(scatter, floor))
@@ -113,3 +112,18 @@ def _model(observation: Samples, measurements: list[Measurement]) -> Floats:
         line = replace(line, slope=0.0)
     model = np.clip(line(observation["SCAN"]), sigmas[line.kept].min(), sigmas[line.kept].max())
     return np.maximum(model, floor)
+
+
+def _least_noise(observation: Samples) -> float:
+    """The rounding error of the signal, which is all the noise that some data have.
+
+    A coarse digitiser rounds to its smallest step, and arithmetic to a share of the signal's size.
+    That size is the one which three scans reach, so that no spike can set it.
+    """
+    good = observation.good
+    steps = np.abs(np.diff(observation["CALIBRATED"][good]))
+    steps = steps[steps > 0]
+    digitised = steps.min() / np.sqrt(12) if len(steps) >= _FEWEST_POINTS else 0.0
+    starts = run_edges(observation["SCAN"][good])[:-1]
+    sizes = np.sort(np.maximum.reduceat(np.abs(observation["SIGNAL"][good]), starts))[-3:]
+    return float(max(digitised, 1e-9 * sizes[0] if len(sizes) else 0.0, 1e6 / MAX_MAGNITUDE))
