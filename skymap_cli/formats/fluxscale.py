@@ -48,7 +48,7 @@ def encode_flux_scale(scale: FluxScale, calibrators: Sequence[Mapping[str, objec
     content = {
         "jy_per_unit": list(scale.factors),
         "channels": list(scale.channels),
-        "fractional_error": scale.error,
+        "fractional_error": scale.error if isfinite(scale.error) else None,
         "frequency_mhz": scale.frequency if isfinite(scale.frequency) else None,
         "unit": scale.unit,
         "telescope": scale.telescope,
@@ -92,4 +92,6 @@ def _flux_scale(content: dict[str, Any]) -> FluxScale:
     require(frequency is None or positive(frequency), "frequency_mhz must be positive")
     unit, telescope = content.get("unit") or "", content.get("telescope") or ""
     require(isinstance(unit, str) and isinstance(telescope, str), "unit and telescope must be text")
-    return FluxScale(tuple(factors), tuple(channels), error, frequency or nan, unit, telescope)
+    return FluxScale(
+        tuple(factors), tuple(channels), error or nan, frequency or nan, unit, telescope
+    )
