@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import isfinite, nan
 from typing import IO, Any
@@ -13,14 +13,14 @@ import numpy as np
 
 from skymap_cli.formats.fits import FitsBuilder, is_fits, open_fits
 from skymap_cli.formats.source_text import as_regions, as_text
+from skymap_cli.formats.source_units import in_standard_units
 from skymap_cli.formats.streams import open_input
 from skymap_cli.formats.version import check_version, version_cards
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_TEXT_BYTES
-from skymap_cli.model.samples import SIGNAL_UNIT
 from skymap_cli.model.skymap import SkyMap
-from skymap_cli.model.sources import FLUX_UNIT, SOURCE_COLUMNS, flux_unit
+from skymap_cli.model.sources import SOURCE_COLUMNS, flux_unit
 
 _FORMS = {".csv": "csv", ".json": "json", ".txt": "table", ".reg": "ds9"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -47,38 +47,51 @@ def form_named_by(path: str) -> str | None:
 
 
 def encode_sources(
-    table: Table, form: str, skymap: SkyMap | Header | None, settings: str = "phot"
+    table: Mapping[str, Any],
+    form: str,
+    skymap: SkyMap | Header | None,
+    settings: str = "phot",
+    *,
+    all_fluxes: bool = False,
 ) -> bytes:
     """The table of a map's sources as `fits`, `csv`, `json`, `table` or `ds9`.
 
     `settings` is the `HISTORY` line that a FITS file adds to those of the map. A table of
-    several maps has no `skymap`.
+    several maps has no `skymap`. The table may be any selection of the columns, with others added;
+    astropy columns that were converted to other units are converted back. `all_fluxes` adds the
+    aperture's fluxes to the form `table`.
     """
-    table = table | {
-        k: np.full(len(table["RA"]), v) for k, v in _OPTIONAL.items() if k not in table
-    }
+    if not table:
+        raise SkymapError("the table has no columns to write")
+    given = {name: str(getattr(column, "unit", None) or "") for name, column in table.items()}
+    table, units = in_standard_units(table, given, skymap.unit if skymap else "")
+    if whole := set(_REQUIRED) <= table.keys():
+        blank = {name: np.full(len(table["RA"]), value) for name, value in _OPTIONAL.items()}
+        table = dict.fromkeys(SOURCE_COLUMNS) | blank | table
     if form == "fits":
-        return _as_fits(table, skymap, settings)
-    writer = {"csv": _as_csv, "json": _as_json, "table": as_text, "ds9": as_regions}[form]
-    return writer(_rows(table)).encode(errors="replace")
-
-
-def _rows(table: Table) -> list[dict[str, Any]]:
+        return _as_fits(table, units, skymap, settings)
     columns = [column.tolist() for column in table.values()]
-    return [dict(zip(table, values, strict=True)) for values in zip(*columns, strict=True)]
+    rows = [dict(zip(table, values, strict=True)) for values in zip(*columns, strict=True)]
+    if form == "table":
+        unit = flux_unit(next((units[k] for k in table if "FLUX" in k or k == "PEAK"), ""))
+        text = as_text(rows, unit, whole=whole, all_fluxes=all_fluxes)
+    elif form == "csv":
+        text = as_csv(list(table), rows)
+    else:
+        text = {"json": _as_json, "ds9": as_regions}[form](rows)
+    return text.encode(errors="replace")
 
 
-def _as_fits(table: Table, skymap: SkyMap | Header | None, settings: str) -> bytes:
-    cards, units = version_cards(), set(table["UNIT"].tolist())
-    unit = units.pop() if len(units) == 1 else ""
-    named = {SIGNAL_UNIT: "Jy/beam" if unit == "Jy" else unit, FLUX_UNIT: unit}
+def _as_fits(
+    table: Table, units: Mapping[str, str], skymap: SkyMap | Header | None, settings: str
+) -> bytes:
+    cards = version_cards()
     if skymap:
         cards["OBJECT"], cards["TELESCOP"] = (skymap.object, ""), (skymap.telescope, "")
         cards["BMAJ"] = (skymap.beam, "[deg]")
-        named = {SIGNAL_UNIT: skymap.unit, FLUX_UNIT: flux_unit(skymap.unit)}
     builder = FitsBuilder()
     builder.add_image(None, cards, history=(*(skymap.history if skymap else ()), settings))
-    builder.add_table("PHOT", table, {k: named.get(u, u) for k, (_, u) in SOURCE_COLUMNS.items()})
+    builder.add_table("PHOT", table, units)
     return builder.finish()
 
 
@@ -87,11 +100,12 @@ def csv_cell(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def _as_csv(rows: list[dict[str, Any]]) -> str:
+def as_csv(names: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+    """CSV with these columns. A cell that a row lacks is left blank."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(SOURCE_COLUMNS)
-    writer.writerows([csv_cell(row[name]) for name in SOURCE_COLUMNS] for row in rows)
+    writer.writerow(names)
+    writer.writerows([csv_cell(row.get(name, "")) for name in names] for row in rows)
     return text.getvalue()
 
 
@@ -134,7 +148,10 @@ def sources_in(hdus: Any) -> Table:
         raise SkymapError(_NOT_A_TABLE)
     rows = hdus["PHOT"].read()
     present = {name: rows[name].tolist() for name in SOURCE_COLUMNS if name in rows.dtype.names}
-    return _checked({name: [value] * len(rows) for name, value in _OPTIONAL.items()} | present)
+    table = _checked({name: [value] * len(rows) for name, value in _OPTIONAL.items()} | present)
+    keys = hdus["PHOT"].read_header()
+    given = {k: str(keys.get(f"TUNIT{n}", "")).strip() for n, k in enumerate(rows.dtype.names, 1)}
+    return in_standard_units(table, given)[0]
 
 
 def _checked(columns: dict[str, list[Any]]) -> Table:

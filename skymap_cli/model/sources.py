@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import IntFlag
 
+from skymap_cli.model.arrays import Table
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.samples import SIGNAL_UNIT
 from skymap_cli.model.sky import Plane, separation
 
@@ -43,6 +45,20 @@ SOURCE_COLUMNS: dict[str, tuple[type, str]] = {
 """The type and unit of each column. The map's facts are columns so that CSV and JSON keep them."""
 
 
+class IncompleteSeries(SkymapError):
+    """Some of several maps could not be measured.
+
+    `failures` names each with its cause, and `table` holds the others' rows, if there are any.
+    """
+
+    def __init__(self, failures: list[str], table: Table | None = None) -> None:
+        super().__init__(failures, table)
+        self.failures, self.table = failures, table
+
+    def __str__(self) -> str:
+        return "\n".join(self.failures)
+
+
 class SourceFlag(IntFlag):
     """What to know before quoting a row."""
 
@@ -59,6 +75,24 @@ class SourceFlag(IntFlag):
     POOR_FIT = 1024
     OFF_MAP = 2048
     FLUX_LOST = 4096
+
+
+FLAG_MEANINGS = {
+    SourceFlag.UNDERSAMPLED: "The scans are too far apart, or the pixels too coarse.",
+    SourceFlag.EDGE: "Part of the area that was summed has no data.",
+    SourceFlag.SCAN_END: "The source is within 2 beams of the scans' ends, which dim the map.",
+    SourceFlag.NO_ANNULUS: "Too little of the annulus has data to measure the noise.",
+    SourceFlag.EXTRAPOLATED: "The aperture's correction is outside the range that was tested.",
+    SourceFlag.FAST: "The map was made with --fast, so the aperture's error is rough.",
+    SourceFlag.NOT_DETECTED: "The S/N is under 4, so the flux and its error are only a limit.",
+    SourceFlag.HELD: "The position was not measured.",
+    SourceFlag.BLENDED: "Another source lies within 2 beams, and was fitted with this one.",
+    SourceFlag.RESOLVED: "The source is over 15% wider than the beam.",
+    SourceFlag.POOR_FIT: "The beam does not fit the samples, or too few scans cross the source.",
+    SourceFlag.OFF_MAP: "The map has no data here.",
+    SourceFlag.FLUX_LOST: "The map lost flux here. A FLUX from a fit may still be right.",
+}
+"""What a table for people says of each flag that it shows."""
 
 
 def flag_names(flags: int) -> str:
