@@ -8,7 +8,7 @@ from skymap_cli.commands import options
 from skymap_cli.commands.options.grouping import together
 from skymap_cli.commands.options.values import Number
 from skymap_cli.commands.shell.base import subcommand
-from skymap_cli.commands.shell.display import summarise
+from skymap_cli.commands.shell.display import say, summarise
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.wording import counted
 
@@ -51,13 +51,13 @@ aperture_options = together(
         default=2.5,
         show_default=True,
         metavar="BEAMS",
-        help="The aperture's diameter.",
+        help="The diameter of the circle in which the map is summed.",
     ),
     click.option(
         "--annulus",
         type=_Annulus(),
         metavar="INNER,OUTER",
-        help="The diameters of the annulus, in beams.  "
+        help="The diameters, in beams, of the ring that gives the sky's level and noise.  "
         "[default: 2.5,10, moved outward to clear a larger aperture]",
     ),
 )
@@ -134,10 +134,17 @@ def annulus_for(aperture: float, annulus: tuple[float, float] | None) -> tuple[f
     help="Measure the beam on this map of a calibrator.  [default: on the map's bright sources]",
 )
 @click.option(
+    "--all-fluxes",
+    is_flag=True,
+    help="Show the aperture's AP_FLUX and CORR_FLUX in the terminal's table too. FITS, CSV and "
+    "JSON always hold them.",
+)
+@click.option(
     "--format",
     "form",
     type=click.Choice(["fits", "csv", "json", "table", "ds9"]),
-    help="[default: by the extension of -o; else a table on a terminal, and FITS elsewhere]",
+    help="The format of the table.  "
+    "[default: by the extension of -o; else a table on a terminal, and FITS elsewhere]",
 )
 @options.output
 def command(
@@ -152,22 +159,25 @@ def command(
     annulus: tuple[float, float] | None,
     method: Literal["auto", "aperture"],
     beam_from: str | None,
+    all_fluxes: bool,
     form: str | None,
     output: str,
 ) -> None:
     """Measure the fluxes of sources on one map or many.
 
-    FLUX is the one to quote. It comes from a fit of the beam to the map's own samples, so the
-    cleaning of the map does not dim it; METHOD says where it fell back to the aperture. AP_FLUX
-    and CORR_FLUX are the paper's aperture sum and its correction. With no position, --region
-    or --find, the brightest source is measured. Several maps give one table, with MAP and MJD,
-    which plot draws as light curves.
+    FLUX is the flux to quote. It comes from a fit of the beam to the map's own samples, so the
+    cleaning of the map does not dim it. Where no fit can be made it is the sum in an aperture,
+    and METHOD says so. With no position, --region or --find, the brightest source is measured.
+
+    Several maps give one table, with the columns MAP and MJD, which plot draws as light curves.
+    A bad file among them is reported and left out, and the exit status is then 1.
     """
-    from skymap_cli.commands.shell.paths import check_paths
+    from skymap_cli.commands.shell.paths import check_paths, naming_inputs
     from skymap_cli.formats.maps import read_map
     from skymap_cli.formats.regions import read_regions
     from skymap_cli.formats.sources import encode_sources, form_named_by
-    from skymap_cli.formats.streams import input_name, is_terminal, naming, write_output
+    from skymap_cli.formats.streams import is_terminal, write_output
+    from skymap_cli.model.sources import IncompleteSeries
     from skymap_cli.stages.phot import Photometry, calibrator_beam, measure, measure_maps
 
     if hold and not (at or positions):
@@ -184,15 +194,26 @@ def command(
         at = (*at, *read_positions(positions))
     if beam_from:
         calibrator = read_map(beam_from)
-        with naming(input_name(beam_from)):
+        with naming_inputs([beam_from]):
             beam = calibrator_beam(calibrator)
     photometry = Photometry(at, find, threshold, hold, aperture, annulus, method, beam, regions)
+    skymap, left_out = None, 0
     if len(paths) > 1:
-        skymap, table = None, measure_maps(paths, lambda index: read_map(paths[index]), photometry)
+        try:
+            table = measure_maps(paths, lambda index: read_map(paths[index]), photometry)
+        except IncompleteSeries as incomplete:
+            for failure in incomplete.failures:
+                say("phot", f"error: {failure}")
+            if incomplete.table is None:
+                raise SkymapError("no map could be measured, so no table was written") from None
+            table, left_out = incomplete.table, len(incomplete.failures)
     else:
         skymap = read_map(paths[0])
-        with naming(input_name(paths[0])):
+        with naming_inputs(paths):
             table = measure(skymap, photometry)
-    write_output(output, encode_sources(table, form, skymap, photometry.history))
+    data = encode_sources(table, form, skymap, photometry.history, all_fluxes=all_fluxes)
+    write_output(output, data)
+    if left_out:
+        raise SkymapError(f"the table leaves out {left_out:,} of {len(paths):,} files")
     if not is_terminal(output):
         summarise(f"{counted(len(table['RA']), 'source')} measured")

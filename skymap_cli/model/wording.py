@@ -11,8 +11,8 @@ def counted(count: SupportsInt, noun: str) -> str:
 
 
 def about(source: str, message: str) -> str:
-    """A message with the name of its input in front, if it has one."""
-    return f"{source}: {message}" if source else message
+    """A message with the name of its input in front, if it has one and is not there yet."""
+    return f"{source}: {message.removeprefix(f'{source}: ')}" if source else message
 
 
 def warn_about(source: str, message: str) -> None:

@@ -39,13 +39,31 @@ def test_nights_come_back_in_order_and_a_map_without_the_source_gives_a_flagged_
 
 
 @pytest.mark.parametrize(
-    ("other", "words"), [("kelvin.fits", "differ in unit"), ("missing.fits", "missing.fits")]
+    ("maps", "words"),
+    [("b.fits kelvin.fits", "differ in unit"), ("missing.fits gone.fits", "no map could be")],
 )
-def test_a_map_that_does_not_belong_leaves_no_table(series, other, words):
-    refused = skymap(
-        "phot", "b.fits", other, "-o", "t.csv", "--threads", 2, cwd=series[0], status=1
-    )
+def test_with_no_map_to_trust_there_is_no_table(series, maps, words):
+    refused = skymap("phot", *maps.split(), "-o", "t.csv", "--threads", 2, cwd=series[0], status=1)
     assert words in refused.stderr and not (series[0] / "t.csv").exists()
+
+
+def test_a_bad_file_costs_only_its_own_rows(series):
+    folder, fluxes = series
+    (folder / "notes.txt").write_text("scans 2\n")
+    bad = ("missing.fits", "notes.txt", "kelvin.fits")
+    done = skymap("phot", "d.fits", *bad, "b.fits", "--format", "csv", cwd=folder, status=1)
+    rows = csv.DictReader(done.stdout.decode().splitlines())
+    found = {row["MAP"]: float(row["FLUX"]) for row in rows}
+    assert found == pytest.approx({"d.fits": fluxes[0], "b.fits": fluxes[3]}, rel=0.04)
+    *errors, last = done.stderr.splitlines()
+    assert [line.split(": ")[2] for line in errors] == list(bad) and "3 of 5" in last
+
+
+def test_every_warning_names_its_file(series):
+    asked = ("--at", "215,12.4", "--at", "20,-40", "--format", "csv")
+    for maps in (["b.fits"], ["b.fits", "c.fits"]):
+        lines = skymap("phot", *maps, *asked, cwd=series[0]).stderr.splitlines()
+        assert [line.split(": ")[1:3] for line in lines] == [["warning", name] for name in maps]
 
 
 def test_a_scale_is_applied_once(series):

@@ -1,6 +1,7 @@
 """The checks that a command makes on its inputs and its output before any work."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -10,6 +11,8 @@ from skymap_cli.formats.protect import check_product
 from skymap_cli.formats.streams import STANDARD, input_name, is_terminal
 from skymap_cli.model.errors import SkymapError
 
+_MOST_NAMES = 4
+"""What concerns more files together than fit on a line names the first, and counts the rest."""
 _BINARY = ("fits", "png", "pdf")
 _FORMATS = {".fit": "fits", ".fts": "fits", ".txt": "text", ".reg": "ds9"} | {
     f".{name}": name
@@ -54,12 +57,23 @@ def check_paths(inputs: Sequence[str], output: str, *, form: str = "fits") -> li
 
 @contextmanager
 def naming_inputs(paths: Sequence[str]) -> Iterator[None]:
-    """Name the inputs in front of a stage's error, unless it names one already."""
+    """Name the inputs in front of a stage's warnings and errors, unless they name one already."""
     names = [input_name(path) for path in paths]
+    every = (
+        ", ".join(names) if len(names) <= _MOST_NAMES else f"{names[0]} and {len(names) - 1} more"
+    )
+    show = warnings.showwarning
+
+    def named(message: object) -> str:
+        return str(message) if str(message).startswith(tuple(names)) else f"{every}: {message}"
+
     try:
-        yield
+        with warnings.catch_warnings():
+            # A pipe has no name that would tell the user anything.
+            if list(paths) != [STANDARD]:
+                warnings.showwarning = lambda message, *at, **more: show(
+                    named(message), *at, **more
+                )
+            yield
     except SkymapError as error:
-        if str(error).startswith(tuple(names)):
-            raise
-        named = ", ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
-        raise SkymapError(f"{named}: {error}") from error
+        raise SkymapError(named(error)) from error
