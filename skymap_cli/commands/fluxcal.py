@@ -28,7 +28,12 @@ from skymap_cli.commands.shell.display import summarise
     metavar="JY",
     help="The flux of a map's brightest source, or of a table's first.  [default: by its model]",
 )
-@click.option("--flux-err", type=Number(0, 1e15), metavar="JY", help="The error of --flux.")
+@click.option(
+    "--flux-err",
+    type=Number(0, 1e15),
+    metavar="JY",
+    help="The error of --flux.  [default: left out of the scale's error]",
+)
 @click.option(
     "--date",
     type=click.DateTime(["%Y-%m-%d"]),

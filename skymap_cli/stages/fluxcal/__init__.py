@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import hypot, isnan
+from itertools import combinations
+from math import hypot, isclose, isnan
 
 import numpy as np
 
@@ -26,6 +27,8 @@ _LEAST_SNR, _SAME_BAND = 10.0, 0.02
 """Either adds as much to a factor's error as a model does: noise, or a shift in frequency."""
 _RESOLVED = 0.4
 """Of the beam: a disc this wide has a peak 5% under its flux."""
+_ROUNDING = 1e-5
+"""The fraction by which a number may change on its way through a table in text."""
 _DOUBTFUL = SourceFlag.RESOLVED | SourceFlag.POOR_FIT | SourceFlag.BLENDED
 
 
@@ -45,6 +48,14 @@ class Comparison:
     frequency: float
     mjd: float
 
+    def is_repeat_of(self, other: "Comparison") -> bool:
+        """Whether both come from one map, which would shrink the error for nothing."""
+        return (
+            (self.calibrator, self.channel) == (other.calibrator, other.channel)
+            and isclose(self.measured, other.measured, rel_tol=_ROUNDING)
+            and isclose(self.measured_error, other.measured_error, rel_tol=_ROUNDING)
+        )
+
     @property
     def record(self) -> dict[str, object]:
         """What a flux scale file says of it."""
@@ -53,7 +64,7 @@ class Comparison:
             "channel": self.channel or "avg",
             "date": iso_date(self.mjd) or None,
             "jy": self.known,
-            "jy_error": self.known * self.known_error,
+            "jy_error": self.known * self.known_error or None,
             "measured": self.measured,
             "measured_error": self.measured * self.measured_error,
         }
@@ -156,6 +167,9 @@ def flux_scale(comparisons: Sequence[Comparison]) -> FluxScale:
     comparisons that disagree widen the rest to their scatter.
     """
     first = comparisons[0]
+    for (m, one), (n, other) in combinations(enumerate(comparisons, 1), 2):
+        if one.is_repeat_of(other):
+            raise SkymapError(f"inputs {m} and {n} are the same measurement; give each once")
     channels = list(dict.fromkeys(each.channel for each in comparisons))
     if "" in channels and len(channels) > 1:
         raise SkymapError("give maps of single channels or of their average, not both")
