@@ -25,6 +25,7 @@ _ADVICE: dict[int | None, str] = {
 _OWN_FILES = "/proc/self/fd"
 """Linux opens these afresh. Elsewhere /dev/fd only duplicates a descriptor, with its offset."""
 _held: dict[str, IO[bytes]] = {}
+_protected: list[str] = []
 
 
 def input_name(path: str) -> str:
@@ -174,6 +175,17 @@ def is_terminal(path: str) -> bool:
     return False
 
 
+@contextmanager
+def protecting(paths: Iterable[str]) -> Iterator[None]:
+    """Have `check_output` count these files among the inputs while inside."""
+    count = len(_protected)
+    _protected.extend(paths)
+    try:
+        yield
+    finally:
+        del _protected[count:]
+
+
 def check_output(path: str, inputs: Iterable[str] = ()) -> None:
     """Refuse, before any work, an output that cannot be written or that is one of the inputs."""
     with naming(_output_name(path)):
@@ -184,7 +196,7 @@ def check_output(path: str, inputs: Iterable[str] = ()) -> None:
         if path.endswith(os.sep) or not path or (target and stat.S_ISDIR(target.st_mode)):
             raise SkymapError("is a folder; give -o the name of a file")
         if target and stat.S_ISREG(target.st_mode):
-            for source in inputs:
+            for source in (*inputs, *_protected):
                 with suppress(OSError):
                     found = os.fstat(0) if source == STANDARD else os.stat(source)
                     if os.path.samestat(found, target) or _is_scan_in(source, path):

@@ -6,7 +6,7 @@ A chunk writes only its own part of the output, so the result is the same on any
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
 Progress = Callable[[str, int, int], None]
@@ -64,9 +64,13 @@ def run_chunks(label: str, work: Callable[[int, int], object], count: int, most:
 
     # The calling thread works too, and between chunks it is the one that sees Ctrl-C.
     others = min(thread_count(), -(-count // size)) - 1
-    workers = [threading.Thread(target=drain, args=(None,), daemon=True) for _ in range(others)]
-    for worker in workers:
-        worker.start()
+    workers = []
+    # Under a limit on memory or on processes, the threads that did start do all the work.
+    with suppress(RuntimeError):
+        for _ in range(others):
+            worker = threading.Thread(target=drain, args=(None,), daemon=True)
+            worker.start()
+            workers.append(worker)
     drain(progress)
     for worker in workers:
         worker.join()

@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from skymap_cli.commands.options.values import parse_number
+from skymap_cli.commands.shell.base import NAMES_A_FILE
 from skymap_cli.commands.shell.display import printable, say
 from skymap_cli.formats.settings import read_settings, settings_files
 from skymap_cli.model.errors import SkymapError
@@ -26,7 +27,6 @@ _APART = (("surface", "trim"), ("fluxcal", "date"), ("batch", "format"), ("phot"
 _NEVER_SET = ("output", "products", "rules")
 """Where a run writes is never left to a default that its command line does not show. The variable
 of `flag --rules` would be that of `all --flag-rules`."""
-_NAMES_A_FILE = ("jy_per_unit",)
 
 
 @dataclass
@@ -127,7 +127,7 @@ def _in_file(
             if setting is None:
                 raise _refusal(f"{path}: {_unknown(written, settings)}")
             words = _words(given)
-            if setting.key in _NAMES_A_FILE or isinstance(setting.option.type, click.Path):
+            if setting.key in NAMES_A_FILE or isinstance(setting.option.type, click.Path):
                 words = [_beside(path, word) for word in words]
             yield Value(setting, words if setting.option.multiple else ",".join(words), path)
 

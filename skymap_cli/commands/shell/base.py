@@ -1,5 +1,6 @@
 """What every subcommand shares: threads, verbosity, examples, and how it ends."""
 
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -9,10 +10,16 @@ from typing import Any
 import click
 
 from skymap_cli.commands.shell.display import reporting, say
+from skymap_cli.commands.shell.memory import OUT_OF_MEMORY, is_out_of_memory
+from skymap_cli.formats.settings import settings_files
+from skymap_cli.formats.streams import protecting
 from skymap_cli.model.errors import SkymapError
 
 Example = tuple[str, str]
 """What it does, and the command line."""
+NAMES_A_FILE = ("jy_per_unit",)
+"""The options that take either numbers or a file."""
+_WRITTEN = {"--output", "--truth", "--products"}
 
 
 @contextmanager
@@ -66,20 +73,34 @@ class Subcommand(click.Command):
                 brief_usage_errors(ctx),
                 reporting(self.name or "", verbose) as progress,
                 using(threads, progress),
+                protecting(_files_of_options(ctx)),
             ):
                 ctx.meta["threads"], ctx.meta["progress"] = threads, progress
                 return super().invoke(ctx)
         except SkymapError as error:
             problem = str(error)
-        except MemoryError:
-            problem = "out of memory; map fewer observations at once, or use a larger --pixel"
         except BrokenPipeError:
             # The reader has gone, as after `| head`: a failed write, and nothing to explain.
             sys.exit(1)
         except KeyboardInterrupt:
             sys.exit(128 + signal.SIGINT)
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            problem = OUT_OF_MEMORY
         say(self.name or "", f"error: {problem}")
         sys.exit(1)
+
+
+def _files_of_options(ctx: click.Context) -> list[str]:
+    """The settings files, and the files that a command reads because an option names them."""
+    values = [ctx.find_root().params.get("config"), *settings_files()]
+    for option in ctx.command.params:
+        names_a_file = isinstance(option.type, click.Path) or option.name in NAMES_A_FILE
+        if isinstance(option, click.Option) and names_a_file and not _WRITTEN & {*option.opts}:
+            value = ctx.params.get(option.name or "")
+            values += value if isinstance(value, tuple) else [value]
+    return [value for value in values if isinstance(value, str) and os.path.isfile(value)]
 
 
 def subcommand(name: str, examples: list[Example]) -> Callable[[Callable[..., None]], Subcommand]:
