@@ -141,7 +141,7 @@ def _grid(header: Any, image: Image) -> Grid:
     frame, projection = kinds.get((header["CTYPE1"], header["CTYPE2"]), (None, "SFL"))
     keys = "CRVAL1", "CRVAL2", "CRPIX1", "CRPIX2", "CDELT2"
     lon0, lat0, column, row, pixel = (float(header[key]) for key in keys)
-    square = 1e-12 < pixel <= 90 and header["CDELT1"] == -pixel
+    square = 1e-12 < pixel <= 90 and header["CDELT1"] == (pixel if frame == "horizon" else -pixel)
     placed = abs(lat0) <= 90 * (projection == "TAN") and isfinite(lon0 + column + row)
     if frame is None or not (square and placed):
         raise SkymapError("is not on one of skymap's grids; give the map as skymap wrote it")

@@ -7,7 +7,9 @@ from typing import Literal
 from skymap_cli.model.arrays import Floats, Ints
 
 Pattern = Literal["raster", "nodding", "daisy", "spiral", "unknown"]
-Frame = Literal["equatorial", "galactic"]
+Frame = Literal["equatorial", "galactic", "horizon"]
+"""Positions are J2000 in the first two. In the horizon frame, which is fixed to the ground, every
+right ascension and declination stands for an azimuth and an elevation."""
 Site = tuple[float, float, float]
 """Latitude and longitude in degrees, north and east positive, and height in metres."""
 
@@ -49,7 +51,7 @@ class RawObservation:
     """Seconds."""
     ra: Floats
     dec: Floats
-    """J2000 degrees, whatever the mapping frame."""
+    """J2000 degrees, or azimuth and elevation if the frame is `horizon`."""
     scan: Ints
     diode: Ints
     dumps: Floats

@@ -1,5 +1,6 @@
 """Positions on the sphere: frames, separations, and the flat plane on which the stages work."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skymap_cli.model.arrays import Floats
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import Frame, Site
 
 _J2000_MJD = 51544.5
@@ -50,7 +52,7 @@ def rotate(matrix: Floats, vectors: Floats) -> Floats:
 
 @cache
 def _from_equatorial(frame: Frame) -> Floats:
-    if frame == "equatorial":
+    if frame != "galactic":
         return np.eye(3)
     from astropy.coordinates import SkyCoord
 
@@ -60,16 +62,34 @@ def _from_equatorial(frame: Frame) -> Floats:
 
 def to_frame(ra: ArrayLike, dec: ArrayLike, frame: Frame) -> tuple[Floats, Floats]:
     """J2000 positions as longitude and latitude in `frame`."""
-    if frame == "equatorial":
+    if frame != "galactic":
         return np.asarray(ra, dtype=np.float64), np.asarray(dec, dtype=np.float64)
     return angles(rotate(_from_equatorial(frame), unit_vectors(ra, dec)))
 
 
 def from_frame(lon: ArrayLike, lat: ArrayLike, frame: Frame) -> tuple[Floats, Floats]:
     """Positions in `frame` as J2000 right ascension and declination."""
-    if frame == "equatorial":
+    if frame != "galactic":
         return np.asarray(lon, dtype=np.float64), np.asarray(lat, dtype=np.float64)
     return angles(rotate(_from_equatorial(frame).T, unit_vectors(lon, lat)))
+
+
+def require_sky(frame: str, what: str) -> None:
+    """Refuse `what`, which needs positions on the sky, for data in the horizon frame."""
+    if frame == "horizon":
+        raise SkymapError(
+            f"{what} needs positions on the sky, and these are in the horizon frame; "
+            "reduce the raw data without --frame horizon"
+        )
+
+
+def require_alike(frames: Iterable[str]) -> None:
+    """Refuse to mix the horizon frame with those of the sky, which turn past it."""
+    if len({frame == "horizon" for frame in frames}) > 1:
+        raise SkymapError(
+            "the horizon frame cannot be mixed with, or turned into, a frame on the sky; "
+            "give `calibrate` or `all` --frame horizon for all the raw data, or for none"
+        )
 
 
 def elevation_at(ra: ArrayLike, dec: ArrayLike, mjd: ArrayLike, site: Site) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Literal
 
+from skymap_cli.model.raw import Frame
 from skymap_cli.model.raw import Site as Site
 from skymap_cli.model.wording import warn_about
 
@@ -70,6 +71,8 @@ class Reading:
     """The one band that is wanted, from 1, so that a spectral reader may skip the others."""
     time_zone: str | None = None
     """The zone of a table's times that name none plainly: `-06:00`, `EST` or `Europe/Rome`."""
+    frame: Frame | None = None
+    """With `horizon`, positions are azimuth and elevation; the other frames change nothing here."""
 
     def wants_scan(self, number: float) -> bool:
         """Whether a scan is among `scan_numbers`, or none were given."""
@@ -90,7 +93,8 @@ class Reading:
         unused = [
             "--" + _OPTIONS.get(field.name, field.name.replace("_", "-"))
             for field in fields(self)
-            if field.name not in (*used, "band") and getattr(self, field.name) != field.default
+            if field.name not in (*used, "band", "frame")
+            and getattr(self, field.name) != field.default
         ]
         if unused:
             verb = "is" if len(unused) == 1 else "are"

@@ -6,13 +6,14 @@ from dataclasses import fields, replace
 from datetime import datetime
 from functools import wraps
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
 from skymap_cli.commands.options.grouping import together
 from skymap_cli.commands.options.values import Number, Parsed, parse_number, positive
 from skymap_cli.formats.text import site_from, whole_ranges
+from skymap_cli.model.raw import Frame
 from skymap_cli.readers.reading import ROLES, FrequencyRange, Reading, Site
 
 if TYPE_CHECKING:
@@ -86,6 +87,13 @@ invert = click.option(
     "--invert/--no-invert",
     default=False,
     help="Turn the signal of raw data over, for a detector whose output falls as the power rises.",
+)
+
+frame = click.option(
+    "--frame",
+    type=click.Choice(get_args(Frame)),
+    help="The coordinates of the map. horizon is azimuth and elevation, for satellites and "
+    "interference; it must be chosen when the raw data are read.  [default: those of the scans]",
 )
 
 _CALIBRATION = together(
@@ -229,8 +237,9 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
         for name in ("include", "exclude", "column", "scan_numbers"):
             options[name] = tuple(item for given in options[name] for item in given)
         options["columns"] = options.pop("column")
-        names = [field.name for field in fields(Reading) if field.name != "band"]
+        names = [field.name for field in fields(Reading) if field.name not in ("band", "frame")]
         reading = Reading(**{name: options.pop(name) for name in names})
+        reading = replace(reading, frame=options.get("frame"))
         function(*args, reading=reading, **options)
 
     return _READING(gathered)

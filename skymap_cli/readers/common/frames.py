@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from math import hypot, isfinite, nan
 from typing import Any
 
@@ -17,8 +18,9 @@ from numpy.typing import ArrayLike
 from skymap_cli.model.arrays import Floats, Mask
 from skymap_cli.model.dates import FIRST_MJD, LAST_MJD
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.raw import RawObservation, Site
 from skymap_cli.model.sky import from_frame
-from skymap_cli.readers.reading import Site
+from skymap_cli.model.telescopes import site_of
 
 _AXES = {"": "RA", "RA": "RA", "GLON": "GALACTIC", "AZ": "AZ", "AZIMUTH": "AZ", "HA": "HA"}
 _SYSTEMS = ("FK5", "FK4", "FK4-NO-E", "ICRS", "GAPPT", "DATE")
@@ -75,11 +77,37 @@ def to_j2000(
             raise NoSite(
                 f"gives {_MOVING[frame]}, but not where the dish stands; "
                 "give --site LAT,LON in degrees, north and east positive"
+                + ", or map them as they are with --frame horizon"
+                * (frame == "AZ")
             )
         for part in np.array_split(np.flatnonzero(rows), rows.sum() // _CHUNK_ROWS + 1):
             epoch = (dates if frame in _MOVING else years)[part]
             ra[part], dec[part] = _transformed(lon[part], lat[part], frame, epoch, site)
     return ra, dec
+
+
+def in_horizon(raw: RawObservation) -> RawObservation:
+    """The observation with azimuth and elevation for its positions, by its site and its times."""
+    if raw.frame == "horizon":
+        return raw
+    from astropy.coordinates import FK5, AltAz, EarthLocation
+    from astropy.time import Time
+    from astropy.units import deg
+
+    mjd, site = raw.mjd + raw.time / 86400, raw.site or site_of(raw.telescope)
+    if not site or not FIRST_MJD <= mjd.min() <= mjd.max() <= LAST_MJD:
+        raise SkymapError(
+            f"{raw.source}: gives positions on the sky, so --frame horizon needs to know where and "
+            f"when they were seen; give {'--date' if site else '--site LAT,LON'}"
+        )
+    place = EarthLocation.from_geodetic(site[1], site[0], site[2])
+    azimuth, elevation = np.empty((2, len(mjd)))
+    with offline():
+        for rows in np.array_split(np.arange(len(mjd)), len(mjd) // _CHUNK_ROWS + 1):
+            ground = AltAz(obstime=Time(mjd[rows], format="mjd"), location=place)
+            seen = FK5(raw.ra[rows] * deg, raw.dec[rows] * deg).transform_to(ground)
+            azimuth[rows], elevation[rows] = seen.az.deg, seen.alt.deg
+    return replace(raw, ra=azimuth, dec=elevation, elevation=elevation, frame="horizon")
 
 
 def needs_site(axis: ArrayLike) -> bool:
@@ -163,6 +191,8 @@ def offline() -> Iterator[None]:
     Beyond their end it holds their last values. UTC stays within 0.9 s of the Earth's angle, so
     azimuths and hour angles of later dates are still placed within 27″.
     """
+    from astropy.coordinates.erfa_astrom import ErfaAstromInterpolator, erfa_astrom
+    from astropy.units import s
     from astropy.utils.iers import conf
 
     with (
@@ -170,6 +200,7 @@ def offline() -> Iterator[None]:
         conf.set_temp("auto_download", False),
         conf.set_temp("auto_max_age", None),
         conf.set_temp("iers_degraded_accuracy", "ignore"),
+        erfa_astrom.set(ErfaAstromInterpolator(_ASTROMETRY_STEP_S * s)),
     ):
         yield
 
@@ -179,13 +210,12 @@ def _transformed(
 ) -> tuple[Floats, Floats]:
     """`epochs` are MJDs for a frame that moves, and otherwise years of the equinox."""
     from astropy import coordinates
-    from astropy.coordinates.erfa_astrom import ErfaAstromInterpolator, erfa_astrom
     from astropy.time import Time
-    from astropy.units import deg, s
+    from astropy.units import deg
 
     angles = lon * deg, lat * deg
     epoch = epochs if np.ptp(epochs) > 0 else epochs[0]
-    with offline(), erfa_astrom.set(ErfaAstromInterpolator(_ASTROMETRY_STEP_S * s)):
+    with offline():
         if site and frame in ("AZ", "HA"):
             place = coordinates.EarthLocation.from_geodetic(site[1], site[0], site[2])
             kind = coordinates.AltAz if frame == "AZ" else coordinates.HADec

@@ -49,9 +49,14 @@ def _surveyed(paths: Path | Iterable[Path], reading: Reading, *, refusing: bool)
     names = map(os.fsdecode, [paths] if isinstance(paths, str | os.PathLike) else paths)
     with ExitStack() as stack:
         parts = [part for name in names for part in parts_in(name, reading, stack)]
-        if len(whole := _of_kind(parts, RawObservation)) == len(parts):
-            return Survey(whole)
-        return _joined(parts, reading, refusing=refusing)
+        whole = _of_kind(parts, RawObservation)
+        joined = len(whole) == len(parts)
+        survey = Survey(whole) if joined else _joined(parts, reading, refusing=refusing)
+    if reading.frame == "horizon":
+        from skymap_cli.readers.common.frames import in_horizon
+
+        survey.observations[:] = map(in_horizon, survey.observations)
+    return survey
 
 
 def _joined(parts: list[Part], reading: Reading, *, refusing: bool) -> Survey:

@@ -149,17 +149,19 @@ def _observation(procedure: Procedure, name: str, reading: Reading) -> RawObserv
     power = np.array([row.spectrum[used].mean() for row in rows])
     mjd, azimuth, elevation = np.array([(r.mjd, r.azimuth, r.elevation) for r in rows]).T
     midnight, site = float(np.floor(first.mjd)), reading.site or first.setting.site
+    fixed = reading.frame == "horizon"
     raw = RawObservation(
         reading.telescope or TELESCOPE,
         procedure.target,
         midnight,
         np.round((mjd - midnight) * DAY_S, 3),
-        *to_j2000(azimuth, elevation, "AZ", mjd=mjd, site=site),
+        *(azimuth, elevation) if fixed else to_j2000(azimuth, elevation, "AZ", mjd=mjd, site=site),
         scan=np.array([row.setting.grid_row for row in rows]),
         diode=np.full(len(rows), DIODE_OFF),
         dumps=np.ones(len(rows)),
         channels=(Channel("POWER", power, 1, float(frequencies[used].mean())),),
         unit="K" if first.setting.kelvin else "arbitrary",
+        frame="horizon" if fixed else "equatorial",
         elevation=elevation,
         site=site,
     )

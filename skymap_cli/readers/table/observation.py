@@ -45,10 +45,16 @@ def observation_in(
     mark = latitude.angle_mark() or longitude.angle_mark()
     table = Table(name, columns, roles, keys, mark, reading, set(_ALWAYS_USED))
     stated = stated_axis(table, axis)
-    time, midnight = table_times(table, placing=needs_site(stated))
+    fixed = reading.frame == "horizon" and all(each[:2] == "AZ" for each in np.ravel(stated))
+    if "time" in roles:
+        # Positions that pass between the ground and the sky depend on the clock.
+        placing = not fixed and (needs_site(stated) or reading.frame == "horizon")
+        time, midnight = table_times(table, placing=placing)
+    else:
+        time, midnight = np.arange(float(len(longitude.cells))), np.nan
     refuse_shared_times(table, time)
     try:
-        ra, dec = table_positions(table, axis, midnight + time / DAY_S)
+        ra, dec = table_positions(table, axis, None if fixed else midnight + time / DAY_S)
     except NoSite as reason:
         held = f"table of {counted(len(time), 'row')}"
         start = midnight + first_finite(time) / DAY_S
@@ -62,6 +68,7 @@ def observation_in(
         unit = "count" if (diode != DIODE_OFF).any() else NO_UNIT
     object_name, wanted = _object(table, len(time))
     elevation, site = table_elevation(table, axis)
+    galactic = np.ravel(stated)[0].startswith("GLON")
     raw = RawObservation(
         telescope=table.telescope,
         object_name=object_name,
@@ -74,7 +81,7 @@ def observation_in(
         dumps=_dumps(table, len(time)),
         channels=table_channels(table, signals),
         unit=unit,
-        frame="galactic" if np.ravel(stated)[0].startswith("GLON") else "equatorial",
+        frame="horizon" if fixed else "galactic" if galactic else "equatorial",
         elevation=elevation,
         site=site,
     )

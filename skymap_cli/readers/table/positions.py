@@ -59,8 +59,8 @@ def stated_axis(table: Table, axis: str) -> list[str] | str:
     return axis
 
 
-def table_positions(table: Table, axis: str, mjd: Floats) -> tuple[Floats, Floats]:
-    """J2000 degrees, NaN where a row has no position on the sky."""
+def table_positions(table: Table, axis: str, mjd: Floats | None) -> tuple[Floats, Floats]:
+    """J2000 degrees, NaN where a row has no position. Without `mjd`, the table's own angles."""
     longitude, latitude = (table.roles[role] for role in AXES[axis])
     given, hours = table.reading.ra_unit, axis in ("RA", "HA")
     if hours or given != "hour":
@@ -82,6 +82,8 @@ def table_positions(table: Table, axis: str, mjd: Floats) -> tuple[Floats, Float
         _warn_if_hours(lon[on_sky], lat[on_sky], table.name)
     elif unmarked and axis == "HA" and 0 < np.abs(lon[on_sky]).max(initial=0) <= 24:
         raise SkymapError("its hour angle may be in hours or degrees; give --ra-unit hour or deg")
+    if mjd is None:
+        return lon, lat
     stated = stated_axis(table, axis)
     site = _site(table) if needs_site(stated) else None
     system = _system(table, longitude, latitude) if axis == "RA" else ()

@@ -63,6 +63,7 @@ def assign_roles(columns: list[Column], reading: Reading) -> tuple[str, Roles, l
         fill("ra", "lon long longitude")
         fill("dec", "lat latitude")
         pairs += ["RA"] if {"ra", "dec"} <= set(roles) else []
+    pairs = ["AZ"] if reading.frame == "horizon" and "AZ" in pairs else pairs
     placed, axis = bool(pairs), _moving_axis(pairs or ["RA"], roles, sited=bool(reading.site))
     # Of several clocks, only one that is surely UTC can place a position fixed to the ground.
     fill("time", f"{ABSOLUTE_TIMES if axis in ('HA', 'AZ') else ''} {USUAL['time']}")
@@ -76,7 +77,10 @@ def assign_roles(columns: list[Column], reading: Reading) -> tuple[str, Roles, l
             "is a table of two columns, such as a spectrum or a record of power, and not a "
             "map, which needs two coordinates too; a fixed dish may state `# AZ =` and `# EL =`"
         )
-    if "time" not in roles:
+    if "time" not in roles and axis == "AZ" and reading.frame != "horizon":
+        fault = _ask("no time column", ["time"], columns)
+        raise SkymapError(f"{fault}; a map in azimuth and elevation needs none: --frame horizon")
+    if "time" not in roles and axis != "AZ":
         if not placed and any("freq" in column.parts.name for column in columns):
             raise NoMap("is a spectrum, not a map: it has frequencies and no times")
         raise _ask("no time column", ["time"], columns)

@@ -14,6 +14,8 @@ def elevations(raw: RawObservation) -> Floats:
     Rows that lack a value take one from their neighbours in time. A dish that would mostly look
     into the ground has a wrong site or clock, or a column of zeros, so that source is passed over.
     """
+    if raw.frame == "horizon":
+        return raw.dec
     stated = np.full(len(raw.time), np.nan) if raw.elevation is None else raw.elevation
     known = (stated > 0) & (stated <= 90)
     if known.mean() > 0.5:
