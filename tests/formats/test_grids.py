@@ -33,3 +33,14 @@ def test_the_far_side_of_the_sky_is_off_a_tangent_grid():
 def test_half_the_sky_has_no_tangent_grid():
     with pytest.raises(SkymapError, match="too wide"):
         Grid.covering(np.array([0.0, 80.0, 170.0]), np.zeros(3), "equatorial", 1.0, "TAN")
+
+
+@pytest.mark.parametrize(
+    ("dec", "projection"), [(62, "SFL"), (80, "SFL"), (86, "TAN"), (-89, "TAN"), (90, "TAN")]
+)
+def test_a_field_near_a_pole_is_tangent_unless_a_projection_is_named(dec, projection):
+    ra, dec = Plane.at(40, dec).deproject(*np.random.default_rng(0).uniform(-3, 3, (2, 500)))
+    grid = Grid.covering(ra, dec, "equatorial", 0.1)
+    assert grid.projection == projection
+    assert max(grid.shape) < 100
+    assert Grid.covering(ra, dec, "equatorial", 0.1, "SFL").projection == "SFL"
