@@ -58,6 +58,8 @@ def encode_map(skymap: SkyMap) -> bytes:
     if isfinite(skymap.frequency):
         primary["OBSFREQ"] = (skymap.frequency, "[MHz] centre of the band")
     primary |= {key: (getattr(skymap, name), note) for key, (name, note) in _SETTINGS.items()}
+    if not isfinite(skymap.cal_err):
+        primary["CALERR"] = (0.0, "the error of the flux calibration is unknown")
     if isfinite(skymap.frequency):
         primary["RESTFRQ"] = (skymap.frequency * 1e6, "[Hz] centre of the band")
     primary["NLOSS"] = (len(losses := skymap.losses[:_MOST_LOSSES]), "places where flux was lost")
@@ -103,6 +105,9 @@ def map_in(hdus: Any) -> SkyMap:
     }
     if not all(0 <= value < 1e6 for value in settings.values()):
         raise SkymapError("has impossible settings in its header; make it again")
+    # A header cannot hold NaN, and no flux scale is exact.
+    if header.get("BUNIT") == "Jy/beam" and not settings["cal_err"]:
+        settings["cal_err"] = np.nan
     return SkyMap(
         image=image,
         grid=_grid(header, image),

@@ -85,8 +85,8 @@ class FluxScale:
     """One for all channels, or one each."""
     channels: tuple[str, ...] = ()
     """The channel of each factor; if empty, they follow the order of the band's channels."""
-    error: float = 0.0
-    """Fractional, and common to all channels."""
+    error: float = nan
+    """Fractional, and common to all channels; NaN if it is unknown."""
     frequency: float = nan
     """Where it was measured, MHz."""
     unit: str = ""

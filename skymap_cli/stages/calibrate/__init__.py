@@ -13,7 +13,7 @@ from skymap_cli.model.samples import Flag, Observation, Samples
 from skymap_cli.model.telescopes import DIAMETERS_M, beam_width
 from skymap_cli.model.wording import about, counted, warn_about
 from skymap_cli.stages.calibrate.advice import better_band, looks_inverted
-from skymap_cli.stages.calibrate.detector import dropped_out, saturated
+from skymap_cli.stages.calibrate.detector import dropped_out, saturated, spiked, stuck
 from skymap_cli.stages.calibrate.diode import (
     Cal,
     Step,
@@ -80,11 +80,12 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
         cal = "none"
     if advice := better_band(raw, channels, by_diode=cal != "none"):
         warn_about(raw.source, advice)
-    channels = _working(raw, channels, mapping)
+    working = _working(raw, channels, mapping)
+    channels = working or channels
     time = raw.time[mapping]
     turn = "leave out --invert" if calibration.invert else "try --invert"
     steps: dict[str, tuple[Step, Step]] = {}
-    if cal != "none":
+    if working and cal != "none":
         steps = {channel.name: diode_steps(raw, channel) for channel in channels}
         if not any(map(fired, steps.values())) and all(
             fired(diode_steps(raw, _inverted(c))) for c in channels
@@ -93,7 +94,7 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
         cal = usable_cal(steps, cal, raw.source)
     scale = calibration.jy_per_unit
     units = conversion(raw, channels, calibration.unit, scale, by_diode=cal != "none")
-    signal = np.zeros(len(time))
+    signal = np.full(len(time), 0.0 if working else np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
         for channel, factor in zip(channels, units.factors, strict=True):
             step = step_at(time, *steps[channel.name], cal) if steps else 1.0
@@ -102,7 +103,10 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
             signal += channel.signal[mapping] / step * factor / len(channels)
     signal[~(np.abs(signal) <= MAX_MAGNITUDE)] = np.nan
 
-    scan = raw.scan[mapping]
+    scan, slew = raw.scan[mapping], slew[mapping]
+    flags = (
+        _flags(raw, signal, scan, slew) if working else slew * int(Flag.SLEW) | int(Flag.BAD_SIGNAL)
+    )
     observation = Observation(
         telescope=raw.telescope,
         object=raw.object_name,
@@ -130,7 +134,7 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
         "DEC": raw.dec[mapping],
         "DUMPS": raw.dumps[mapping],
         "SIGNAL": signal,
-        "FLAG": _flags(raw, signal, scan, slew[mapping]),
+        "FLAG": flags,
         "CALIBRATED": signal,
         "RA_RAW": raw.ra[mapping],
         "DEC_RAW": raw.dec[mapping],
@@ -141,7 +145,7 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     samples = samples.updated({"ELEVATION": elevations(raw)[mapping]})
     # A diode step settles the sign, whether it was measured here or by an observatory.
     trusted = raw.unit == "K" and raw.telescope in DIAMETERS_M and not calibration.invert
-    if cal == "none" and not trusted and looks_inverted(samples):
+    if working and cal == "none" and not trusted and looks_inverted(samples):
         warn_about(
             raw.source, f"the signal looks inverted: it dips where a source would rise; {turn}"
         )
@@ -172,21 +176,33 @@ def _inverted(channel: Channel) -> Channel:
 
 
 def _working(raw: RawObservation, channels: list[Channel], mapping: Mask) -> list[Channel]:
-    """The channels that recorded something, with NaN where they saturated or dropped out."""
-    working = []
+    """The channels that recorded something, with NaN where the detector failed.
+
+    There are none if the receiver was dead, which is to say that every channel is constant.
+    """
+    working, dead = [], False
     for channel in channels:
-        pinned = saturated(channel.signal, mapping)
-        pinned |= dropped_out(np.where(mapping, channel.signal, np.nan), raw.scan)
-        if count := np.count_nonzero(pinned & mapping):
-            warn_about(
-                raw.source,
-                f"{channel.name} is saturated or drops out in {counted(count, 'sample')}",
-            )
-        signal = np.where(pinned, np.nan, channel.signal)
-        if np.isfinite(signal[mapping]).any():
-            working.append(replace(channel, signal=signal))
+        signal = np.where(mapping, channel.signal, np.nan)
+        faults = {"is impossibly high": spiked(signal)}
+        signal[faults["is impossibly high"]] = np.nan
+        pinned = saturated(signal, mapping) | dropped_out(signal, raw.scan)
+        faults["is saturated or drops out"] = pinned
+        faults["is stuck at one value"] = stuck(signal, raw.scan) & ~pinned
+        failed = np.any(list(faults.values()), axis=0)
+        if not np.isfinite(signal[~failed]).any():
+            dead |= failed.any()
+            continue
+        for fault, rows in faults.items():
+            if count := np.count_nonzero(rows):
+                warn_about(raw.source, f"{channel.name} {fault} in {counted(count, 'sample')}")
+        working.append(replace(channel, signal=np.where(failed, np.nan, channel.signal)))
     if not working:
-        raise SkymapError("no sample has a signal that is a number; check the file and --channel")
+        if not dead:
+            raise SkymapError(
+                "no sample has a signal that is a number; check the file and --channel"
+            )
+        warn_about(raw.source, "the signal never changes, so the receiver was dead; it is left out")
+        return []
     if lost := [c.name for c in channels if all(c.name != kept.name for kept in working)]:
         warn_about(raw.source, f"{', '.join(lost)} has no signal, and is left out of the average")
     return working
