@@ -5,13 +5,10 @@ from math import nan
 from typing import Literal
 
 from skymap_cli.model.arrays import Floats, Ints
+from skymap_cli.model.places import Frame as Frame
+from skymap_cli.model.places import Site as Site
 
 Pattern = Literal["raster", "nodding", "daisy", "spiral", "unknown"]
-Frame = Literal["equatorial", "galactic", "horizon"]
-"""Positions are J2000 in the first two. In the horizon frame, which is fixed to the ground, every
-right ascension and declination stands for an azimuth and an elevation."""
-Site = tuple[float, float, float]
-"""Latitude and longitude in degrees, north and east positive, and height in metres."""
 
 DIODE_ON = 1
 DIODE_OFF = 0

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Literal
 
-from skymap_cli.model.raw import Frame
-from skymap_cli.model.raw import Site as Site
+from skymap_cli.model.places import Frame
+from skymap_cli.model.places import Site as Site
 from skymap_cli.model.wording import warn_about
 
 FrequencyRange = tuple[float, float]

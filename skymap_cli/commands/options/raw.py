@@ -13,7 +13,7 @@ import click
 from skymap_cli.commands.options.grouping import together
 from skymap_cli.commands.options.values import Number, Parsed, parse_number, positive
 from skymap_cli.formats.text import site_from, whole_ranges
-from skymap_cli.model.raw import Frame
+from skymap_cli.model.places import Frame
 from skymap_cli.readers.reading import ROLES, FrequencyRange, Reading, Site
 
 if TYPE_CHECKING:
