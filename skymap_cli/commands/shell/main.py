@@ -16,6 +16,7 @@ from skymap_cli import __version__
 from skymap_cli.commands.options import settings
 from skymap_cli.commands.shell.base import brief_usage_errors
 from skymap_cli.commands.shell.display import printable
+from skymap_cli.commands.shell.memory import OUT_OF_MEMORY, guard_imports, is_out_of_memory
 
 SUMMARIES = {
     "all": "Run every stage, from raw scans to a cleaned map.",
@@ -151,8 +152,14 @@ def run() -> None:
     # for it afresh.
     bytes(30_000_000)
     signal.signal(signal.SIGTERM, _terminate)
+    guard_imports()
     try:
         skymap(prog_name="skymap")
+    except (MemoryError, ImportError) as error:
+        # A command's own imports come before it can report anything.
+        if not is_out_of_memory(error):
+            raise
+        sys.exit(f"skymap: error: {OUT_OF_MEMORY}")
     except OSError as error:
         # Help sent to a full disk. Python would fail again on flushing it at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
