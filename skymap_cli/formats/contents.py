@@ -28,4 +28,4 @@ def kind_of(path: str) -> Kind | None:
     if start.startswith(b"["):
         return "sources" if re.match(rb'\[\s*(\]|\{[^}]*"FLUX")', start) else None
     headings = start.partition(b"\n")[0].strip().replace(b'"', b"").split(b",")
-    return "sources" if {b"RA", b"DEC", b"FLUX", b"AP_FLUX"} <= set(headings) else None
+    return "sources" if {b"PEAK", b"FLUX", b"AP_FLUX"} <= set(headings) else None

@@ -15,6 +15,7 @@ from skymap_cli.pictures.canvas import Box, Page
 _AXES = {
     "equatorial": ("Right ascension (J2000)", "Declination (J2000)"),
     "galactic": ("Galactic longitude", "Galactic latitude"),
+    "horizon": ("Azimuth", "Elevation"),
 }
 _MOST_OBLONG = 2.0
 """Narrower axes have no room for their labels."""
@@ -73,7 +74,7 @@ def sky_axes(
     for coordinate, name, side, inches, shown in zip(
         axes.coords, names, "bl", (box.width * spread, box.height), named, strict=True
     ):
-        if grid.frame == "galactic":
+        if grid.frame != "equatorial":
             coordinate.set_format_unit("deg", decimal=True)
         else:
             coordinate.set_separator(("ʰ", "ᵐ", "ˢ") if side == "b" else ("°", "′", "″"))

@@ -11,7 +11,7 @@ from skymap_cli.model.wording import counted
 _UNITS = {"deg": "°", "beams": " beams", "s": " s", "mhz": " MHz", "k": " K"}
 _NAMES = {"ra": "RA", "dec": "Dec", "rfi": "RFI", "mjd": "MJD", "jy per unit": "Jy per unit"}
 _NAMES |= {"channels left out": "interference in", "flag rules": "flagged by"}
-_PRECISE = ("ra_deg", "dec_deg", "mjd")
+_PRECISE = ("ra_deg", "dec_deg", "azimuth_deg", "elevation_deg", "mjd")
 _LABEL_WIDTH = 18
 _MOST_LINES = 12
 """Of unusual scans, so that the rest of a description stays on the screen."""
@@ -99,9 +99,9 @@ def _unusual_scans(scans: list[Mapping[str, Any]]) -> list[str]:
 
 def _loss(loss: Mapping[str, Any]) -> str:
     return (
-        "{lost:.0%} of the sky within {radius_deg:.3g}° of {ra_deg:.4f},{dec_deg:.4f} is gone; "
+        "{lost:.0%} of the sky within {radius_deg:.3g}° of {0:.4f},{1:.4f} is gone; "
         "likely cause: {cause}"
-    ).format(lost=1 - loss["kept_fraction"], **loss)
+    ).format(*loss.values(), lost=1 - loss["kept_fraction"], **loss)
 
 
 def _table(rows: list[Mapping[str, Any]]) -> list[str]:

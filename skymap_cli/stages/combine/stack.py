@@ -11,6 +11,7 @@ from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.history import history_line
 from skymap_cli.model.raw import Frame
+from skymap_cli.model.sky import require_alike
 from skymap_cli.model.skymap import Grid, SkyMap
 from skymap_cli.stages.combine.mixing import check_receivers, require_one_field, require_one_unit
 from skymap_cli.stages.combine.regrid import positions, regrid
@@ -130,6 +131,7 @@ def _check(maps: Sequence[SkyMap]) -> None:
 def _common_grid(maps: Sequence[SkyMap], pixel: float | None, frame: Frame | None) -> Grid:
     first = maps[0].grid
     frame = frame or first.frame
+    require_alike([frame, *(each.grid.frame for each in maps)])
     pixel = pixel or min(each.grid.pixel for each in maps)
     as_asked = frame == first.frame and np.isclose(pixel, first.pixel, rtol=1e-9, atol=0)
     if as_asked and all(each.grid == first for each in maps):

@@ -126,12 +126,17 @@ def _steps(samples: Samples) -> dict[str, Facts]:
     }
 
 
+def _place(lon: Any, lat: Any, frame: str) -> Facts:
+    names = ("azimuth_deg", "elevation_deg") if frame == "horizon" else ("ra_deg", "dec_deg")
+    return {names[0]: float(lon), names[1]: float(lat)}
+
+
 def _field(ra: Floats, dec: Floats, frame: Frame) -> Facts:
     plane = Plane.around(ra, dec, frame=frame)
     x, y = plane.project(ra, dec)
     centre = plane.deproject((x.min() + x.max()) / 2, (y.min() + y.max()) / 2)
     return {
-        "centre": {"ra_deg": float(centre[0]), "dec_deg": float(centre[1])},
+        "centre": _place(centre[0], centre[1], frame),
         "size": {"width_deg": float(np.ptp(x)), "height_deg": float(np.ptp(y))},
     }
 
@@ -230,7 +235,7 @@ def describe_map(skymap: SkyMap) -> Facts:
         "unit": skymap.unit,
         "stages": _stages(skymap.history),
         "frame": grid.frame,
-        "centre": {"ra_deg": float(ra), "dec_deg": float(dec)},
+        "centre": _place(ra, dec, grid.frame),
         "grid": {
             "columns": columns,
             "rows": rows,
@@ -242,7 +247,7 @@ def describe_map(skymap: SkyMap) -> Facts:
         row, column = np.unravel_index(np.nanargmax(skymap.image), grid.shape)
         ra, dec = grid.to_sky(column, row)
         peak = float(skymap.image[row, column])
-        facts["peak"] = {"value": peak, "ra_deg": float(ra), "dec_deg": float(dec)}
+        facts["peak"] = {"value": peak} | _place(ra, dec, grid.frame)
         sky = robust_mean(skymap.image[known][:: 1 + known.sum() // _MOST_PIXELS])
         facts["blank_sky"] = {"level": sky.mean, "scatter": sky.sigma_below}
     facts["surface"] = {
@@ -258,8 +263,8 @@ def describe_map(skymap: SkyMap) -> Facts:
     if skymap.noise is not None and len(noise := skymap.noise[np.isfinite(skymap.noise)]):
         facts["noise"] = {"median": median(noise), "least": float(noise.min())}
     facts["losses"] = [
-        {"ra_deg": each.ra, "dec_deg": each.dec, "radius_deg": each.radius}
-        | {"kept_fraction": each.kept, "cause": each.cause}
+        _place(each.ra, each.dec, grid.frame)
+        | {"radius_deg": each.radius, "kept_fraction": each.kept, "cause": each.cause}
         for each in skymap.losses
     ]
     return facts
@@ -269,7 +274,9 @@ def describe_sources(table: Table) -> Facts:
     """The columns that a user quotes."""
     names = _SOURCE_FACTS + (("MAP", "MJD") if any(table.get("MAP", ())) else ())
     shown = {name.lower(): table[name].tolist() for name in names if name in table}
-    shown = {f"{name}_deg" if name in ("ra", "dec") else name: v for name, v in shown.items()}
+    frame = next(iter(table.get("FRAME", ())), "")
+    angles = dict(zip(("ra", "dec"), _place(0, 0, frame), strict=True))
+    shown = {angles.get(name, name): values for name, values in shown.items()}
     rows = [dict(zip(shown, row, strict=True)) for row in zip(*shown.values(), strict=True)]
     return {"rows": len(rows), "sources": rows}
 
