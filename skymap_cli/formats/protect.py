@@ -11,7 +11,15 @@ from skymap_cli.model.errors import SkymapError
 _LOOKED_AT = 2**16
 _FEWEST_ROWS = 10
 """Fewer make no map, and may be a user's own small table of results."""
-_OUR_TEXT = ("AP_FLUX", "INPUT,STATUS", "J2000 degrees;", "# Region file", "<?xml", "%PDF")
+_OUR_TEXT = (
+    "AP_FLUX",
+    "INPUT,STATUS",
+    "J2000 degrees;",
+    " degrees; fluxes in ",
+    "# Region file",
+    "<?xml",
+    "%PDF",
+)
 """What the first line of each of our own products holds."""
 
 

@@ -6,6 +6,7 @@ from skymap_cli.model.arrays import runs
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_SAMPLES, require_within
 from skymap_cli.model.samples import STAGES, Samples, concatenate
+from skymap_cli.model.sky import require_alike
 from skymap_cli.stages.combine.mixing import check_receivers, require_one_field, require_one_unit
 from skymap_cli.stages.combine.repeats import check_repeats
 
@@ -25,6 +26,7 @@ def append(parts: Sequence[Samples], *, one_field: bool = True) -> Samples:
     if len(parts) > 1:
         require_within(sum(map(len, parts)), MAX_SAMPLES, "samples", "map fewer at once")
         require_one_unit([part.unit for part in parts])
+        require_alike(each.frame for part in parts for each in part.observations)
         _require_same_stages(parts)
         samples = concatenate(parts)
         check_repeats(samples)

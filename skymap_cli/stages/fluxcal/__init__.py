@@ -12,7 +12,7 @@ from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import FluxScale
-from skymap_cli.model.sky import separation
+from skymap_cli.model.sky import require_sky, separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import SourceFlag, flag_names
 from skymap_cli.stages.fluxcal.applying import apply_flux_scale
@@ -138,6 +138,7 @@ def _called(text: str) -> Calibrator | None:
 
 def _recognise(table: Table) -> tuple[int, Calibrator]:
     """The brightest row that lies on a calibrator, or else that bears the name of one."""
+    require_sky(next(iter(table.get("FRAME", ())), ""), "recognising a calibrator without --flux")
     rows = np.argsort(-table["FLUX"], kind="stable").tolist()
     ra, dec = np.array([(each.position.ra, each.position.dec) for each in CALIBRATORS]).T
     apart = separation(table["RA"][:, None], table["DEC"][:, None], ra, dec)
