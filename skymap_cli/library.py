@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from skymap_cli.formats import maps, samples, sources
 from skymap_cli.formats.flag_rules import read_flag_rules
 from skymap_cli.formats.fluxscale import read_flux_scale
@@ -153,9 +151,8 @@ def write(content: "SkyMap | Samples | Table", path: Path) -> None:
         *history, settings = meta["HISTORY"]
         of_map = {name: meta[key] for name, key in _MAP_KEYS.items() if key in meta}
         header = sources.Header(history=history, **of_map) if of_map else None
-        columns = {name: np.asarray(content[name]) for name in content.colnames}
         form = sources.form_named_by(path) or "fits"
-        data = sources.encode_sources(columns, form, header, settings)
+        data = sources.encode_sources(content.columns, form, header, settings)
     else:
         raise SkymapError("only a map, samples or a table from `measure` can be written")
     write_output(path, data)

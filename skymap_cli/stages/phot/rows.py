@@ -164,7 +164,7 @@ def as_table(skymap: SkyMap, options: Photometry, rows: list[Row]) -> Table:
     }
     rows = [shared | row | {"NOTES": flag_names(int(row["FLAGS"]))} for row in rows]
     for row in rows:
-        row["FLUX_CAL_ERR"] = abs(row.get("FLUX", nan)) * skymap.cal_err
+        row["FLUX_CAL_ERR"] = abs(row.get("FLUX", nan)) * (skymap.cal_err or nan)
     return {
         name: np.array([row.get(name, "" if kind is str else nan) for row in rows], dtype=kind)
         for name, (kind, _) in SOURCE_COLUMNS.items()
