@@ -16,6 +16,8 @@ _SHOWN = {
     "NAME": "",
     "RA": ".4f",
     "DEC": "+.4f",
+    "AZ": ".4f",
+    "EL": "+.4f",
     "PEAK": ".4g",
     "SNR": ".1f",
     "FLUX": ".4g",
@@ -43,7 +45,7 @@ def as_text(rows: Rows, unit: str, *, whole: bool = True, all_fluxes: bool = Fal
     if not rows:
         return "No sources.\n"
     if whole:
-        names = [name for name in _SHOWN if all_fluxes or name not in _ON_REQUEST]
+        names = [k for k in _SHOWN if k in rows[0] and (all_fluxes or k not in _ON_REQUEST)]
         names += [name for name in rows[0] if name not in SOURCE_COLUMNS]
         cells = [{k: _cell(row, k) if _tells(row, k) else "" for k in names} for row in rows]
     else:
@@ -57,7 +59,8 @@ def as_text(rows: Rows, unit: str, *, whole: bool = True, all_fluxes: bool = Fal
         for line in lines
     ]
     objects = {row.get("OBJECT", "") for row in rows}
-    title = f"{(len(objects) == 1 and objects.pop()) or 'Sources'}: J2000 degrees; "
+    angles = "azimuth and elevation in" if "AZ" in rows[0] else "J2000"
+    title = f"{(len(objects) == 1 and objects.pop()) or 'Sources'}: {angles} degrees; "
     title += f"fluxes in {unit or 'map'}{'' if unit.endswith(('Jy', 'K')) else ' units'}"
     legend = [part for note in _legend(rows) for part in wrap(note, 80, subsequent_indent="  ")]
     text = [_plain(title), *table, *([""] if legend else []), *legend]

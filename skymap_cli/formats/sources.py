@@ -19,14 +19,16 @@ from skymap_cli.formats.version import check_version, version_cards
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_TEXT_BYTES
+from skymap_cli.model.sky import require_sky
 from skymap_cli.model.skymap import SkyMap
-from skymap_cli.model.sources import SOURCE_COLUMNS, flux_unit
+from skymap_cli.model.sources import HORIZON_NAMES, SOURCE_COLUMNS, flux_unit
 
 _FORMS = {".csv": "csv", ".json": "json", ".txt": "table", ".reg": "ds9"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-_OPTIONAL = {"TELESCOPE": "", "MAP": ""}
+_OPTIONAL = {"TELESCOPE": "", "MAP": "", "FRAME": "J2000"}
 """Columns that a table may lack, and their values then."""
 _REQUIRED = [name for name in SOURCE_COLUMNS if name not in _OPTIONAL]
+_OWN_NAMES = {written: own for own, written in HORIZON_NAMES.items()}
 _NOT_A_TABLE = "is not a source table; make one with `skymap phot`"
 
 
@@ -68,6 +70,11 @@ def encode_sources(
     if whole := set(_REQUIRED) <= table.keys():
         blank = {name: np.full(len(table["RA"]), value) for name, value in _OPTIONAL.items()}
         table = dict.fromkeys(SOURCE_COLUMNS) | blank | table
+    if "horizon" in list(table.get("FRAME", ())):
+        if form == "ds9":
+            require_sky("horizon", "a DS9 region file")
+        table = {HORIZON_NAMES.get(name, name): column for name, column in table.items()}
+        units = {HORIZON_NAMES.get(name, name): unit for name, unit in units.items()}
     if form == "fits":
         return _as_fits(table, units, skymap, settings)
     columns = [column.tolist() for column in table.values()]
@@ -130,12 +137,13 @@ def sources_from(stream: IO[bytes]) -> Table:
     text = stream.read(MAX_TEXT_BYTES).decode("utf-8-sig", errors="replace")
     try:
         if text.lstrip().startswith("["):
-            rows = json.loads(text)
+            rows = [{_OWN_NAMES.get(k, k): v for k, v in row.items()} for row in json.loads(text)]
         else:
             reader = csv.DictReader(io.StringIO(text, newline=""))
-            if not set(_REQUIRED) <= set(reader.fieldnames or ()):
+            reader.fieldnames = [_OWN_NAMES.get(k, k) for k in reader.fieldnames or ()]
+            if not set(_REQUIRED) <= set(reader.fieldnames):
                 raise SkymapError(_NOT_A_TABLE)
-            rows = [{k: row.get(k, "").removeprefix("'") for k in SOURCE_COLUMNS} for row in reader]
+            rows = [{k: v.removeprefix("'") for k, v in row.items() if k} for row in reader]
         return _checked({k: [(_OPTIONAL | row)[k] for row in rows] for k in SOURCE_COLUMNS})
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
         raise SkymapError(_NOT_A_TABLE) from error
@@ -144,10 +152,11 @@ def sources_from(stream: IO[bytes]) -> Table:
 def sources_in(hdus: Any) -> Table:
     """The source table in an open FITS file."""
     check_version(hdus[0].read_header())
-    if "PHOT" not in hdus or not set(_REQUIRED) <= set(hdus["PHOT"].get_colnames()):
+    names = {_OWN_NAMES.get(k, k): k for k in hdus["PHOT"].get_colnames()} if "PHOT" in hdus else {}
+    if not set(_REQUIRED) <= set(names):
         raise SkymapError(_NOT_A_TABLE)
     rows = hdus["PHOT"].read()
-    present = {name: rows[name].tolist() for name in SOURCE_COLUMNS if name in rows.dtype.names}
+    present = {name: rows[names[name]].tolist() for name in SOURCE_COLUMNS if name in names}
     table = _checked({name: [value] * len(rows) for name, value in _OPTIONAL.items()} | present)
     keys = hdus["PHOT"].read_header()
     given = {k: str(keys.get(f"TUNIT{n}", "")).strip() for n, k in enumerate(rows.dtype.names, 1)}

@@ -1,6 +1,6 @@
 """The source table: its columns and flags, and the positions that a user asks about."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntFlag
 
 from skymap_cli.model.arrays import Table
@@ -41,8 +41,11 @@ SOURCE_COLUMNS: dict[str, tuple[type, str]] = {
     "FREQUENCY": (float, "MHz"),
     "CHANNEL": (str, ""),
     "MAP": (str, ""),
+    "FRAME": (str, ""),
 }
 """The type and unit of each column. The map's facts are columns so that CSV and JSON keep them."""
+HORIZON_NAMES = {"RA": "AZ", "DEC": "EL"}
+"""What files call the positions of a table whose `FRAME` is `horizon` instead of `J2000`."""
 
 
 class IncompleteSeries(SkymapError):
@@ -118,6 +121,8 @@ class Position:
     ra: float
     dec: float
     name: str = ""
+    frame: str = field(default="", compare=False, repr=False)
+    """`J2000` or `horizon`, if its file says which; otherwise it is in the map's own."""
 
     @classmethod
     def on(cls, plane: Plane, x: float, y: float, name: str = "") -> "Position":

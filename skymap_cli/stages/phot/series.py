@@ -9,6 +9,7 @@ import numpy as np
 from skymap_cli.kernels.processes import run_each
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError, collected_warnings
+from skymap_cli.model.sky import require_alike
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import SOURCE_COLUMNS, IncompleteSeries
 from skymap_cli.model.wording import about, warn_about
@@ -31,6 +32,7 @@ def join_tables(tables: Sequence[Table], names: Sequence[str]) -> Table:
         table | {"MAP": np.array([name] * len(table["RA"]), dtype=str)}
         for table, name in zip(tables, names, strict=True)
     ]
+    require_alike(frame for table in tables for frame in table["FRAME"].tolist())
     return {
         column: np.concatenate([np.array([], dtype=kind), *(each[column] for each in named)])
         for column, (kind, _) in SOURCE_COLUMNS.items()
