@@ -16,6 +16,7 @@ from skymap_cli.model.samples import (
     COLUMNS,
     DIAGNOSTICS,
     INTEGER_COLUMNS,
+    OPTIONAL_COLUMNS,
     SIGNAL_UNIT,
     Observation,
     Samples,
@@ -75,7 +76,7 @@ def sample_tables(hdus: Any) -> Samples:
     stages = {"calibrate"} | {COLUMNS[name][0] for name in table if name in COLUMNS}
     columns: Table = {}
     for name, (stage, _) in COLUMNS.items():
-        if stage in stages:
+        if stage in stages and (name in table or name not in OPTIONAL_COLUMNS):
             kind = np.int64 if name in INTEGER_COLUMNS else np.float64
             if name not in table or table[name].ndim != 1 or not np.can_cast(table[name], kind):
                 raise SkymapError(f"has no usable {name} column in SAMPLES; calibrate it again")

@@ -33,6 +33,8 @@ def history(samples: Samples) -> tuple[str, ...]:
     joint: dict[str, Iterable[object]] = {"trim": [o.trim for o in each]}
     joint["comoving"], fast = [yes_no(o.comoving) for o in each], [yes_no(o.fast) for o in each]
     levels = [o.level for o in each] if any(o.level != 1 for o in each) else []
+    # No --order asks for a blend, so it is remade by giving none.
+    orders = [o.bg_order for o in each] if all(o.bg_order for o in each) else []
     settings: dict[str, dict[str, Iterable[object]]] = {
         "calibrate": {
             "channel": ["avg" if "+" in o.channels else o.channels for o in each],
@@ -45,7 +47,7 @@ def history(samples: Samples) -> tuple[str, ...]:
             "invert": [yes_no(o.inverted) for o in each] if any(o.inverted for o in each) else [],
         },
         "flag": {"rules": [o.flag_rules or "none" for o in each]},
-        "bgsub": {"scale": [o.bg_scale for o in each], "order": [o.bg_order for o in each]},
+        "bgsub": {"scale": [o.bg_scale for o in each], "order": orders},
         "delay": {"seconds": [o.delay for o in each], "from": [o.delay_from for o in each]},
         "rfisub": {"scale": [o.rfi_scale for o in each], **joint, "fast": fast, "level": levels},
         "restore": {"scale": [o.restore_scale for o in each], **joint, "level": levels},

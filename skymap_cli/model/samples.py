@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntFlag
+from itertools import compress
 from math import nan
 from typing import Any, get_args
 
@@ -59,8 +60,11 @@ COLUMNS: dict[str, tuple[str, str]] = {
     "BASELINE": ("restore", SIGNAL_UNIT),
     "SAMPLE_ERR": ("restore", SIGNAL_UNIT),
     "BASELINE_ERR": ("restore", SIGNAL_UNIT),
+    "ELEVATION": ("calibrate", "deg"),
 }
 """The stage that adds each column of `SAMPLES`, and its unit."""
+OPTIONAL_COLUMNS = ("ELEVATION",)
+"""Older files lack these, and any row may hold NaN in them."""
 
 INTEGER_COLUMNS = ("OBS", "SCAN", "FLAG")
 
@@ -104,9 +108,10 @@ class Observation:
     step_post: tuple[float, ...] = _column("calibrate", (), "count")
     jy_per_unit: tuple[float, ...] = _column("calibrate", (), "Jy")
     cal_err: float = _column("calibrate", 0.0)
-    """Fractional error of the flux calibration."""
+    """Fractional error of the flux calibration: 0 without one, and NaN if it is unknown."""
     bg_scale: float = _column("bgsub", nan, "beam")
     bg_order: int = _column("bgsub", 0)
+    """1 for lines, 2 for parabolas, and 0 for the default's blend of the two."""
     delay: float = _column("delay", 0.0, "s")
     delay_err: float = _column("delay", nan, "s")
     delay_from: str = _column("delay", "")
@@ -176,9 +181,28 @@ class Samples:
         return np.asarray(self["FLAG"] & int(Flag.SLEW) == 0)
 
     @property
+    def elevation(self) -> Floats:
+        """The dish's elevation in each row, degrees; NaN where it is unknown."""
+        return self.columns.get("ELEVATION", np.full(len(self), nan))
+
+    @property
     def beam(self) -> float:
         """The beam of a map of these samples, degrees."""
-        return float(np.mean([observation.beam for observation in self.observations]))
+        return float(np.mean([each.beam for each in compress(self.observations, self._in_use)]))
+
+    @property
+    def used(self) -> "Samples":
+        """Themselves without the observations that are flagged whole, unless all are.
+
+        Those keep their rows in a file, but have no say in a map's beam, frequency or extent.
+        """
+        return self if all(kept := self._in_use) else concatenate([*compress(self.split(), kept)])
+
+    @property
+    def _in_use(self) -> list[bool]:
+        if len(self.observations) == 1 or not (good := self.good).any():
+            return [True] * len(self.observations)
+        return [count > 0 for count in np.bincount(self["OBS"], good)]
 
     @property
     def scan_ids(self) -> Ints:
@@ -267,9 +291,11 @@ def _conditions(samples: Samples) -> Iterator[tuple[object, str]]:
         # brings back the rows that later stages flagged, so their earlier values count too.
         later = STAGES[STAGES.index(COLUMNS[name][0]) + 1 :] if name != "SIGNAL" else ()
         excused = ~sum({int(_FLAGS_SET_BY.get(stage, 0)) for stage in later})
-        if not (name in ("TIME", "DUMPS") or name.startswith(("RA", "DEC"))):
+        if name in OPTIONAL_COLUMNS:
+            column = column[~np.isnan(column)]
+        elif not (name in ("TIME", "DUMPS") or name.startswith(("RA", "DEC"))):
             column = column[samples["FLAG"] & excused == 0]
-        limit = 90.0 if name.startswith("DEC") else MAX_MAGNITUDE
+        limit = 90.0 if name.startswith(("DEC", "ELEVATION")) else MAX_MAGNITUDE
         yield (np.abs(column) <= limit).all(), f"{name} holds NaN or an impossible value"
         if name in ("DUMPS", "NOISE1D", "NOISE2D", "RFI_WEIGHT", "SAMPLE_ERR"):
             yield (column >= 1 / MAX_MAGNITUDE).all(), f"{name} is not positive"
@@ -278,7 +304,7 @@ def _conditions(samples: Samples) -> Iterator[tuple[object, str]]:
         yield (np.diff(samples[name])[steps[1:] == 0] >= 0).all(), f"{name} is out of order"
     for each in samples.observations:
         yield 1e-7 < each.beam <= 90, "BEAM is not a beam width"
-        yield 0 <= each.cal_err < 1e3, "CAL_ERR is no fraction"
+        yield not (each.cal_err < 0 or each.cal_err >= 1e3), "CAL_ERR is no fraction"
         yield 0 <= each.trim < 1e6, "TRIM is no length"
         yield each.frame in get_args(Frame), "FRAME is unknown"
         yield each.pattern in get_args(Pattern), "PATTERN is unknown"
@@ -294,6 +320,8 @@ def _of_observation(table: Table, index: int) -> Table:
 
 def concatenate(parts: Sequence[Samples]) -> Samples:
     """The inverse of `Samples.split`. The parts must have been through the same stages."""
+    if any("ELEVATION" in part.columns for part in parts):
+        parts = [part.updated({"ELEVATION": part.elevation}) for part in parts]
     offsets = np.cumsum([0] + [len(part.observations) for part in parts]).tolist()
 
     def join(tables: list[Table | None]) -> Table:

@@ -36,7 +36,8 @@ def model_surface(
     observation's scans. `fast` treats the samples as independent in the weight map. `projection`
     "TAN" gives a tangent grid centred on the field. A map of restored samples has `noise`.
     """
-    samples = samples.checked()
+    given = samples.checked()
+    samples = given.used
     cleaned = "rfisub" in samples.stages
     smooth = cleaned or samples.restored
     min_scale = (2 / 3 if smooth else 0.0) if min_scale is None else min_scale
@@ -82,14 +83,14 @@ def model_surface(
         telescope=first.telescope,
         mjd=first.mjd + float(samples["TIME"][0]) / 86400,
         frequency=sum(frequencies) / len(frequencies),
-        cal_err=max(each.cal_err for each in samples.observations),
+        cal_err=float(np.max([each.cal_err for each in samples.observations])),
         rfi_scale=first.rfi_scale if cleaned else 0.0,
         min_scale=min_scale,
         prior=prior,
         fast=fast,
         undersampled=is_undersampled(mapped, gaps, interior_rows(samples, edges)),
-        history=(*history(samples), history_line("surface", {k: [v] for k, v in settings.items()})),
-        samples=samples,
+        history=(*history(given), history_line("surface", {k: [v] for k, v in settings.items()})),
+        samples=given,
         noise=layers[4] if samples.restored else None,
     )
     return with_losses(skymap)
