@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from skymap_cli.commands import options
-from skymap_cli.commands.options.raw import calibration_options
+from skymap_cli.commands.options.raw import calibration_options, frame
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.display import summarise
 from skymap_cli.commands.shell.paths import check_paths
@@ -32,9 +32,14 @@ if TYPE_CHECKING:
 )
 @options.raw_inputs
 @calibration_options
+@frame
 @options.output
 def command(
-    sources: tuple[str, ...], reading: Reading, calibration: "Calibration", output: str
+    sources: tuple[str, ...],
+    reading: Reading,
+    calibration: "Calibration",
+    frame: str | None,
+    output: str,
 ) -> None:
     """Read raw scans and calibrate their gain with the noise diode.
 

@@ -37,7 +37,7 @@ class Settings:
     fast: bool = False
     restore: bool = False
     flag_rules: tuple[FlagRule, ...] = ()
-    projection: Projection = "SFL"
+    projection: Projection | None = None
 
 
 def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> SkyMap:

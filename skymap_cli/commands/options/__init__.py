@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from skymap_cli.commands.options.grouping import F, together
-from skymap_cli.commands.options.raw import calibration_options
+from skymap_cli.commands.options.raw import calibration_options, frame
 from skymap_cli.commands.options.values import Number, positive
 
 # Paths are not checked by click, which would call a missing file bad usage.
@@ -107,17 +107,12 @@ surface = together(
         default=None,
         help="Damp negative pixels with the noise-level prior.  [default: only after rfisub]",
     ),
-    click.option(
-        "--frame",
-        type=click.Choice(["equatorial", "galactic"]),
-        help="The coordinates of the map.  [default: those of the scans]",
-    ),
+    frame,
     click.option(
         "--projection",
         type=click.Choice(["SFL", "TAN"], case_sensitive=False),
-        default="SFL",
         help="Sinusoidal, or tangent at the field's centre, as mosaicking programs expect.  "
-        "[default: sfl]",
+        "[default: sfl, or tan near a pole]",
     ),
 )
 

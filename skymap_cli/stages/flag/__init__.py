@@ -11,6 +11,7 @@ from skymap_cli.model.arrays import Mask
 from skymap_cli.model.errors import warn
 from skymap_cli.model.rules import FlagRule
 from skymap_cli.model.samples import Flag, Samples
+from skymap_cli.model.sky import require_sky
 from skymap_cli.model.wording import counted, warn_about
 from skymap_cli.stages.flag.idle import passing_over_flagged
 
@@ -50,6 +51,7 @@ def _selected(samples: Samples, rule: FlagRule) -> Mask:
     rows = _within(samples["OBS"] + 1, rule.observations)
     rows &= _within(samples["SCAN"], rule.scans) & _within(samples["TIME"], rule.times)
     if rule.regions:
+        require_sky(samples.observations[0].frame, "a DS9 region")
         rows &= np.any([each.contains(samples["RA"], samples["DEC"]) for each in rule.regions], 0)
     return rows
 

@@ -1,6 +1,7 @@
 """Model the samples on a grid of pixels (section 3.7)."""
 
 from math import nan
+from typing import get_args
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from skymap_cli.model.grid import Grid, Projection
 from skymap_cli.model.history import history, history_line, yes_no
 from skymap_cli.model.raw import Frame
 from skymap_cli.model.samples import Flag, Samples
+from skymap_cli.model.sky import require_alike
 from skymap_cli.model.skymap import Image, SkyMap
 from skymap_cli.stages.geometry.edges import interior_rows, outlines, trimmed_rows
 from skymap_cli.stages.geometry.gaps import is_undersampled, measure_gaps
@@ -27,14 +29,15 @@ def model_surface(
     frame: Frame | None = None,
     trim: float = 0.0,
     fast: bool = False,
-    projection: Projection = "SFL",
+    projection: Projection | None = None,
 ) -> SkyMap:
     """Fit Equation 11 at every pixel within the edges of the map. Lengths are in beams.
 
     Unless they are given, `min_scale` is 2/3 after `rfisub` or `restore` and else 0, and the
     noise-level prior is on after `rfisub` alone. `frame` defaults to that of the first
     observation's scans. `fast` treats the samples as independent in the weight map. `projection`
-    "TAN" gives a tangent grid centred on the field. A map of restored samples has `noise`.
+    "TAN" gives a tangent grid centred on the field, which is the default near a pole.
+    A map of restored samples has `noise`.
     """
     given = samples.checked()
     samples = given.used
@@ -68,7 +71,9 @@ def model_surface(
     settings["frame"] = grid.frame
     # Named only when in use, so that the usual line fits on one card.
     settings |= ({"trim": trim} if trim else {}) | ({"fast": "yes"} if fast else {})
-    settings |= {"projection": projection.lower()} if projection != "SFL" else {}
+    settings |= (
+        {"projection": grid.projection.lower()} if projection or grid.projection != "SFL" else {}
+    )
     frequencies = [each.frequency for each in samples.observations]
     skymap = SkyMap(
         image=layers[0],
@@ -97,12 +102,13 @@ def model_surface(
 
 
 def map_grid(
-    samples: Samples, pixel: float, frame: Frame | None, projection: Projection = "SFL"
+    samples: Samples, pixel: float, frame: Frame | None, projection: Projection | None = None
 ) -> Grid:
     """The grid, of pixels `pixel` beams wide, that holds every sample but those of slews."""
     frame, rows = frame or samples.observations[0].frame, samples.on_pattern
-    if frame not in ("equatorial", "galactic") or projection not in ("SFL", "TAN"):
+    if frame not in get_args(Frame) or projection not in (*get_args(Projection), None):
         raise SkymapError(f"no map has the frame {frame!r} and the projection {projection!r}")
+    require_alike([frame, *(each.frame for each in samples.observations)])
     ra, dec = samples["RA"][rows], samples["DEC"][rows]
     return Grid.covering(ra, dec, frame, pixel * samples.beam, projection)
 
