@@ -1,22 +1,32 @@
 """One observation of a batch: its map and its source table, made only if they are out of date."""
 
 import os
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from skymap_cli import __version__
+from skymap_cli.batch.measures import measured, raw_facts
+from skymap_cli.batch.projects import Procedure, mapping_procedures
 from skymap_cli.formats import ledger
 from skymap_cli.formats.maps import encode_map, read_map
 from skymap_cli.formats.protect import check_product
 from skymap_cli.formats.sources import encode_sources
 from skymap_cli.formats.streams import naming, write_output
-from skymap_cli.formats.summary import measured
+from skymap_cli.formats.text import whole_ranges
 from skymap_cli.kernels.pool import using
 from skymap_cli.model.errors import SkymapError, collected_warnings
 from skymap_cli.readers.detect import read_raw
 from skymap_cli.readers.reading import Reading
 from skymap_cli.stages.phot import Photometry, measure
 from skymap_cli.stages.pipeline import Settings, reduce
+
+FORMS = ("fits", "csv", "json")
+
+
+def output_files(name: str, form: str) -> tuple[str, str]:
+    """The file names of an observation's map and source table."""
+    return f"{name}.map.fits", f"{name}.phot.{form}"
 
 
 @dataclass(frozen=True)
@@ -41,17 +51,26 @@ class Job:
     recipe: Recipe
     base: str = field(default_factory=os.getcwd)
     """Where relative paths start: a cluster's workers have working folders of their own."""
+    scans: str = ""
+    """Those of the map, if it is one of a project's several."""
+    digest: str = ""
+    warnings: tuple[str, ...] = ()
+    """These two are what the look at the whole project found, so that no map repeats it."""
 
     @property
     def outputs(self) -> tuple[str, str]:
         """The paths of the map and of the source table."""
-        stem = os.path.join(self.base, self.folder, self.name)
-        return f"{stem}.map.fits", f"{stem}.phot.{self.recipe.form}"
+        return output_files(os.path.join(self.base, self.folder, self.name), self.recipe.form)
 
     @property
     def sources(self) -> list[str]:
         """The paths of the inputs."""
         return [os.path.join(self.base, path) for path in self.inputs]
+
+    @property
+    def from_folder(self) -> list[str]:
+        """The same as seen from the output folder, which is alike from every working folder."""
+        return [os.path.relpath(p, os.path.join(self.base, self.folder)) for p in self.sources]
 
 
 @dataclass(frozen=True)
@@ -62,13 +81,16 @@ class Outcome:
     skipped: bool = False
     warnings: tuple[str, ...] = ()
     summary: dict[str, Any] = field(default_factory=dict)
+    parts: tuple[Job, ...] = ()
+    """The jobs that take its place, if its input is a project of several maps."""
 
 
 def perform(job: Job, threads: int) -> Outcome:
     """Bring a job's outputs up to date. A failure is returned, so that the batch goes on."""
+    facts: dict[str, Any] = {}
     try:
         with using(threads):
-            outcome = _update(job)
+            outcome = _update(job, facts)
     except SkymapError as error:
         outcome = Outcome(str(error))
     except MemoryError:
@@ -77,6 +99,7 @@ def perform(job: Job, threads: int) -> Outcome:
         outcome = Outcome(f"a fault in skymap ({error!r}); `skymap all` on this file shows where")
     return replace(
         outcome,
+        summary=outcome.summary or facts,
         error=_as_given(outcome.error, job),
         warnings=tuple(_as_given(warning, job) for warning in outcome.warnings),
     )
@@ -89,7 +112,8 @@ def _as_given(message: str, job: Job) -> str:
     return message.removeprefix(f"{job.inputs[0]}: ")
 
 
-def _update(job: Job) -> Outcome:
+def _update(job: Job, facts: dict[str, Any]) -> Outcome:
+    """`facts` is filled as soon as they are known, so that a failed night has a date."""
     recipe, (map_path, table_path) = job.recipe, job.outputs
     if recipe.release != __version__:
         raise SkymapError(f"its worker has skymap {__version__}; install {recipe.release} there")
@@ -98,16 +122,22 @@ def _update(job: Job) -> Outcome:
     # The digest comes first: a file that is still growing is then found changed next time.
     entry = replace(
         old,
-        inputs=[os.path.relpath(path, folder) for path in job.sources],
-        input_digest=ledger.input_digest(job.sources),
+        inputs=job.from_folder,
+        scans=job.scans,
+        input_digest=job.digest or ledger.input_digest(job.sources),
         map_recipe=repr((recipe.release, recipe.reading, recipe.settings)),
         table_recipe=repr((recipe.photometry, recipe.form)),
     )
     same_input = entry.input_digest == old.input_digest
-    if not same_input:
-        _refuse_to_replace_another(job, old, folder)
     map_stands = same_input and entry.map_recipe == old.map_recipe
     map_stands = map_stands and ledger.holds(map_path, old.map_digest)
+    if not (map_stands or job.scans):
+        procedures, said = mapping_procedures(job.sources, recipe.reading)
+        if procedures:
+            first, *rest = (_part(job, each, entry.input_digest) for each in procedures)
+            return Outcome(parts=(replace(first, warnings=tuple(said)), *rest))
+    if not same_input:
+        _refuse_to_replace_another(job, old, folder)
     table_stands = map_stands and entry.table_recipe == old.table_recipe
     table_stands = table_stands and ledger.holds(table_path, old.table_digest)
 
@@ -118,7 +148,10 @@ def _update(job: Job) -> Outcome:
             skymap = read_map(map_path)
         else:
             with collected_warnings() as said:
-                skymap = reduce(read_raw(job.sources, recipe.reading), recipe.settings)
+                raws = read_raw(job.sources, recipe.reading)
+                facts |= raw_facts(raws[0]) if raws else {}
+                skymap = reduce(raws, recipe.settings)
+            said = [*job.warnings, *said]
             digest = _write(map_path, encode_map(skymap))
             entry = replace(entry, map_digest=digest, map_warnings=said, table_digest="")
             ledger.write_entry(folder, job.name, entry)
@@ -132,15 +165,31 @@ def _update(job: Job) -> Outcome:
     return Outcome("", table_stands, (*entry.map_warnings, *entry.table_warnings), entry.summary)
 
 
+def _part(job: Job, procedure: Procedure, digest: str) -> Job:
+    """The job of one map of a project, named after the project, its target and its first scan."""
+    numbers = whole_ranges(procedure.scans)
+    target = re.sub(r"[^A-Za-z0-9+.-]", "", procedure.target)[:24]
+    reading = replace(job.recipe.reading, scan_numbers=numbers, object=procedure.target or None)
+    return replace(
+        job,
+        name="_".join(filter(None, [job.name, target, str(numbers[0][0])])),
+        recipe=replace(job.recipe, reading=reading),
+        scans=procedure.scans,
+        digest=digest,
+    )
+
+
 def _refuse_to_replace_another(job: Job, old: ledger.Entry, folder: str) -> None:
     """An earlier batch may have given this name to a file of the same name in another folder."""
-    if old.inputs and os.path.exists(job.outputs[0]):
-        owner = os.path.normpath(os.path.join(folder, old.inputs[0]))
-        if os.path.exists(owner) and not os.path.samefile(owner, job.sources[0]):
-            raise SkymapError(
-                f"{job.name}.map.fits is the map of {owner}; "
-                "give both files in one batch, or use another folder"
-            )
+    if old.inputs[:1] in ([], job.from_folder[:1]) or not os.path.exists(job.outputs[0]):
+        return
+    owner = os.path.normpath(os.path.join(folder, old.inputs[0]))
+    # Its own file may have been archived since, and the map is then all that is left of it.
+    if not (os.path.exists(owner) and os.path.samefile(owner, job.sources[0])):
+        raise SkymapError(
+            f"{job.name}.map.fits is the map of {owner}; "
+            "give both files in one batch, rename this one, or use another folder"
+        )
 
 
 def _write(path: str, data: bytes) -> str:

@@ -30,27 +30,46 @@ def plan(observations: Sequence[tuple[str, ...]], folder: str, recipe: Recipe) -
 def outcomes(
     jobs: Sequence[Job], processes: int, cores: int, scheduler: str | None
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    """Each job with its outcome, as they finish. Closing the generator stops the work."""
+    """Each job with its outcome, as they finish. Closing the generator stops the work.
+
+    The maps of a project follow once every job has had its turn.
+    """
     with ExitStack() as stack:
         run: Runner
         if scheduler is None:
-            processes = max(1, min(processes, len(jobs)))
-            work = partial(perform, threads=max(1, cores // processes))
-            run = partial(run_locally, work, processes=processes)
+            run = partial(_run_here, processes=processes, cores=cores)
         else:
             from skymap_cli.batch.cluster import connected, run_on_cluster
 
             run = partial(run_on_cluster, stack.enter_context(connected(scheduler)), perform)
 
-        crashed = []
-        for job, result in stack.enter_context(closing(run(jobs))):
+        while jobs:
+            parts: list[Job] = []
+            for job, outcome in stack.enter_context(closing(_with_retries(run, jobs))):
+                parts += outcome.parts
+                yield job, outcome
+            jobs = parts
+
+
+def _run_here(
+    jobs: Sequence[Job], processes: int, cores: int
+) -> Generator[tuple[Job, Outcome | Crash], None, None]:
+    processes = max(1, min(processes, len(jobs)))
+    return run_locally(partial(perform, threads=max(1, cores // processes)), jobs, processes)
+
+
+def _with_retries(run: Runner, jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, None]:
+    crashed = []
+    with closing(run(jobs)) as results:
+        for job, result in results:
             if isinstance(result, Crash):
                 crashed.append(job)
             else:
                 yield job, result
-        # The fault may have been a neighbour's, or too many jobs for the memory: try each alone.
-        for job in crashed:
-            ((_, result),) = stack.enter_context(closing(run([job])))
-            if isinstance(result, Crash):
-                result = Outcome(f"{result.cause}, twice; try `skymap all` on it, and watch memory")
-            yield job, result
+    # The fault may have been a neighbour's, or too many jobs for the memory: try each alone.
+    for job in crashed:
+        with closing(run([job])) as results:
+            ((_, result),) = results
+        if isinstance(result, Crash):
+            result = Outcome(f"{result.cause}, twice; try `skymap all` on it, and watch memory")
+        yield job, result

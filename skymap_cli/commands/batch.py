@@ -11,16 +11,15 @@ from skymap_cli.commands import options, phot
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.display import say, summarise
 from skymap_cli.formats.protect import check_product
-from skymap_cli.formats.streams import STANDARD, write_output
+from skymap_cli.formats.streams import STANDARD
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.wording import counted
 from skymap_cli.readers.reading import Reading
 
 if TYPE_CHECKING:
-    from skymap_cli.batch.job import Job, Outcome, Recipe
+    from skymap_cli.batch.job import Job, Outcome
     from skymap_cli.stages.pipeline import Settings
 
-_SUMMARY, _SOURCES = "summary.csv", "all-sources"
 _FROM_PHOT = ("at", "find", "threshold", "aperture", "annulus", "method")
 
 
@@ -56,13 +55,14 @@ def _phot_options(function: Callable[..., None]) -> Callable[..., None]:
     type=click.Path(readable=False),
     required=True,
     metavar="DIR",
-    help=f"Write NAME.map.fits, NAME.phot.FORMAT, {_SOURCES}.FORMAT and {_SUMMARY} in this folder.",
+    help="Write NAME.map.fits, NAME.phot.FORMAT, all-sources.FORMAT and summary.csv here.",
 )
 @click.option(
     "--files-from",
     type=options.PATH,
     metavar="FILE",
-    help="Read a list: an observation a line, with tabs between the files of one.  "
+    help="Read the observations from a list that has one on each line, with tabs between "
+    "files that belong in one map.  "
     "[default: standard input, if no RAW is named]",
 )
 @click.option(
@@ -71,11 +71,19 @@ def _phot_options(function: Callable[..., None]) -> Callable[..., None]:
     "processes",
     type=click.IntRange(1, 1024),
     metavar="N",
-    help="Observations at a time on this machine; they share --threads.  [default: one a thread]",
+    help="Reduce this many observations at a time; they share --threads.  "
+    "[default: one for each thread]",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
 @options.reduction
 @_phot_options
+@click.option(
+    "--region",
+    "region_file",  # The name of phot's own would make one setting of every command's --region.
+    type=options.PATH,
+    metavar="FILE",
+    help="Sum each map inside each shape of a DS9 region file; best with --restore.",
+)
 @click.option(
     "--format",
     "form",
@@ -92,6 +100,7 @@ def command(
     scheduler: str | None,
     reading: Reading,
     settings: "Settings",
+    region_file: str | None,
     form: str,
     **photometry: Any,
 ) -> None:
@@ -100,46 +109,54 @@ def command(
     The outputs are those of `skymap all` and `skymap phot`. One whose input and settings have not
     changed is skipped, so the same command resumes a run that was killed. A bad file does not
     stop the others: it is reported, marked in the summary, and the exit status is 1.
+
+    The summary and the table of all sources also keep what earlier runs left in the folder. The
+    summary's QUALITY says which nights to doubt. A GBT project gives a map for each of its
+    mapping procedures.
     """
     if folder in ("", STANDARD):
         raise click.UsageError("-o must name a folder")
     photometry["annulus"] = phot.annulus_for(photometry["aperture"], photometry["annulus"])
     observations = _observations(sources, files_from)
 
+    from skymap_cli.batch.gather import gather, gathered_paths
     from skymap_cli.batch.job import Recipe
     from skymap_cli.batch.schedule import outcomes, plan
     from skymap_cli.formats.ledger import claim_folder
-    from skymap_cli.formats.summary import encode_summary
+    from skymap_cli.formats.regions import read_regions
     from skymap_cli.kernels.pool import available_cores
     from skymap_cli.stages.phot import Photometry
 
-    recipe = Recipe(reading, settings, Photometry(**photometry), form)
+    regions = read_regions(region_file) if region_file else ()
+    recipe = Recipe(reading, settings, Photometry(**photometry, regions=regions), form)
     jobs = plan(observations, folder, recipe)
     meta = click.get_current_context().meta
     cores, progress = meta["threads"] or available_cores(), meta["progress"]
-    summary, sources_path = (os.path.join(folder, n) for n in (_SUMMARY, f"{_SOURCES}.{form}"))
-    done: dict[str, Outcome] = {}
+    summary, *tables = gathered_paths(folder, form)
+    found: dict[tuple[str, str], Outcome] = {}
+    total = len(jobs)
     with claim_folder(folder), closing(outcomes(jobs, processes or cores, cores, scheduler)) as run:
         inputs = [*(path for job in jobs for path in job.inputs), files_from or ""]
-        check_product(summary, inputs)
-        check_product(sources_path, inputs)
+        for path in (summary, *tables):
+            check_product(path, inputs)
         for job, outcome in run:
-            done[job.name] = outcome
+            found[job.name, job.scans] = outcome
+            total += len(outcome.parts)
             _report(job, outcome)
             if progress:
-                progress("observations", len(done), len(jobs))
-        write_output(summary, encode_summary(_row(job, done[job.name]) for job in jobs))
-        measured = [job for job in jobs if not done[job.name].error]
-        write_output(sources_path, _all_sources(measured, recipe))
+                progress("observations", len(found), total)
+        maps = [each for job in jobs for each in found[job.name, ""].parts or [job]]
+        done = [(job, found[job.name, job.scans]) for job in maps]
+        gather(folder, done, recipe)
 
-    failed = sum(bool(outcome.error) for outcome in done.values())
-    skipped = sum(outcome.skipped for outcome in done.values())
+    failed = sum(bool(outcome.error) for _, outcome in done)
+    skipped = sum(outcome.skipped for _, outcome in done)
     summarise(
-        f"{len(jobs) - failed - skipped:,} reduced, {skipped:,} up to date, {failed:,} failed"
+        f"{len(done) - failed - skipped:,} reduced, {skipped:,} up to date, {failed:,} failed"
     )
     if failed:
         raise SkymapError(
-            f"{failed:,} of {counted(len(jobs), 'observation')} failed; see {summary}"
+            f"{failed:,} of {counted(len(done), 'observation')} failed; see {summary}"
         )
 
 
@@ -157,25 +174,11 @@ def _observations(sources: tuple[str, ...], files_from: str | None) -> list[tupl
 
 
 def _report(job: "Job", outcome: "Outcome") -> None:
+    from skymap_cli.batch.gather import scans_in_words
+
+    name = job.inputs[0] + scans_in_words(job.scans)
     # What was said when an output was made is not mailed again by every later run.
     for warning in () if outcome.skipped else outcome.warnings:
-        say("batch", f"warning: {job.inputs[0]}: {warning}")
+        say("batch", f"warning: {name}: {warning}")
     if outcome.error:
-        say("batch", f"error: {job.inputs[0]}: {outcome.error}")
-
-
-def _all_sources(jobs: list["Job"], recipe: "Recipe") -> bytes:
-    from skymap_cli.formats.sources import encode_sources, read_sources
-    from skymap_cli.stages.phot import join_tables
-
-    tables = [read_sources(job.outputs[1]) for job in jobs]
-    names = [os.path.basename(job.outputs[0]) for job in jobs]
-    return encode_sources(join_tables(tables, names), recipe.form, None, recipe.photometry.history)
-
-
-def _row(job: "Job", outcome: "Outcome") -> dict[str, Any]:
-    row = {"INPUT": "\t".join(job.inputs)}
-    if outcome.error:
-        return row | {"STATUS": "failed", "MESSAGE": outcome.error}
-    row["MAP"], row["TABLE"] = map(os.path.basename, job.outputs)
-    return row | {"STATUS": "ok", "MESSAGE": " | ".join(outcome.warnings)} | outcome.summary
+        say("batch", f"error: {name}: {outcome.error}")

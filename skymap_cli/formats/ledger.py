@@ -30,6 +30,8 @@ class Entry:
     table_digest: str = ""
     table_warnings: list[str] = field(default_factory=list)
     summary: dict[str, Any] = field(default_factory=dict)
+    scans: str = ""
+    """Those of the map, if it is one of a project's several."""
 
 
 def _entry_path(folder: str, name: str) -> str:
@@ -44,6 +46,13 @@ def read_entry(folder: str, name: str) -> Entry:
         if all(type(value) is type(getattr(blank, key)) for key, value in vars(entry).items()):
             return entry
     return blank
+
+
+def entries(folder: str) -> list[tuple[str, Entry]]:
+    """Every name in the ledger with its entry, in order of name."""
+    files = sorted(os.listdir(os.path.join(folder, _LEDGER)))
+    names = [file.removesuffix(".json") for file in files if file.endswith(".json")]
+    return [(name, read_entry(folder, name)) for name in names]
 
 
 def write_entry(folder: str, name: str, entry: Entry) -> None:

@@ -69,7 +69,7 @@ def encode_sources(
     table, units = in_standard_units(table, given, skymap.unit if skymap else "")
     if whole := set(_REQUIRED) <= table.keys():
         blank = {name: np.full(len(table["RA"]), value) for name, value in _OPTIONAL.items()}
-        table = dict.fromkeys(SOURCE_COLUMNS) | blank | table
+        table = {name: (blank | table)[name] for name in SOURCE_COLUMNS} | table
     if "horizon" in list(table.get("FRAME", ())):
         if form == "ds9":
             require_sky("horizon", "a DS9 region file")

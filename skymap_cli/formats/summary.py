@@ -4,22 +4,21 @@ import csv
 import io
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from skymap_cli.formats.sources import csv_cell
+from skymap_cli.formats.sources import as_csv
 from skymap_cli.formats.streams import open_input
-from skymap_cli.model.arrays import Table, median
-from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.model.skymap import SkyMap
 
-_OF_BRIGHTEST = ("RA", "DEC", "FLUX", "FLUX_ERR", "UNIT", "SNR", "NOTES")
+Row = dict[str, Any]
+SUMMARY = "summary.csv"
 _COLUMNS = (
     *("INPUT", "STATUS", "MAP", "TABLE", "OBJECT", "DATE_OBS", "FREQUENCY", "SOURCES"),
-    *(*_OF_BRIGHTEST, "MESSAGE"),
+    *("RA", "DEC", "FLUX", "FLUX_ERR", "UNIT", "SNR", "NOTES", "MESSAGE"),
     *("NOISE", "DELAY", "DELAY_FROM", "LOSSES", "LEAST_KEPT", "LOSS_CAUSE"),
+    *("QUALITY", "QUALITY_REASON", "MJD", "FLAGGED", "BURSTS", "STRIPES", "INTERVAL"),
+    *("DIODE_STEP", "DIODE_CHANGE", "FWHM", "BEAM", "TELESCOPE", "FRAME", "SCANS", "PATH"),
 )
 
 
@@ -37,36 +36,24 @@ def read_observation_list(path: str) -> list[tuple[str, ...]]:
     return [tuple(filter(None, line.split("\t"))) for line in kept]
 
 
-def measured(skymap: SkyMap, table: Table) -> dict[str, Any]:
-    """What the summary says of a map: its facts, and its brightest source if it has one.
-
-    Of appended observations it gives the median noise of all samples, and the mean delay.
-    """
-    facts = {
-        "OBJECT": skymap.object,
-        "DATE_OBS": iso_date(skymap.mjd),
-        "FREQUENCY": float(skymap.frequency),
-        "SOURCES": len(table["FLUX"]),
-        "LOSSES": len(skymap.losses),
-    }
-    if (samples := skymap.samples) is not None:
-        found = [each for each in samples.observations if each.delay_from != "none"]
-        facts["NOISE"] = median(samples["NOISE1D"][samples.good])
-        facts["DELAY"] = sum(each.delay for each in found) / len(found) if found else 0.0
-        facts["DELAY_FROM"] = found[0].delay_from if found else "none"
-    if skymap.losses:
-        worst = min(skymap.losses, key=lambda loss: loss.kept)
-        facts |= {"LEAST_KEPT": round(float(worst.kept), 2), "LOSS_CAUSE": worst.cause}
-    if np.isfinite(table["FLUX"]).any():
-        brightest = np.nanargmax(table["FLUX"])
-        facts |= {name: table[name][brightest].item() for name in _OF_BRIGHTEST}
-    return facts
-
-
 def encode_summary(rows: Iterable[Mapping[str, Any]]) -> bytes:
     """CSV with a row an observation. What is not known is left blank."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(_COLUMNS)
-    writer.writerows([csv_cell(row.get(name, "")) for name in _COLUMNS] for row in rows)
-    return text.getvalue().encode(errors="backslashreplace")
+    return as_csv(_COLUMNS, rows).encode(errors="backslashreplace")
+
+
+def read_summary(path: str) -> list[Row]:
+    """The rows of a summary of any release, with the cells as text, but for negative numbers."""
+    with open_input(path) as stream:
+        text = stream.read().decode("utf-8-sig", "replace")
+        reader = csv.DictReader(io.StringIO(text, newline=""), restval="")
+        with suppress(csv.Error):
+            if {"INPUT", "STATUS"} <= set(reader.fieldnames or ()):
+                return [{k: _cell(v) for k, v in row.items() if k} for row in reader]
+        raise SkymapError("is not the summary of a batch")
+
+
+def _cell(text: str) -> str | float:
+    """As text, a negative number would gain the `'` of `csv_cell` when it is written again."""
+    with suppress(ValueError):
+        return float(text) if text.startswith("-") else text.removeprefix("'")
+    return text

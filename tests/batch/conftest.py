@@ -1,5 +1,6 @@
 """A few tiny observations, and traps that spring when a process opens one."""
 
+import os
 import shutil
 
 import pytest
@@ -47,4 +48,4 @@ def traps(tmp_path_factory):
     the first one, which leaves its number as the link NAME.stalled."""
     folder = tmp_path_factory.mktemp("traps")
     (folder / "sitecustomize.py").write_text(_TRAPS)
-    return {"PYTHONPATH": str(folder)}
+    return {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")]))}

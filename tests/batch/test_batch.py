@@ -113,7 +113,8 @@ def test_bad_files_are_reported_and_passed_by(archive):
     assert "3 of 5 observations failed" in lines[-1]
 
     assert batch(archive, RAW[1]).stderr == ""
-    assert summary(archive)[0]["MESSAGE"] != ""
+    assert statuses(archive) == ["failed", "ok", "failed", "ok"], "absent.txt is forgotten"
+    assert summary(archive)[-1]["MESSAGE"] != ""
 
 
 def test_a_list_groups_files_and_namesakes_are_kept_apart(archive):

@@ -151,7 +151,7 @@ def _cross(scene: Scene, random: np.random.Generator) -> _Course:
         places += [slew, arm]
         scans += [np.full(len(slew), NOT_MAPPING), np.full(len(arm), number)]
     course = np.concatenate(places)
-    return course.real, course.imag, np.concatenate(scans)
+    return course.real.astype(float), course.imag.astype(float), np.concatenate(scans)
 
 
 _PATTERNS = {
