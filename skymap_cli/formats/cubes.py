@@ -7,6 +7,7 @@ import numpy as np
 
 from skymap_cli.formats.fits import FitsBuilder, is_fits, open_fits, read_history
 from skymap_cli.formats.images import (
+    PER_UNIT,
     Keys,
     beam_cards,
     beam_in,
@@ -23,8 +24,6 @@ from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError
 
 _SPECTRAL_KINDS = ("VRAD", "VOPT", "VELO", "FELO", "FREQ")
-_PER_UNIT = {"m/s": 1e-3, "km/s": 1.0, "hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
-"""km/s or MHz in each unit of a spectral axis."""
 _OLD_FRAMES = {"LSR": "LSRK", "HEL": "BARYCENT", "BAR": "BARYCENT", "OBS": "TOPOCENT"}
 """The endings of `CTYPE` by which AIPS names a frame."""
 
@@ -42,9 +41,10 @@ def encode_cube(cube: Cube) -> bytes:
     primary |= {
         "OBJECT": (cube.object, ""),
         "TELESCOP": (cube.telescope, ""),
-        "CALERR": (cube.cal_err, "fractional error of the flux calibration"),
         "NSTACK": (cube.stacked, "cubes averaged"),
     }
+    if cube.cal_err >= 0:
+        primary["CALERR"] = (cube.cal_err, "fractional error of the flux calibration")
     builder = FitsBuilder()
     builder.add_image(cube.data, primary, history=cube.history)
     if cube.noise is not None:
@@ -89,9 +89,7 @@ def cube_in(hdus: Any) -> Cube:
     if not (axis := spectral_axis(keys)):
         raise SkymapError("has no axis of velocity or frequency; make a cube with --line")
     grid, (columns, rows) = sky_grid(keys)
-    data = np.moveaxis(pixels(hdu), [-axis, -rows, -columns], [0, 1, 2])
-    # Of any further axis, which is that of polarisation, the first plane is the total intensity.
-    data = data[(..., *[0] * (data.ndim - 3))]
+    data = pixels(hdu, [axis, rows, columns])
     noise = pixels(hdus["NOISE"]) if ours and "NOISE" in hdus else None
     if noise is not None and noise.shape not in (data.shape, grid.shape):
         raise SkymapError("has a NOISE that differs in size from its cube; make it again")
@@ -114,7 +112,7 @@ def cube_in(hdus: Any) -> Cube:
         object=str(keys.get("OBJECT", "")),
         telescope=str(keys.get("TELESCOP", "")),
         mjd=float(keys.get("MJD-OBS", nan)),
-        cal_err=float(keys.get("CALERR", 0.0)) if ours else 0.0,
+        cal_err=float(keys.get("CALERR", nan)) if ours else nan,
         stacked=int(keys.get("NSTACK", 1)) if ours else 1,
         history=history if ours else (),
         ellipse=ellipse,
@@ -125,7 +123,7 @@ def _velocities(keys: Keys, n: int, rest: float) -> tuple[Floats, Convention]:
     """The velocities in km/s along axis `n`. The rest frequency is in MHz."""
     kind = keys[f"CTYPE{n}"].upper()
     unit = str(keys.get(f"CUNIT{n}") or ("Hz" if kind.startswith("FREQ") else "m/s"))
-    scale = _PER_UNIT.get(unit.lower().replace(" ", "").replace(".", "").replace("s-1", "/s"))
+    scale = PER_UNIT.get(unit.lower().replace(" ", "").replace(".", "").replace("s-1", "/s"))
     if scale is None:
         raise SkymapError(f"has a spectral axis in {unit!r}; give CUNIT{n} as m/s, km/s or Hz")
     step = keys.get(f"CD{n}_{n}") or keys.get(f"CDELT{n}", 0) * keys.get(f"PC{n}_{n}", 1)

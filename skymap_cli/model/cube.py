@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from math import nan
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, final
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats
+from skymap_cli.model.arrays import Floats, Table
 from skymap_cli.model.grid import Grid
 from skymap_cli.model.skymap import Image
 
@@ -31,6 +31,7 @@ def to_velocity(frequency: Floats, rest_frequency: float, convention: Convention
     return LIGHT_KMS * (1 - ratio if convention == "radio" else 1 / ratio - 1)
 
 
+@final
 @dataclass(frozen=True, repr=False)
 class Cube:
     """Brightness by channel, row and column. It is NaN where there is no data."""
@@ -89,10 +90,15 @@ class Cube:
             # The channels are even in frequency, and the step is the slope at the first.
             ratios = to_frequency(velocities[:2], 1.0, "optical")
             kind, step = "VOPT-F2W", LIGHT_KMS * (ratios[0] - ratios[1]) / ratios[0] ** 2
-        keys = self.grid.header() | {"CTYPE3": kind, "CUNIT3": "m/s", "CRPIX3": 1.0}
+        keys: dict[str, str | float] = self.grid.header() | {
+            "CTYPE3": kind,
+            "CUNIT3": "m/s",
+            "CRPIX3": 1.0,
+        }
         keys |= {"CRVAL3": float(velocities[0]) * 1e3, "CDELT3": float(step) * 1e3}
         keys |= {"SPECSYS": self.velocity_frame} if self.velocity_frame else {}
-        return keys | ({"RESTFRQ": self.rest_frequency * 1e6} if self.rest_frequency > 0 else {})
+        keys |= {"RESTFRQ": self.rest_frequency * 1e6} if self.rest_frequency > 0 else {}
+        return keys
 
     @property
     def wcs(self) -> "WCS":
@@ -101,3 +107,14 @@ class Cube:
 
         sizes = {f"NAXIS{3 - axis}": size for axis, size in enumerate(self.data.shape)}
         return WCS({"NAXIS": 3} | sizes | self.header(), fix=False)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The columns `VELOCITY`, `FREQUENCY`, `SIGNAL` and `SIGNAL_ERR`, and what is known of them."""
+
+    table: Table
+    unit: str = ""
+    object: str = ""
+    velocity_frame: str = ""
+    convention: str = ""

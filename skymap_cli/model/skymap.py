@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from math import nan
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from skymap_cli.model.grid import Grid as Grid
 from skymap_cli.model.samples import Samples
@@ -32,7 +32,7 @@ class Loss:
     """The likeliest, in a few words."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SkyMap:
     """The image and its layers (section 3.7.2). All are NaN where there is no data."""
 
@@ -68,12 +68,35 @@ class SkyMap:
     samples: Samples | None = None
     """None for a stacked map, or one whose tables were stripped."""
     noise: Image | None = None
-    """Each pixel's standard error. Only a restored map has it."""
+    """Each pixel's standard error. A map that `rfisub` cleaned has none."""
     losses: tuple[Loss, ...] = ()
+    quantity: str = ""
+    """What the image shows, such as `Mean velocity`, if it is not an intensity."""
+    ellipse: tuple[float, float] = (1.0, 0.0)
+    """The beam's major axis over its minor, and its position angle in degrees."""
+    response: tuple[float, float] | None = None
+    """The FWHM in degrees of the true beam and of the gridding kernel, if `match` set them."""
+    noise_area: float = nan
+    """Square degrees over which pixels share their noise, if the surface alone did not set it."""
+
+    @classmethod
+    def of_image(
+        cls, image: ArrayLike, grid: Grid, beam: float, unit: str, **more: Any
+    ) -> "SkyMap":
+        """A map that was not modelled from samples: its pixels weigh alike, and it has no path."""
+        pixels = np.asarray(image, dtype=np.float32)
+        ones = np.where(np.isfinite(pixels), np.float32(1), np.float32(nan))
+        return cls(
+            pixels, ones, ones - ones, ones, np.full_like(ones, nan), grid, beam, unit, **more
+        )
+
+    def __repr__(self) -> str:
+        rows, columns = self.grid.shape
+        return f"<SkyMap of {columns} × {rows} pixels, beam {self.beam:.3g}°, in {self.unit!r}>"
 
     @property
     def restored(self) -> bool:
-        """Whether it was made with `restore`, and so keeps faint and extended flux."""
+        """Whether it keeps faint and extended flux and knows its noise, as after `restore`."""
         return self.noise is not None
 
     @property
