@@ -63,7 +63,8 @@ def command(
     It gives the telescope, the pattern, the channels and bands, the sampling against Nyquist's
     0.4 beam, the slews left out, the scans that stand out, the stages done and what they measured,
     and the sky that a map has lost. Of an observatory's project it lists every procedure. Scans
-    that `calibrate` would refuse are still described, with the reason.
+    that `calibrate` would refuse are still described, with the reason. Of a cube, which may be
+    another program's, it gives the velocities, the noise and the brightest value.
 
     Each input gives one description, or one JSON object; raw files share one, which lists their
     observations. A JSON key ends in its unit, as in `beam_deg` or `delay_s`.
@@ -86,6 +87,8 @@ def command(
 def _facts(
     content: "Product | Survey", beam: float | None, band: int, invert: bool
 ) -> dict[str, Any]:
+    from skymap_cli.model.cube import Cube, Spectrum
+    from skymap_cli.model.nights import Nights
     from skymap_cli.model.raw import FluxScale
     from skymap_cli.model.samples import Samples
     from skymap_cli.model.skymap import SkyMap
@@ -101,6 +104,12 @@ def _facts(
             return {"kind": "samples"} | describe.describe_samples(content)
         case SkyMap():
             return {"kind": "map"} | describe.describe_map(content)
+        case Cube():
+            return {"kind": "cube"} | describe.describe_cube(content)
+        case Spectrum():
+            return {"kind": "spectrum"} | describe.describe_spectrum(content)
+        case Nights():
+            return {"kind": "summary"} | describe.describe_nights(content)
         case FluxScale():
             return {"kind": "flux scale"} | describe.describe_flux_scale(content)
         case _:

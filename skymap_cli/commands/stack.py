@@ -8,8 +8,7 @@ from skymap_cli.commands import options
 from skymap_cli.commands.options.values import Number
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.paths import check_paths, naming_inputs
-from skymap_cli.commands.shell.summaries import summarise_map
-from skymap_cli.formats.streams import write_output
+from skymap_cli.formats.streams import input_name, write_output
 
 
 @subcommand(
@@ -33,20 +32,21 @@ from skymap_cli.formats.streams import write_output
 )
 @options.output
 def command(sources: tuple[str, ...], output: str, **settings: Any) -> None:
-    """Average maps by their weights, on one grid that holds them all.
+    """Average maps or cubes by their weights, on one grid that holds them all.
 
-    Restored maps are weighted by their noise, and cannot be mixed with others.
+    Restored maps and cubes are weighted by their noise, and cannot be mixed with other maps.
     The maps may differ in centre, size, pixel and frame. Where one has no data, the others fill
     in. The stack has no samples, so `phot` measures it by aperture. If the raw files are at hand,
     giving them all to `skymap all` removes RFI better.
     """
     paths = check_paths(sources, output)
 
-    from skymap_cli.formats.maps import encode_map, read_map
+    from skymap_cli.commands.shell.facts import summarise_image
+    from skymap_cli.formats.contents import encode_image, read_image
     from skymap_cli.stages.combine.stack import stack
 
-    maps = [read_map(path) for path in paths]
+    maps: list[Any] = [read_image(path) for path in paths]
     with naming_inputs(paths):
-        skymap = stack(maps, **settings)
-    write_output(output, encode_map(skymap))
-    summarise_map(skymap)
+        mean = stack(maps, names=[input_name(path) for path in paths], **settings)
+    write_output(output, encode_image(mean))
+    summarise_image(mean)

@@ -1,19 +1,22 @@
 """The `skymap` command itself: help, version, slips and completion."""
 
 import os
+import re
 import subprocess
 
 import pytest
 
 from skymap_cli import __version__
-from skymap_cli.commands.shell.main import SUBCOMMANDS
+from skymap_cli.commands.shell.main import GROUPS, SUBCOMMANDS
 from tests.support import SKYMAP, environment, skymap
 
 
 def test_help_lists_every_command_and_imports_nothing_heavy():
     done = skymap("--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
-    listed = done.stdout.decode().partition("Commands:\n")[2].splitlines()
-    assert tuple(line.split()[0] for line in listed if line[2] != " ") == SUBCOMMANDS
+    text = done.stdout.decode()
+    listed = text[text.index("\nCommands") :].splitlines()
+    assert [line[:-1] for line in listed if line.endswith(":")] == list(GROUPS)
+    assert tuple(line.split()[0] for line in listed if re.match(r"  \w", line)) == SUBCOMMANDS
     assert not any(line.endswith("...") for line in listed)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in imported

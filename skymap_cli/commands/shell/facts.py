@@ -3,18 +3,31 @@
 import json
 from collections.abc import Iterator, Mapping
 from math import isfinite
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from skymap_cli.commands.shell.display import printable
+from skymap_cli.commands.shell.display import printable, summarise
 from skymap_cli.model.wording import counted
 
-_UNITS = {"deg": "°", "beams": " beams", "s": " s", "mhz": " MHz", "k": " K"}
+if TYPE_CHECKING:
+    from skymap_cli.model.cube import Cube
+    from skymap_cli.model.skymap import SkyMap
+
+_UNITS = {"kms": " km/s", "deg": "°", "beams": " beams", "s": " s", "mhz": " MHz", "k": " K"}
 _NAMES = {"ra": "RA", "dec": "Dec", "rfi": "RFI", "mjd": "MJD", "jy per unit": "Jy per unit"}
 _NAMES |= {"channels left out": "interference in", "flag rules": "flagged by"}
 _PRECISE = ("ra_deg", "dec_deg", "azimuth_deg", "elevation_deg", "mjd")
 _LABEL_WIDTH = 18
 _MOST_LINES = 12
 """Of unusual scans, so that the rest of a description stays on the screen."""
+
+
+def summarise_image(data: "SkyMap | Cube") -> None:
+    """The size of a map or a cube, and its highest value."""
+    import numpy as np
+
+    values = data.data if hasattr(data, "data") else data.image
+    size = " × ".join(map(str, values.shape[::-1]))
+    summarise(f"{size} pixels of {data.grid.pixel:.4g}°, peak {np.nanmax(values):.4g} {data.unit}")
 
 
 def as_json(facts: Mapping[str, Any]) -> str:

@@ -5,22 +5,35 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any, TypeVar, overload
 
-from skymap_cli.formats.contents import kind_of
+from skymap_cli.formats.contents import Kind, kind_of, read_image
 from skymap_cli.formats.fluxscale import read_flux_scale
-from skymap_cli.formats.maps import read_map
+from skymap_cli.formats.nights import read_nights
 from skymap_cli.formats.samples import read_samples
 from skymap_cli.formats.sources import read_sources
+from skymap_cli.formats.spectrum import read_spectrum
 from skymap_cli.formats.streams import held_input, input_name
 from skymap_cli.model.arrays import Table
+from skymap_cli.model.cube import Cube, Spectrum
+from skymap_cli.model.nights import Nights
 from skymap_cli.model.raw import FluxScale, RawObservation
 from skymap_cli.model.samples import Samples
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.readers.detect import read_raw
 from skymap_cli.readers.reading import Reading
 
-Product = SkyMap | Samples | Table | FluxScale
+Product = SkyMap | Samples | Table | FluxScale | Cube | Spectrum | Nights
 Content = Product | list[RawObservation]
 _Raw = TypeVar("_Raw")
+_READERS: dict[Kind, Callable[[str], Product]] = {
+    "map": read_image,
+    "image": read_image,
+    "cube": read_image,
+    "samples": read_samples,
+    "sources": read_sources,
+    "flux scale": read_flux_scale,
+    "spectrum": read_spectrum,
+    "summary": read_nights,
+}
 
 
 @overload
@@ -42,17 +55,10 @@ def read_any(
         for path in paths:
             if not (os.path.isfile(path) or os.path.isdir(path)):
                 pipes.enter_context(held_input(path))
-            match None if os.path.isdir(path) else kind_of(path):
-                case "map":
-                    found.append((input_name(path), read_map(path)))
-                case "samples":
-                    found.append((input_name(path), read_samples(path)))
-                case "sources":
-                    found.append((input_name(path), read_sources(path)))
-                case "flux scale":
-                    found.append((input_name(path), read_flux_scale(path)))
-                case None:
-                    raw.append(path)
+            if kind := None if os.path.isdir(path) else kind_of(path):
+                found.append((input_name(path), _READERS[kind](path)))
+            else:
+                raw.append(path)
         if raw:
             found.append((", ".join(map(input_name, raw)), read(raw, reading)))
     return found

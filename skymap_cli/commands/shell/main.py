@@ -18,24 +18,38 @@ from skymap_cli.commands.shell.base import brief_usage_errors
 from skymap_cli.commands.shell.display import printable
 from skymap_cli.commands.shell.memory import OUT_OF_MEMORY, guard_imports, is_out_of_memory
 
-SUMMARIES = {
-    "all": "Run every stage, from raw scans to a cleaned map.",
-    "calibrate": "Read raw scans and calibrate their gain with the noise diode.",
-    "bgsub": "Subtract drift and other slow structure along the scans.",
-    "delay": "Correct the delay between signal and position.",
-    "rfisub": "Remove interference, and whatever else is narrower than the beam.",
-    "restore": "Remove baselines and interference, but keep faint and extended flux.",
-    "surface": "Model the samples on a grid of pixels, without blurring them.",
-    "phot": "Measure the fluxes of sources on one map or many.",
-    "fluxcal": "Find janskys per unit from a calibrator, or apply them.",
-    "stack": "Average maps by their weights, on one grid that holds them all.",
-    "flag": "Leave out bad scans, times, places or observations.",
-    "batch": "Reduce many observations in parallel, each to its own map and source table.",
-    "info": "Describe a raw file or any file that skymap wrote.",
-    "plot": "Draw a map, samples, a source table or raw data to PNG, PDF or SVG.",
-    "simulate": "Make a raw observation of a known sky, and its truth.",
+GROUPS = {
+    "Commands from raw scans to a map": {
+        "all": "Run every stage, from raw scans to a cleaned map.",
+        "batch": "Reduce many observations in parallel, each to its own map and source table.",
+        "simulate": "Make a raw observation of a known sky, and its truth.",
+    },
+    "The stages, one at a time": {
+        "calibrate": "Read raw scans and calibrate their gain with the noise diode.",
+        "flag": "Leave out bad scans, times, places or observations.",
+        "bgsub": "Subtract drift and other slow structure along the scans.",
+        "delay": "Correct the delay between signal and position.",
+        "rfisub": "Remove interference, and whatever else is narrower than the beam.",
+        "restore": "Remove baselines and interference, but keep faint and extended flux.",
+        "surface": "Model the samples on a grid of pixels, without blurring them.",
+    },
+    "Measuring": {
+        "phot": "Measure the fluxes of sources on one map or many.",
+        "fluxcal": "Find janskys per unit from a calibrator, or apply them.",
+        "moment": "Collapse a cube to a map of its intensity, velocity or line width.",
+    },
+    "Combining and comparing": {
+        "stack": "Average maps or cubes by their weights, on one grid that holds them all.",
+        "match": "Bring a map or cube to another's beam and grid, a wider beam, or another unit.",
+        "arith": "Take the difference, the ratio or the spectral index of two maps.",
+    },
+    "Looking": {
+        "info": "Describe a raw file or any file that skymap wrote.",
+        "plot": "Draw a map, samples, a source table or raw data to PNG, PDF or SVG.",
+    },
 }
 """The first sentence of each command's help, so that `skymap --help` need load none of them."""
+SUMMARIES = {name: text for group in GROUPS.values() for name, text in group.items()}
 SUBCOMMANDS = tuple(SUMMARIES)
 
 
@@ -64,8 +78,10 @@ class _LazyGroup(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         # click would cut a summary short rather than wrap it.
-        with formatter.section("Commands"):
-            formatter.write_dl(list(SUMMARIES.items()))
+        width = max(map(len, SUBCOMMANDS))
+        for heading, group in GROUPS.items():
+            with formatter.section(heading):
+                formatter.write_dl([(name.ljust(width), text) for name, text in group.items()])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with brief_usage_errors(ctx):

@@ -8,18 +8,21 @@ import numpy as np
 
 from skymap_cli.kernels.rejection import robust_mean
 from skymap_cli.model.arrays import Floats, Table, median
+from skymap_cli.model.cube import Cube, Spectrum
 from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError, collected_warnings
 from skymap_cli.model.history import history
+from skymap_cli.model.nights import Nights
 from skymap_cli.model.raw import NOT_MAPPING, FluxScale, Frame, RawObservation
 from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.sky import Plane, separation
-from skymap_cli.model.skymap import SkyMap
+from skymap_cli.model.skymap import Image, SkyMap
 from skymap_cli.model.telescopes import NYQUIST_BEAMS, beam_width
 from skymap_cli.stages.calibrate import Calibration, calibrate, checked
 from skymap_cli.stages.describe.unusual_scans import unusual_scans
 from skymap_cli.stages.geometry.sampling import measure_sampling
 from skymap_cli.stages.geometry.strides import grid_points
+from skymap_cli.stages.moment import cube_noise
 
 Facts = dict[str, Any]
 
@@ -224,30 +227,8 @@ def _observation(samples: Samples) -> Facts:
 def describe_map(skymap: SkyMap) -> Facts:
     """The image, and the observations behind it if the map carries its samples."""
     grid, known = skymap.grid, np.isfinite(skymap.image)
-    rows, columns = grid.shape
-    ra, dec = grid.to_sky((columns - 1) / 2, (rows - 1) / 2)
-    facts: Facts = {
-        "object": skymap.object,
-        "telescope": skymap.telescope,
-        "date": iso_date(skymap.mjd),
-        "frequency_mhz": skymap.frequency,
-        "beam_deg": skymap.beam,
-        "unit": skymap.unit,
-        "stages": _stages(skymap.history),
-        "frame": grid.frame,
-        "centre": _place(ra, dec, grid.frame),
-        "grid": {
-            "columns": columns,
-            "rows": rows,
-            "pixel_deg": grid.pixel,
-            "covered_fraction": float(known.mean()),
-        },
-    }
+    facts = _gridded(skymap, skymap.image, skymap.frequency)
     if known.any():
-        row, column = np.unravel_index(np.nanargmax(skymap.image), grid.shape)
-        ra, dec = grid.to_sky(column, row)
-        peak = float(skymap.image[row, column])
-        facts["peak"] = {"value": peak} | _place(ra, dec, grid.frame)
         sky = robust_mean(skymap.image[known][:: 1 + known.sum() // _MOST_PIXELS])
         facts["blank_sky"] = {"level": sky.mean, "scatter": sky.sigma_below}
     facts["surface"] = {
@@ -259,7 +240,7 @@ def describe_map(skymap: SkyMap) -> Facts:
     }
     parts = skymap.samples.split() if skymap.samples is not None else []
     facts |= {"history": list(skymap.history), "observations": [*map(_observation, parts)]}
-    facts["restored"] = skymap.restored
+    facts["restored"] = skymap.restored and not skymap.quantity
     if skymap.noise is not None and len(noise := skymap.noise[np.isfinite(skymap.noise)]):
         facts["noise"] = {"median": median(noise), "least": float(noise.min())}
     facts["losses"] = [
@@ -267,7 +248,71 @@ def describe_map(skymap: SkyMap) -> Facts:
         | {"radius_deg": each.radius, "kept_fraction": each.kept, "cause": each.cause}
         for each in skymap.losses
     ]
+    return facts | {"quantity": skymap.quantity}
+
+
+def _gridded(data: SkyMap | Cube, values: Image, frequency: float) -> Facts:
+    """What a map and a cube have in common."""
+    grid, known = data.grid, np.isfinite(values)
+    rows, columns = grid.shape
+    facts: Facts = {
+        "object": data.object,
+        "telescope": data.telescope,
+        "date": iso_date(data.mjd),
+        "frequency_mhz": frequency,
+        "beam_deg": data.beam,
+        "unit": data.unit,
+        "stages": _stages(data.history),
+        "frame": grid.frame,
+        "centre": _place(*grid.to_sky((columns - 1) / 2, (rows - 1) / 2), grid.frame),
+        "grid": {
+            "columns": columns,
+            "rows": rows,
+            "pixel_deg": grid.pixel,
+            "covered_fraction": float(known.mean()),
+        },
+    }
+    if known.any():
+        at = np.unravel_index(np.nanargmax(values), values.shape)
+        place = _place(*grid.to_sky(at[-1], at[-2]), grid.frame)
+        facts["peak"] = {"value": float(values[at])} | place
+        if isinstance(data, Cube):
+            facts["peak"]["velocity_kms"] = float(data.velocities[at[0]])
     return facts
+
+
+def describe_cube(cube: Cube) -> Facts:
+    """The field, the velocity axis, the brightest value and the noise of one channel."""
+    noise = cube_noise(cube).sigma[len(cube.data) // 2]
+    return _gridded(cube, cube.data, cube.rest_frequency) | {
+        "velocities": _velocities(cube.velocities, cube.velocity_frame, cube.convention),
+        "noise": {"median": median(noise[np.isfinite(noise)])},
+        "history": list(cube.history),
+    }
+
+
+def _velocities(velocities: Floats, frame: str, convention: str) -> Facts:
+    first, last = map(float, velocities[[0, -1]]) if len(velocities) else (nan, nan)
+    width = abs(last - first) / max(len(velocities) - 1, 1)
+    axis = {"channels": len(velocities), "first_kms": first, "last_kms": last, "width_kms": width}
+    return axis | {"frame": frame, "convention": convention}
+
+
+def describe_spectrum(spectrum: Spectrum) -> Facts:
+    """The velocity axis, and the highest channel."""
+    velocities, signal = spectrum.table["VELOCITY"], spectrum.table["SIGNAL"]
+    axis = _velocities(velocities, spectrum.velocity_frame, spectrum.convention)
+    facts: Facts = {"object": spectrum.object, "unit": spectrum.unit, "velocities": axis}
+    if np.isfinite(signal).any():
+        at = np.nanargmax(signal)
+        facts["peak"] = {"value": float(signal[at]), "velocity_kms": float(velocities[at])}
+    return facts
+
+
+def describe_nights(nights: Nights) -> Facts:
+    """How many observations a batch holds, and which of them are in doubt."""
+    doubts = [f"{n.name}: {n.quality}. {n.reason}".strip() for n in nights if n.doubtful]
+    return {"rows": len(nights), "doubtful": doubts}
 
 
 def describe_sources(table: Table) -> Facts:
