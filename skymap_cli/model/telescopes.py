@@ -23,6 +23,9 @@ _SITES = {
 }
 """Each to a small part of its dish's beam. A file that gives its own site overrules them."""
 _ALIASES = {"nrao20": GREEN_BANK_20M, "nraogbt": GBT, "sardinia": "SRT"}
+_ALIASES |= dict.fromkeys(
+    ("mightyforty", "themightyforty", "nrao40", "greenbank40"), GREEN_BANK_40FT
+)
 _LIGHT_SPEED_M_MHZ = 299.792458
 _NEW_L_BAND_FEED_MJD = 56870.0  # 2014-08-01, from the notes to Tables 1 and 2
 _HI_OH_DIVIDE_MHZ = 1550.0  # between the HI filter, which ends at 1435 MHz, and the OH lines

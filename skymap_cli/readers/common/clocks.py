@@ -171,10 +171,10 @@ def counted_times(values: Floats, unit: str) -> tuple[Floats, float, bool]:
     values = np.where(np.abs(values) < 1e20, values, nan)
     known = np.sort(values[np.isfinite(values)])
     middle = median(known)
-    scale = _SECONDS_IN.get(unit) or _SECONDS_IN.get(unit.removesuffix("s"))
+    scale = seconds_in(unit)
     if scale is None:
         unix_scales = [10.0**-n for n in (3, 6, 9) if 5e8 < middle * 10.0**-n < 5e9]
-        scale = DAY_S if _are_days(known) else [*unix_scales, 1.0][0]
+        scale = DAY_S if are_days(known) else [*unix_scales, 1.0][0]
     if scale == DAY_S and np.isfinite(middle):
         zero = 0.0 if unit in ("mjd", "jd") and middle < _LAST_SERIAL else _mjd_of_zero(middle)
         if np.isnan(zero) and known[-1] <= 1:
@@ -189,6 +189,24 @@ def counted_times(values: Floats, unit: str) -> tuple[Floats, float, bool]:
         midnight = _UNIX_MJD + days if middle * scale < _LAST_UNIX_S else nan
         return seconds - days * DAY_S, midnight, True
     return across_midnight(seconds), nan, False
+
+
+def seconds_in(unit: str) -> float | None:
+    """The length of a unit of time, if it is one."""
+    return _SECONDS_IN.get(unit) or _SECONDS_IN.get(unit.removesuffix("s"))
+
+
+def are_years(values: Floats) -> bool:
+    """Whether numbers are decimal years. As seconds, they would be a map made in 0.1 s."""
+    middle = median(values)
+    return bool(1950 < middle < 2200 and 0 < median(np.abs(values - middle)) < 0.025)
+
+
+def from_years(values: Floats) -> Floats:
+    """The MJD of years such as 2024.17, whose fraction is that of the calendar year."""
+    values = np.where((values > 1900) & (values < 2200), values, nan)
+    starts = [to_mjd(datetime(year, 1, 1)) for year in range(1900, 2201)]
+    return np.interp(values, np.arange(1900, 2201), starts)
 
 
 def from_hhmmss(values: Floats) -> Floats:
@@ -209,7 +227,7 @@ def are_hhmmss(values: Floats) -> bool:
     return bool(2 * np.count_nonzero(jumps[skips]) < np.count_nonzero(skips))
 
 
-def _are_days(ordered: Floats) -> bool:
+def are_days(ordered: Floats) -> bool:
     """Whether numbers would as seconds be a map of 4 s, or of a minute at over 200 rows a second.
 
     Those that all lie between 0 and 1 are a spreadsheet's times of day.
@@ -217,4 +235,8 @@ def _are_days(ordered: Floats) -> bool:
     middle, steps = median(ordered), np.diff(ordered)
     spread = median(np.abs(ordered - middle))
     brief = spread < 1 or (spread < 15 and median(steps[steps > 0]) < 0.005)
-    return bool(brief and (_FIRST_SERIAL < middle < 3e6 or 0 <= ordered[0] <= ordered[-1] <= 1))
+    return bool(
+        len(ordered)
+        and brief
+        and (_FIRST_SERIAL < middle < 3e6 or 0 <= ordered[0] <= ordered[-1] <= 1)
+    )

@@ -8,11 +8,14 @@ from skymap_cli.model.arrays import Floats, Ints, Mask, median, run_edges
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_MAGNITUDE, MAX_SAMPLES, require_within
 from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, DIODE_PARTLY_ON, NOT_MAPPING, RawObservation
+from skymap_cli.model.sky import separation
 from skymap_cli.model.wording import counted
 
 DAY_S = 86400.0
 _MAX_SECONDS = 1e12
 """A larger time, 30,000 years, is damage."""
+_MOST_DUMPS_RATIO = 1000.0
+"""A row that claims this many times the usual exposure is damaged, and would outweigh the rest."""
 
 
 def require_few_enough(rows: int) -> None:
@@ -84,14 +87,15 @@ def one_scan_each(parts: list[RawObservation]) -> RawObservation:
     )
 
 
-def tidied(raw: RawObservation, name: str) -> RawObservation:
+def tidied(raw: RawObservation, name: str, *, placed_by_time: bool = False) -> RawObservation:
     """The observation as `RawObservation` promises it, with a warning for each kind of repair.
 
     A row without a time or a position is dropped. A row without a signal or without dumps
-    stays, with NaN for its signal.
+    stays, with NaN for its signal. `placed_by_time` says that the positions rest on the times.
     """
     require_few_enough(len(raw.time))
     placed = (np.abs(raw.time) < _MAX_SECONDS) & (np.abs(raw.ra) <= 720) & (np.abs(raw.dec) <= 90)
+    placed[placed] = ~_unset_positions(raw.ra[placed], raw.dec[placed])
     if not placed.any():
         raise SkymapError("has no row with a time and a position on the sky; check the file")
     placed[placed] = ~_stray_times(raw.time[placed])
@@ -99,16 +103,53 @@ def tidied(raw: RawObservation, name: str) -> RawObservation:
         warn(f"{name}: dropped {counted((~placed).sum(), 'row')} with a bad time, position or flag")
         raw = take(raw, placed)
     if falls := np.count_nonzero(np.diff(raw.time) < 0):
-        warn(f"{name}: time falls at {counted(falls, 'row')}; sorted the rows by time")
-        raw = take(raw, np.argsort(raw.time, kind="stable"))
+        raw = _in_order(raw, falls, name, placed_by_time=placed_by_time)
     raw = _without_repeats(raw, name)
     exposed = (raw.dumps > 1 / MAX_MAGNITUDE) & (raw.dumps < MAX_MAGNITUDE)
+    exposed &= raw.dumps < _MOST_DUMPS_RATIO * median(raw.dumps[exposed])
     channels = tuple(
         replace(c, signal=np.where(exposed & (np.abs(c.signal) < MAX_MAGNITUDE), c.signal, np.nan))
         for c in raw.channels
     )
     dumps = np.where(exposed, raw.dumps, 1.0)
     return replace(raw, ra=raw.ra % 360.0, dumps=dumps, channels=channels, source=name)
+
+
+def _unset_positions(ra: Floats, dec: Floats) -> Mask:
+    """Rows at exactly 0, 0 when the dish never comes near there: a recorder's word for unknown."""
+    zero = np.asarray((ra == 0) & (dec == 0))
+    if not zero.any() or np.count_nonzero(~zero) < 2:
+        return np.zeros(len(ra), dtype=bool)
+    ra, dec = ra[~zero], dec[~zero]
+    steps = separation(ra[1:], dec[1:], ra[:-1], dec[:-1])
+    return zero & (separation(ra, dec, 0, 0).min() > 10 * median(steps[steps > 0]))
+
+
+def _in_order(
+    raw: RawObservation, falls: int, name: str, *, placed_by_time: bool
+) -> RawObservation:
+    """Sort the rows by time, unless it is the clock that is out of order.
+
+    After a clock has restarted, sorting would shuffle two stretches of the path together, and so
+    make it longer than it is in the file.
+    """
+    order, steps = np.argsort(raw.time, kind="stable"), np.diff(raw.time)
+    before, after = (
+        separation(ra[1:], dec[1:], ra[:-1], dec[:-1]).sum()
+        for ra, dec in ((raw.ra, raw.dec), (raw.ra[order], raw.dec[order]))
+    )
+    shuffles = np.count_nonzero(np.diff(order) != 1) > 2 * falls + 1
+    if not (shuffles and after > before and falls < len(steps) / 3):
+        warn(f"{name}: time falls at {counted(falls, 'row')}; sorted the rows by time")
+        return take(raw, order)
+    fault = (
+        f"its clock restarts {counted(falls, 'time')}, first after row {np.argmax(steps < 0) + 1}"
+    )
+    if placed_by_time:
+        raise SkymapError(f"{fault}, and its positions need the true time; mend the times")
+    warn(f"{name}: {fault}; kept the rows in their order, and let the time run on")
+    lost = np.where(steps < 0, median(steps[steps > 0]) - steps, 0)
+    return replace(raw, time=raw.time + np.concatenate([[0], np.cumsum(lost)]))
 
 
 def _without_repeats(raw: RawObservation, name: str) -> RawObservation:

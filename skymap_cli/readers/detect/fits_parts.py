@@ -7,9 +7,8 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.telescopes import GBT, known_name
 from skymap_cli.readers import discos, table
 from skymap_cli.readers.common import folders
-from skymap_cli.readers.common.binary_table import key_number, keywords, word
+from skymap_cli.readers.common.binary_table import find_tables, key_number, keywords, word
 from skymap_cli.readers.common.contents import NoData, NoMap, entry
-from skymap_cli.readers.common.fits_tables import find_tables
 from skymap_cli.readers.green_bank import gbt_series, sdfits, single_dish
 from skymap_cli.readers.reading import Reading
 
@@ -38,16 +37,18 @@ def observatory_parts(
     if find_tables(hdus, discos.TABLE):
         return [discos.read_sub_scan(hdus, stream, name, folder, opened)]
     if not find_tables(hdus, single_dish.TABLE):
+        if {"SUBSCANID", "ANTENNA"} <= keywords(hdus[0]).keys():
+            raise SkymapError(f"is a DISCOS sub-scan that was cut off before its {discos.TABLE}")
         return []
     tables = single_dish.single_dish_tables(hdus, stream)
     # Its spectra are read in several passes, for which it must not be unpacked each time.
     opened = folders.kept(stream, name, stack)
     if sdfits.is_20m_layout(tables[0]):
-        return [sdfits.read_sdfits(hdus[0].read_header(), tables, name, opened, reading)]
+        return [sdfits.read_sdfits(hdus[0], tables, name, opened, reading)]
     return [s for own in tables for s in gbt_series.read_series(own, name, opened, reading)]
 
 
-def plain_table(hdus: Any, name: str, reading: Reading) -> table.TableFile:
+def plain_table(hdus: Any, stream: IO[bytes], name: str, reading: Reading) -> table.TableFile:
     """Any other FITS file as a table of samples, or else a refusal that says what it is."""
     keys = keywords(hdus[0])
     if "SKYMAPV" in keys:
@@ -66,4 +67,4 @@ def plain_table(hdus: Any, name: str, reading: Reading) -> table.TableFile:
             raise SkymapError(f"is {kind}, which skymap cannot read; {_AS_A_TABLE}")
     if len(hdus) == 1 and not keys.get("NAXIS"):
         raise NoData("is a FITS header with no data: a DISCOS summary, or cut off after it")
-    return table.read_fits_table(hdus, name, reading)
+    return table.read_fits_table(hdus, stream, name, reading)

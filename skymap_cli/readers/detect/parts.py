@@ -131,7 +131,9 @@ class _Input(NamedTuple):
             found = observatory_parts(
                 hdus, stream, member, self.folder_name, self.reading, self.stack
             )
-            return [*found] if found or not plain else [plain_table(hdus, member[0], self.reading)]
+            if found or not plain:
+                return [*found]
+            return [plain_table(hdus, stream, member[0], self.reading)]
 
     def _text(self, stream: IO[bytes], name: str) -> Part:
         start = stream.read(8)

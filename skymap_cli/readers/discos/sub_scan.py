@@ -18,7 +18,6 @@ from skymap_cli.readers.common.binary_table import (
     needed_table,
     word,
 )
-from skymap_cli.readers.common.fits_tables import as_floats
 from skymap_cli.readers.common.folders import Opener
 from skymap_cli.readers.common.spectra import Continuum, Spectra
 from skymap_cli.readers.reading import Site
@@ -226,8 +225,4 @@ def _spectra(
 def _kelvins(table: BinaryTable | None, column: str, place: int) -> Floats | None:
     if table is None or column not in table.columns or not table.rows:
         return None
-    place = min(place, table.columns[column].length - 1)
-    cells = [
-        table.cells(column, rows, place, place + 1) for rows in table.batches(np.arange(table.rows))
-    ]
-    return as_floats(np.concatenate(cells), column)
+    return table.whole(column)[:, min(place, table.columns[column].length - 1)]

@@ -196,10 +196,9 @@ def _integrations(
         data.require("DATA")
         if not data.rows:
             raise SkymapError("has no integrations: the scan was stopped at once")
-        if (size := data.columns["DATA"].length) != inputs.rows * state.rows:
+        if data.columns["DATA"].length != inputs.rows * state.rows:
             raise SkymapError("its DATA do not fit its inputs and phases; fetch it again")
-        cells = [data.cells("DATA", rows, 0, size) for rows in data.batches(np.arange(data.rows))]
-        counts = np.concatenate(cells).astype(float).reshape(data.rows, inputs.rows, state.rows)
+        counts = data.whole("DATA").reshape(data.rows, inputs.rows, state.rows)
         exposed = phases["PHASETIM"] - phases["BLANKTIM"]
         counts *= exposed.mean() / exposed if (exposed > 0).all() else 1.0
         own = phases["SIGREF"] == np.fmin.reduce(phases["SIGREF"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import Channel, RawObservation
-from skymap_cli.model.telescopes import GREEN_BANK_20M
+from skymap_cli.model.telescopes import DIAMETERS_M, GREEN_BANK_20M, known_name
 from skymap_cli.readers.common.rows import (
     DAY_S,
     across_midnight,
@@ -70,8 +70,9 @@ def read_gb20m_text(text: str, name: str, reading: Reading) -> RawObservation:
     with np.errstate(over="ignore"):
         degrees = columns[ra] * (1.0 if ra == "RA(DEG)" else 15.0)
     calibrated = re.search(r"calibrated\W+continuum", header, re.IGNORECASE)
+    telescope = known_name(keys.get("TELESCOP", "").strip("'"))
     raw = RawObservation(
-        telescope=GREEN_BANK_20M,
+        telescope=telescope if telescope in DIAMETERS_M else GREEN_BANK_20M,
         object_name=target,
         mjd=_midnight(keys, float(time[np.argmax(np.isfinite(time))])),
         time=time,

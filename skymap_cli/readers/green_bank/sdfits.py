@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from skymap_cli.formats.fits_header import header_cards, keywords
 from skymap_cli.formats.streams import naming
 from skymap_cli.model.arrays import Floats, Ints, Table, median
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import DIODE_OFF, NOT_MAPPING, Channel, Frame, Pattern, RawObservation
 from skymap_cli.model.telescopes import GREEN_BANK_20M, known_name
 from skymap_cli.model.wording import counted
-from skymap_cli.readers.common.binary_table import BinaryTable
-from skymap_cli.readers.common.fits_tables import header_text
+from skymap_cli.readers.common.binary_table import BinaryTable, word
 from skymap_cli.readers.common.folders import Opener
 from skymap_cli.readers.common.frames import needs_site
 from skymap_cli.readers.common.rows import (
@@ -80,13 +80,14 @@ def is_20m_layout(table: BinaryTable) -> bool:
 
 
 def read_sdfits(
-    header: Any, tables: list[BinaryTable], name: str, opened: Opener, reading: Reading
+    primary: Any, tables: list[BinaryTable], name: str, opened: Opener, reading: Reading
 ) -> SdfitsFile:
-    """All but the spectra of a file with this primary header."""
-    target = header_text(header, "OBJECT", "SRC_NAME")
+    """All but the spectra of a file with this primary HDU."""
+    keys = {key: word(value) for key, value in keywords(primary).items()}
+    target = keys.get("OBJECT", keys.get("SRC_NAME", ""))
     date = single_dish.first_row(tables[0], {"MJD": nan})["MJD"]
-    pattern = pattern_of(header_text(header, "OBSMODE", "SCANTYPE"), name, target, date)
-    continuum = _continuum("\n".join(str(card.get("card_string", "")) for card in header.records()))
+    pattern = pattern_of(keys.get("OBSMODE", keys.get("SCANTYPE", "")), name, target, date)
+    continuum = _continuum("\n".join(header_cards(primary)))
     if not (continuum.channels or continuum.passband or reading.include):
         warn(f"{name}: names no continuum range, so all channels are used; see --include")
     require_few_enough(sum(table.rows for table in tables))
@@ -109,8 +110,8 @@ def read_sdfits(
             place = np.flatnonzero(own == number), range(table.columns["DATA"].length)
             spectra = Spectra(opened, table, "DATA", *place, (reference, pixel, step), continuum)
             streams.append(_Stream(number, spectra, centre / 1e6, kelvin))
-    frame = frame_of(header_text(header, "COORDREF"))
-    telescope = known_name(header_text(header, "TELESCOP") or GREEN_BANK_20M)
+    frame = frame_of(keys.get("COORDREF", ""))
+    telescope = known_name(keys.get("TELESCOP") or GREEN_BANK_20M)
     return SdfitsFile(
         name,
         telescope,

@@ -73,14 +73,23 @@ def names_polarisation(code: float) -> bool:
 
 
 def moments(time: Floats, stream: Ints) -> Ints:
-    """A number that the rows of one integration share, even if their clocks differ a little."""
+    """A number that the rows of one integration share, even if their clocks differ a little.
+
+    Rows of one stream that share a tick of a coarse clock are integrations of their own.
+    """
     intervals = np.diff(np.sort(time[stream == np.argmax(np.bincount(stream))]))
     intervals = np.sort(intervals[intervals > 0])
     shortest = intervals[len(intervals) // 1000] if len(intervals) else 0.0
     order = np.argsort(time, kind="stable")
     moment = np.zeros(len(time), dtype=np.int64)
     moment[order[1:]] = np.cumsum(np.diff(time[order]) > 0.45 * shortest)
-    return moment
+    label = moment * (int(stream.max()) + 1) + stream
+    order = np.argsort(label, kind="stable")
+    place = np.zeros(len(time), dtype=np.int64)
+    place[order] = np.arange(len(time)) - np.searchsorted(label[order], label[order])
+    if not place.any():
+        return moment
+    return np.unique(moment * len(time) + place, return_inverse=True)[1]
 
 
 def speakers(moment: Ints, rows: Table) -> Ints:

@@ -7,7 +7,7 @@ how a fixed dish maps: a file a day, each at another declination.
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import isnan
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -45,12 +45,12 @@ def read_text_table(text: str, name: str, reading: Reading) -> TableFile:
     return TableFile(*observation_in(*read(text, name), name, reading))
 
 
-def read_fits_table(hdus: Any, name: str, reading: Reading) -> TableFile:
+def read_fits_table(hdus: Any, stream: IO[bytes], name: str, reading: Reading) -> TableFile:
     """A table of an open FITS file."""
     from skymap_cli.readers.table.fits import fits_columns
     from skymap_cli.readers.table.observation import observation_in
 
-    columns, keys = fits_columns(hdus, named="signal" in dict(reading.columns))
+    columns, keys = fits_columns(hdus, stream, named="signal" in dict(reading.columns))
     return TableFile(*observation_in(columns, keys, name, reading))
 
 

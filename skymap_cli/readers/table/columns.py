@@ -11,6 +11,7 @@ import numpy as np
 from skymap_cli.formats.text import SEXAGESIMAL, sexagesimal
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.telescopes import known_name
 from skymap_cli.readers.common.text import numbers
 from skymap_cli.readers.reading import Reading
 from skymap_cli.readers.table.headings import Heading, key_of, parse_heading
@@ -174,4 +175,4 @@ class Table:
     @property
     def telescope(self) -> str:
         """The dish's name, by the user's word or the header's."""
-        return self.reading.telescope or self.key("TELESCOP", "TELESCOPE")
+        return known_name(self.reading.telescope or self.key("TELESCOP", "TELESCOPE"))

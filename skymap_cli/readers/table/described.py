@@ -41,10 +41,10 @@ def described(columns: list[Column], yaml: list[str]) -> tuple[list[Column], dic
         ) from error
 
 
-def yaml_in_comments(header: Any) -> list[str]:
+def yaml_in_comments(cards: list[str]) -> list[str]:
     """The lines that astropy keeps in a FITS table's comments, where a backslash joins cards."""
-    cards = [str(each["value"]) for each in header.records() if each["name"] == "COMMENT"]
-    text = "\n".join(cards).partition("--BEGIN-ASTROPY-SERIALIZED-COLUMNS--")[2]
+    comments = "\n".join(card[8:] for card in cards if card.startswith("COMMENT"))
+    text = comments.partition("--BEGIN-ASTROPY-SERIALIZED-COLUMNS--")[2]
     return text.partition("--END-ASTROPY")[0].replace("\\\n", "").strip().splitlines()
 
 

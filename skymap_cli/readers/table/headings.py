@@ -12,7 +12,8 @@ from skymap_cli.readers.common.zones import OFFSET, PLACE, is_zone
 ABSOLUTE_TIMES = "mjd jd unixtime unix unixtimestamp utc ut utctime timeutc"
 USUAL = {
     "time": "time t utc ut utctime timeutc utsecs timestamp datetime mjd jd unixtime unix seconds "
-    "secs sec elapsed elapsedtime obstime dateobs epoch localtime unixtimestamp isotime millis",
+    "secs sec elapsed elapsedtime obstime dateobs epoch localtime unixtimestamp isotime millis "
+    "decimalyear decyear",
     "date": "date utcdate dateutc day",
     "ra": "ra rightascension alpha crval2",
     "dec": "dec declination decl de delta crval3",
@@ -49,7 +50,7 @@ UNSTATED_ZONES = ("local", "localtime", "lt", "lst", "sidereal")
 
 _UNITS = {*ANGLE_UNITS, *TIME_UNITS, "k", "mk", "jy", "mjy", "counts"}
 _DECIBELS = r"db(?:fs|m|mw|w|[uμm]?v|[ukcri]|rel|adu|counts?|jy)?(?:hz)?|de[cz]ibels?"
-_FRAME = r"[bj]?(?:19|20)\d\d(?:\.\d+)?|fk[45]|icrs|app|apparent|(?:of)?date|j?now|eod"
+_FRAME = r"[bj]?(?:19|20)\d\d(?:\.\d+)?|b?50|fk[45]|icrs|app|apparent|(?:of)?date|j?now|eod"
 _SYSTEMS = {"app": "GAPPT", "apparent": "GAPPT"}
 _SYSTEMS |= dict.fromkeys(("date", "ofdate", "now", "jnow", "eod"), "DATE")
 _OWN_UNITS = {"millis": "ms"}
@@ -106,6 +107,7 @@ def as_role(text: str, role: str) -> str:
     """An unusual heading as the usual one of its role, with its unit, frame or zone kept."""
     name = USUAL[role].split()[0]
     words = [found[0] for found in _WORD.finditer(_parted(_BRACKETS.sub(" ", text)))]
+    words += re.findall(r"[^\W\d](?:19)?(50)$", words[0] if words else "")
     notes = [word for word in words if _qualifies(word, name)]
     notes += [word for word in words[1:][-1:] if word.lower() in _UNITS and len(word) > 1]
     brackets = "".join(found[0] for found in _BRACKETS.finditer(text))
@@ -188,7 +190,9 @@ def _with_note(heading: Heading, note: str) -> Heading:
         if timed:
             heading = replace(heading, zone=word)
         elif word[-1].isdigit() and word[0] not in "fF":
-            heading = replace(heading, equinox=word.upper())
+            heading = replace(
+                heading, equinox="B1950" if word.lower() in ("50", "b50") else word.upper()
+            )
         else:
             heading = replace(heading, system=_SYSTEMS.get(word.lower(), word.upper()))
     return replace(heading, unit=note if rest == words else " ".join(rest) or heading.unit)

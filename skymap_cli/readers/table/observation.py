@@ -46,9 +46,9 @@ def observation_in(
     table = Table(name, columns, roles, keys, mark, reading, set(_ALWAYS_USED))
     stated = stated_axis(table, axis)
     fixed = reading.frame == "horizon" and all(each[:2] == "AZ" for each in np.ravel(stated))
+    # Positions that pass between the ground and the sky depend on the clock.
+    placing = not fixed and (needs_site(stated) or reading.frame == "horizon")
     if "time" in roles:
-        # Positions that pass between the ground and the sky depend on the clock.
-        placing = not fixed and (needs_site(stated) or reading.frame == "horizon")
         time, midnight = table_times(table, placing=placing)
     else:
         time, midnight = np.arange(float(len(longitude.cells))), np.nan
@@ -85,7 +85,8 @@ def observation_in(
         elevation=elevation,
         site=site,
     )
-    return tidied(raw if wanted.all() else take(raw, wanted), name), frozenset(table.used)
+    raw = raw if wanted.all() else take(raw, wanted)
+    return tidied(raw, name, placed_by_time=placing), frozenset(table.used)
 
 
 def _object(table: Table, length: int) -> tuple[str, Mask]:

@@ -52,7 +52,11 @@ def usual_signals(free: list[Column], columns: list[Column]) -> list[Column]:
     temperatures = named(r"temp(erature)?(\d|[abxylrhv]|left|right)?")
     channels = [column for column in named(CHANNEL.pattern) if column not in temperatures]
     if channels and not named("signal"):
-        return channels
+        numbered = all(re.fullmatch(r"(ch|chan|channel)\w", c.parts.name) for c in channels)
+        # A logger's numbered inputs may as well be its supplies, beside a column of power.
+        rivals = [c for c in free if c not in channels and says(c, " ".join(_POWER_WORDS))]
+        rivals = [c for c in rivals if numbered and not says(c, _NOT_THE_SKY) and c.varies()]
+        return channels if all(_rise_together(c, channels) for c in rivals) else []
     free = [column for column in free if column not in named("count") or not _counts_up(column)]
     others = [c for c in free if c.parts.name not in ("", *ROLE_OF) and not says(c, _NOT_THE_SKY)]
     powers = [
@@ -73,6 +77,14 @@ def usual_signals(free: list[Column], columns: list[Column]) -> list[Column]:
         if all(c in temperatures and CHANNEL.fullmatch(c.parts.name) for c in found):
             return found
     return found if len(found) == 1 else []
+
+
+@np.errstate(all="ignore")
+def _rise_together(column: Column, channels: list[Column]) -> bool:
+    """Whether a column is correlated with every channel, as their sum or their mean would be."""
+    values = np.array([each.numbers(".") for each in (column, *channels)])
+    values = values[:, np.isfinite(values).all(axis=0)]
+    return values.shape[1] > 2 and not (np.corrcoef(values)[0, 1:] < 0.5).any()
 
 
 def _counts_up(column: Column) -> bool:

@@ -1,18 +1,21 @@
 """The times of a plain table, in UTC."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 from math import isnan, nan
 
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, median
+from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.wording import warn_about
 from skymap_cli.readers.common import clocks, zones
 from skymap_cli.readers.common.rows import DAY_S, across_midnight, first_finite
 from skymap_cli.readers.common.text import number
 from skymap_cli.readers.table.columns import Column, Table
-from skymap_cli.readers.table.headings import UNSTATED_ZONES
+from skymap_cli.readers.table.headings import ROLE_OF, UNSTATED_ZONES
 
 _WRITTEN = re.compile(rf"\d:\d|{clocks.COMPACT.pattern}|{clocks.DASHED.pattern}")
 _NUMBERED_DAY = re.compile(r"^\d{5,8}([.,]\d*)?$")
@@ -23,6 +26,8 @@ _SAID_ZONE = (
 """A line on the table's times that gives no time itself, and does not name plain UTC."""
 _GPS_DAYS = 3657
 """From the zero of Unix time to that of GPS time, 1980-01-06."""
+_DAYS_1900_TO_1904 = 1462
+"""Between the zeros of the two systems of dates that spreadsheets use."""
 _STOPWATCH_S = 60.0
 """Counted times that start within this of zero count from the start, and not from midnight."""
 
@@ -33,23 +38,20 @@ def table_times(table: Table, *, placing: bool) -> tuple[Floats, float]:
     With `placing` the positions depend on the time, so a doubt about the clock is a refusal.
     """
     column = table.roles["time"]
-    if written := column.mostly(_WRITTEN) or _is_compact(column):
-        table.used.add("date_order")
-        time, midnight, stated = clocks.written_times(column.texts(), _date_order(table, column))
-    else:
-        time, midnight, universal = _counted(table, column)
-        stated = [column.parts.zone or table.key("TIMESYS") or "UTC" if universal else ""]
+    time, midnight, stated, written = _read(table, column)
+    if not written and isnan(midnight) and (clock_column := _clock_beside(table, column)):
+        timed = replace(table, roles=table.roles | {"time": clock_column})
+        return _by_stopwatch(time, *table_times(timed, placing=placing))
     column.require_some(time)
     if isnan(midnight) and "date" in table.roles:
         time, midnight = _with_dates(table, time)
     counted = not written and isnan(midnight)
+    midnight = midnight if table.reading.date else _checked_day(table, midnight, written=written)
     start = table.reading.date or (table.key("DATE-OBS", "DATE-BEG") if isnan(midnight) else "")
     day, clock, zone = clocks.date_and_clock(start)
     first = first_finite(time)
     if table.reading.date and not isnan(clock):
         time, midnight = time - first + clock, day
-    elif counted and not table.reading.date and (zero := _reference(table)) > 0:
-        time, midnight = time + zero % 1 * DAY_S, zero // 1
     elif counted and abs(first) < abs(first - clock):
         time, midnight, stated = time + clock, day, [zone]
     else:
@@ -59,11 +61,71 @@ def table_times(table: Table, *, placing: bool) -> tuple[Floats, float]:
     return _in_utc(table, time, midnight, stated, placing=placing)
 
 
+def _read(table: Table, column: Column) -> tuple[Floats, float, list[str], bool]:
+    """A column's seconds, the MJD of their zero, their zones, and whether they are written out."""
+    if column.mostly(_WRITTEN) or _is_compact(column):
+        table.used.add("date_order")
+        return *clocks.written_times(column.texts(), _date_order(table, column)), True
+    time, midnight, universal = _counted(table, column)
+    zone = column.parts.zone or table.key("TIMESYS") or "UTC" if universal else ""
+    return time, midnight, [zone], False
+
+
+def _clock_beside(table: Table, stopwatch: Column) -> Column | None:
+    """Another column of times that tells the hour or the date, which a plain count does not."""
+    for column in table.columns:
+        if column is not stopwatch and ROLE_OF.get(column.parts.name) == "time":
+            with suppress(SkymapError):
+                time, midnight, _, written = _read(table, column)
+                rises = np.count_nonzero(time[1:] > time[:-1]) > 3 * np.sum(time[1:] < time[:-1])
+                if rises and (written or not isnan(midnight)):
+                    return column
+    return None
+
+
+def _by_stopwatch(stopwatch: Floats, clock: Floats, midnight: float) -> tuple[Floats, float]:
+    """The stopwatch set by a clock that has coarser ticks; otherwise the clock itself."""
+    lag, steps = (clock - stopwatch)[np.isfinite(clock - stopwatch)], np.diff(clock)
+    if (steps == 0).any() and len(lag) and np.ptp(lag) < 2 * median(steps[steps > 0]):
+        # A clock shows the start of its tick, so it lags least at the moment when it ticks.
+        return stopwatch + lag.max(), midnight
+    return clock, midnight
+
+
+def _checked_day(table: Table, midnight: float, *, written: bool) -> float:
+    """The rows' own day, held against the header's, which shows a spreadsheet's 1904 system."""
+    day = clocks.date_and_clock(table.key("DATE-OBS", "DATE-BEG"))[0]
+    if not written and abs(day - midnight - _DAYS_1900_TO_1904) <= 1:
+        return midnight + _DAYS_1900_TO_1904
+    if abs(day - midnight) > 1:
+        warn_about(
+            table.name,
+            f"its rows are dated {iso_date(midnight)[:10]}, but its header says "
+            f"{iso_date(day)[:10]}; if the rows are wrong, give --date",
+        )
+    return midnight
+
+
 def _counted(table: Table, column: Column) -> tuple[Floats, float, bool]:
     """A time of day may also be written as 013005.2, or as decimal hours."""
     name, values = column.parts.name, column.numbers(table.mark)
-    unit = name if name in ("mjd", "jd") else column.parts.unit.lower()
+    unit = name if name in ("mjd", "jd") else (column.parts.unit or table.key("TIMEUNIT")).lower()
     known = values[np.abs(values) < 1e20]
+    if unit not in ("mjd", "jd") and not name.startswith("unix"):
+        offset = np.nan_to_num(
+            np.fmax(_key_number(table, "TIMEOFFS"), _key_number(table, "TIMEZERO"))
+        )
+        offset *= clocks.seconds_in(table.key("TIMEUNIT").lower()) or 1.0
+        scale = clocks.seconds_in(unit) or (None if clocks.are_days(np.sort(known)) else 1.0)
+        if scale and (zero := _reference(table)) > 0:
+            seconds = (
+                np.where(np.abs(values) < 1e20, values, nan) * scale + offset + zero % 1 * DAY_S
+            )
+            days = first_finite(seconds) // DAY_S
+            return seconds - days * DAY_S, zero // 1 + days, True
+        values = values + offset / (scale or DAY_S)
+    if unit in ("", "a", "yr", "year", "years") and clocks.are_years(known):
+        values, unit = clocks.from_years(values), "mjd"
     if unit.startswith("hhmmss") or (not unit and clocks.are_hhmmss(known)):
         return across_midnight(clocks.from_hhmmss(values)), nan, False
     of_day = name.startswith("ut") or ("date" in table.roles and first_finite(values) > 0)
@@ -101,9 +163,17 @@ def _with_dates(table: Table, time: Floats) -> tuple[Floats, float]:
 
 def _reference(table: Table) -> float:
     """The MJD from which a FITS table counts its times."""
-    whole = number(table.key("MJDREF", "MJDREFI"))
-    zero = whole + (0.0 if table.key("MJDREF") else np.nan_to_num(number(table.key("MJDREFF"))))
-    return float(zero) if zero < 1e6 else nan
+    day, clock, _ = clocks.date_and_clock(table.key("DATEREF"))
+    stated = _key_number(table, "MJDREF"), _key_number(table, "JDREF") - clocks.JD_OF_MJD_ZERO
+    zeros = np.array([*stated, day + np.nan_to_num(clock) / DAY_S])
+    return first_finite(zeros[(zeros > 0) & (zeros < 1e6)])
+
+
+def _key_number(table: Table, name: str) -> float:
+    """A key that may be split into a whole part and a fraction, as in `MJDREFI` and `MJDREFF`."""
+    whole, fraction = (number(table.key(name[:7] + end)) for end in "IF")
+    value = number(table.key(name)) if isnan(whole) else whole + np.nan_to_num(fraction)
+    return float(value) if abs(value) < 1e20 else nan
 
 
 def _doubt_the_zero(table: Table, first: float, *, dated: bool) -> None:

@@ -20,7 +20,8 @@ def elevations(raw: RawObservation) -> Floats:
     known = (stated > 0) & (stated <= 90)
     if known.mean() > 0.5:
         return np.where(known, stated, np.interp(raw.time, raw.time[known], stated[known]))
-    if site := raw.site or site_of(raw.telescope):
+    # Times that start at midnight sharp are a stopwatch's, and do not tell the hour.
+    if (site := raw.site or site_of(raw.telescope)) and (raw.time[0] or raw.mjd % 1):
         computed = elevation_at(raw.ra, raw.dec, raw.mjd + raw.time / 86400, site)
         if np.mean(computed > 0) > 0.5:
             return computed
