@@ -1,7 +1,7 @@
 """Gain calibration (section 3.1): from a raw observation to the samples of one channel."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from skymap_cli.stages.calibrate.soundness import checked
 from skymap_cli.stages.calibrate.units import conversion
 from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES
 
-__all__ = ["Calibration", "calibrate", "checked"]
+__all__ = ["Calibration", "calibrate", "calibrate_channels", "checked"]
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,30 @@ def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> 
     pass as they are. Slews, rows without a signal in every channel used, and scans too short to
     model stay in the table with a flag.
     """
+    return calibrate_channels(raw, calibration).samples
+
+
+class Calibrated(NamedTuple):
+    """Samples, and how they follow from the raw rows."""
+
+    samples: Samples
+    rows: Mask
+    """The raw rows that became samples."""
+    gains: dict[str, Floats]
+    """The factor by which each channel in the average was multiplied, in each sample."""
+
+
+def calibrate_channels(
+    raw: RawObservation, calibration: Calibration, *, is_map: bool = True
+) -> Calibrated:
+    """As `calibrate`. Unless `is_map`, any path will do, and its scans are taken as given."""
     try:
-        return _calibrated(checked(raw), calibration)
+        return _calibrated(checked(raw), calibration, is_map=is_map)
     except SkymapError as error:
         raise SkymapError(about(raw.source, str(error))) from error
 
 
-def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
+def _calibrated(raw: RawObservation, calibration: Calibration, *, is_map: bool) -> Calibrated:
     if calibration.cal not in get_args(Cal) or calibration.unit not in ("diode", "K"):
         raise SkymapError("cal must be interp, pre, post or none, and unit diode or K")
     if calibration.invert:
@@ -71,7 +88,7 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     beam = calibration.beam or beam_width(raw.telescope, frequency)
     if not 1e-7 < beam <= 90:
         raise SkymapError("the beam is not known for this dish or frequency; give it with --beam")
-    raw, slew = with_scans(raw, beam)
+    raw, slew = with_scans(raw, beam) if is_map else (raw, np.zeros(len(raw.time), dtype=bool))
     mapping = raw.scan != NOT_MAPPING
     cal = calibration.cal
     if raw.no_diode and cal != "none" and calibration.unit == "diode":
@@ -95,18 +112,20 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     scale = calibration.jy_per_unit
     units = conversion(raw, channels, calibration.unit, scale, by_diode=cal != "none")
     signal = np.full(len(time), 0.0 if working else np.nan)
+    gains: dict[str, Floats] = {}
     with np.errstate(over="ignore", invalid="ignore"):
         for channel, factor in zip(channels, units.factors, strict=True):
             step = step_at(time, *steps[channel.name], cal) if steps else 1.0
             if cal == "interp" and channel.step is not None:
                 step = np.where(channel.step[mapping] > 0, channel.step[mapping], np.nan)
             signal += channel.signal[mapping] / step * factor / len(channels)
+            gains[channel.name] = np.full(len(time), factor) / step
     signal[~(np.abs(signal) <= MAX_MAGNITUDE)] = np.nan
 
     scan, slew = raw.scan[mapping], slew[mapping]
-    flags = (
-        _flags(raw, signal, scan, slew) if working else slew * int(Flag.SLEW) | int(Flag.BAD_SIGNAL)
-    )
+    flags = slew * int(Flag.SLEW) | np.isnan(signal) * int(Flag.BAD_SIGNAL)
+    if working and is_map:
+        flags = _flags(raw, signal, scan, slew)
     observation = Observation(
         telescope=raw.telescope,
         object=raw.object_name,
@@ -145,11 +164,11 @@ def _calibrated(raw: RawObservation, calibration: Calibration) -> Samples:
     samples = samples.updated({"ELEVATION": elevations(raw)[mapping]})
     # A diode step settles the sign, whether it was measured here or by an observatory.
     trusted = raw.unit == "K" and raw.telescope in DIAMETERS_M and not calibration.invert
-    if working and cal == "none" and not trusted and looks_inverted(samples):
+    if working and is_map and cal == "none" and not trusted and looks_inverted(samples):
         warn_about(
             raw.source, f"the signal looks inverted: it dips where a source would rise; {turn}"
         )
-    return samples
+    return Calibrated(samples, mapping, gains)
 
 
 def _chosen_channels(raw: RawObservation, calibration: Calibration) -> list[Channel]:
