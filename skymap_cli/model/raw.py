@@ -72,6 +72,8 @@ class RawObservation:
     """Degrees, if the file records it. Otherwise `calibrate` finds it from the site and time."""
     site: Site | None = None
     """Where the dish stands, if the file or the user says; a known telescope needs none."""
+    target: tuple[float, float] = (nan, nan)
+    """The J2000 position about which the dish was told to scan, if the file records it."""
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,8 @@ class Reading:
     """The zone of a table's times that name none plainly: `-06:00`, `EST` or `Europe/Rome`."""
     frame: Frame | None = None
     """With `horizon`, positions are azimuth and elevation; the other frames change nothing here."""
+    pointing: bool = False
+    """Whether to read an observatory's cross scans, if it has any, in place of its maps."""
 
     def wants_scan(self, number: float) -> bool:
         """Whether a scan is among `scan_numbers`, or none were given."""
@@ -93,7 +95,7 @@ class Reading:
         unused = [
             "--" + _OPTIONS.get(field.name, field.name.replace("_", "-"))
             for field in fields(self)
-            if field.name not in (*used, "band", "frame")
+            if field.name not in (*used, "band", "frame", "pointing")
             and getattr(self, field.name) != field.default
         ]
         if unused:

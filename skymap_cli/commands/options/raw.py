@@ -237,7 +237,11 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
         for name in ("include", "exclude", "column", "scan_numbers"):
             options[name] = tuple(item for given in options[name] for item in given)
         options["columns"] = options.pop("column")
-        names = [field.name for field in fields(Reading) if field.name not in ("band", "frame")]
+        names = [
+            field.name
+            for field in fields(Reading)
+            if field.name in options and field.name not in ("band", "frame")
+        ]
         reading = Reading(**{name: options.pop(name) for name in names})
         reading = replace(reading, frame=options.get("frame"))
         function(*args, reading=reading, **options)

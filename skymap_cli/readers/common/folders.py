@@ -26,7 +26,7 @@ def folder_members(path: str, entered: Callable[[str], object] = lambda _: False
     members: list[Member] = []
     for name in names:
         member = os.path.join(path, name)
-        if os.path.isfile(member) and os.path.getsize(member):
+        if os.path.isfile(member):
             members.append((member, partial(open_input, member)))
         elif os.path.isdir(member) and entered(name):
             members += folder_members(member)
@@ -61,7 +61,7 @@ def tar_members(stream: IO[bytes], stack: ExitStack) -> list[Member]:
     try:
         copy.seek(0)
         archive = stack.enter_context(tarfile.open(fileobj=copy, mode="r:"))  # noqa: SIM115
-        members = [m for m in archive if m.isfile() and m.size and "/." not in m.name]
+        members = [m for m in archive if m.isfile() and "/." not in m.name]
     except tarfile.TarError as error:
         raise SkymapError(f"is a damaged or cut-off tar archive ({error})") from error
     total = sum(member.size for member in members)

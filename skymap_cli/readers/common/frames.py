@@ -107,7 +107,8 @@ def in_horizon(raw: RawObservation) -> RawObservation:
             ground = AltAz(obstime=Time(mjd[rows], format="mjd"), location=place)
             seen = FK5(raw.ra[rows] * deg, raw.dec[rows] * deg).transform_to(ground)
             azimuth[rows], elevation[rows] = seen.az.deg, seen.alt.deg
-    return replace(raw, ra=azimuth, dec=elevation, elevation=elevation, frame="horizon")
+    raw = replace(raw, frame="horizon", target=(nan, nan))
+    return replace(raw, ra=azimuth, dec=elevation, elevation=elevation)
 
 
 def needs_site(axis: ArrayLike) -> bool:

@@ -102,7 +102,7 @@ def tidied(raw: RawObservation, name: str, *, placed_by_time: bool = False) -> R
     if not placed.all():
         warn(f"{name}: dropped {counted((~placed).sum(), 'row')} with a bad time, position or flag")
         raw = take(raw, placed)
-    if falls := np.count_nonzero(np.diff(raw.time) < 0):
+    if falls := int(np.count_nonzero(np.diff(raw.time) < 0)):
         raw = _in_order(raw, falls, name, placed_by_time=placed_by_time)
     raw = _without_repeats(raw, name)
     exposed = (raw.dumps > 1 / MAX_MAGNITUDE) & (raw.dumps < MAX_MAGNITUDE)
@@ -122,7 +122,7 @@ def _unset_positions(ra: Floats, dec: Floats) -> Mask:
         return np.zeros(len(ra), dtype=bool)
     ra, dec = ra[~zero], dec[~zero]
     steps = separation(ra[1:], dec[1:], ra[:-1], dec[:-1])
-    return zero & (separation(ra, dec, 0, 0).min() > 10 * median(steps[steps > 0]))
+    return zero & bool(separation(ra, dec, 0, 0).min() > 10 * median(steps[steps > 0]))
 
 
 def _in_order(

@@ -62,7 +62,15 @@ def _surveyed(paths: Path | Iterable[Path], reading: Reading, *, refusing: bool)
 def _joined(parts: list[Part], reading: Reading, *, refusing: bool) -> Survey:
     """The observations that parts make up, each in the place of its first part."""
     from skymap_cli.readers import discos, haystack, table
-    from skymap_cli.readers.green_bank import dcr, gbt_sdfits, gbt_series, md2, procedures, sdfits
+    from skymap_cli.readers.green_bank import (
+        dcr,
+        gbt_flags,
+        gbt_sdfits,
+        gbt_series,
+        md2,
+        procedures,
+        sdfits,
+    )
 
     survey, found = Survey(), list[tuple[int, RawObservation]]()
 
@@ -113,8 +121,11 @@ def _joined(parts: list[Part], reading: Reading, *, refusing: bool) -> Survey:
         with noted():
             for own in procedures.chosen_maps(project.scans, reading):
                 add([project], *dcr.dcr_observations(project, own, reading))
-    if series := _of_kind(parts, gbt_series.Series):
-        scans = gbt_sdfits.sdfits_scans(series)
+    series, flags = _of_kind(parts, gbt_series.Series), _of_kind(parts, gbt_flags.FlagFile)
+    if flags and not series:
+        raise SkymapError(f"{flags[0].name}: is the flags of a GBT SDFITS file; give that file too")
+    if series:
+        scans = gbt_sdfits.sdfits_scans(gbt_flags.with_flags(series, flags))
         survey.contents.extend(procedures.listing(scans))
         with noted():
             for rows in procedures.chosen_maps(scans, reading):

@@ -13,7 +13,7 @@ from skymap_cli.formats.fits import is_fits, open_fits
 from skymap_cli.formats.streams import STANDARD, input_name, open_input
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import RawObservation
-from skymap_cli.model.wording import counted, warn_about
+from skymap_cli.model.wording import counted
 from skymap_cli.readers.common import folders
 from skymap_cli.readers.common.contents import NoData, NoMap
 from skymap_cli.readers.common.text import read_text
@@ -23,11 +23,14 @@ from skymap_cli.readers.reading import Reading
 if TYPE_CHECKING:
     from skymap_cli.readers.detect.fits_parts import ObservatoryPart
     from skymap_cli.readers.green_bank.dcr import Project
+    from skymap_cli.readers.green_bank.gbt_flags import FlagFile
     from skymap_cli.readers.green_bank.md2 import Md2File
     from skymap_cli.readers.haystack import RadFile
     from skymap_cli.readers.table import TableFile
 
 _RAD_ROW = re.compile(r"^\"?\d{4}(:\d{1,3}){4}\b.*\bvlsr\b|^\"?\* *STATION +LAT=", re.MULTILINE)
+_OBSERVATORY_NAME = re.compile(r"\.(fits\d*|flag)(\.gz)?$", re.IGNORECASE)
+"""In a folder, a file so named is reported if it cannot be read."""
 _NOT_DATA = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -51,9 +54,10 @@ class Empty(NamedTuple):
     name: str
 
 
-Part: TypeAlias = (
-    "RawObservation | ObservatoryPart | Project | Md2File | RadFile | TableFile | Unmapped | Empty"
-)
+Part: TypeAlias = """(
+    RawObservation | ObservatoryPart | Project | FlagFile | Md2File | RadFile | TableFile
+    | Unmapped | Empty
+)"""
 
 
 def parts_in(path: str, reading: Reading, stack: ExitStack) -> list[Part]:
@@ -93,12 +97,15 @@ class _Input(NamedTuple):
         for plain in (False, True):
             files, faults = [], []
             for member, opened in members:
+                expected = plain or _OBSERVATORY_NAME.search(member)
                 try:
                     with opened() as stream:
-                        if plain or is_fits(stream):
+                        if expected or is_fits(stream):
                             files.append(self.file(stream, member, opened, plain=plain))
                 except SkymapError as error:
-                    faults.append(str(error))
+                    # The 40-foot's newer logger always leaves an empty file beside its data.
+                    if expected and not member.endswith("_comp.md2"):
+                        faults.append(str(error))
             parts = [part for file in files for part in file]
             if data := [part for part in parts if not isinstance(part, Unmapped | Empty)]:
                 refused = [p for p in parts if isinstance(p, Unmapped)]
@@ -141,9 +148,10 @@ class _Input(NamedTuple):
             if start.startswith(magic):
                 raise SkymapError(f"is {kind}")
         if start == b"[header]":
-            rules = (line for line in stream if line.count(b"|") > 5 and line[:1] != b"#")
-            if any(b"VEGAS_SPUR" not in rule for rule in rules):
-                warn_about(name, "its flags are not applied; see --exclude and `skymap flag`")
+            from skymap_cli.readers.green_bank.gbt_flags import read_flags
+
+            if (flags := read_flags(stream, name)).rules or flags.unread:
+                return flags
             raise NoData("is the index or the flags of a GBT SDFITS file; give that file")
         text = read_text(stream)
         if text.isspace() or not text:

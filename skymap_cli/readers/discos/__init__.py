@@ -38,11 +38,19 @@ def _inputs(scan: SubScan, feed: int) -> list[Input]:
     return [each for each in scan.inputs if each.feed == feed]
 
 
-def _runs(scans: Sequence[SubScan]) -> list[Run]:
-    """The sub-scans by source, receiver and direction, if close in time or in one folder."""
+def _runs(scans: Sequence[SubScan], *, crosses: bool = False) -> list[Run]:
+    """The sub-scans by source, receiver and direction, if close in time or in one folder.
+
+    The arms of `crosses` differ in direction, and share their `ScanID` instead.
+    """
     chains: dict[tuple[object, int, object], list[list[SubScan]]] = {}
     for scan in sorted(scans, key=lambda scan: np.nan_to_num(scan.start)):
-        setup = scan.folder, scan.axis, scan.telescope, scan.object_name
+        setup = (
+            scan.folder,
+            scan.scan_id if crosses else scan.axis,
+            scan.telescope,
+            scan.object_name,
+        )
         for feed in sorted({each.feed for each in scan.inputs}):
             receiver = tuple(
                 (each.name, each.band, f"{each.frequency:.1f}", isinstance(each.counts, Spectra))
@@ -124,7 +132,23 @@ def sweeps(scans: Sequence[SubScan], reading: Reading) -> list[Run]:
         raise NoMap(f"{source}: is {kind}{f' ({axis})' * (kind != 'empty')}, not a map")
     if others := len(wanted) - len(moving):
         warn(f"left out {counted(others, 'DISCOS file')} with no sweep: empty, or tracking")
-    return _runs(moving)
+    runs = _runs(_without_copies(moving), crosses=reading.pointing)
+    lone = [_first(run).name for run in runs if len(run[min(run)]) == 1]
+    if reading.pointing or len(lone) in (0, len(runs)):
+        return runs
+    warn(f"left out {some(lone, 3)}: only one row of a map")
+    return [run for run in runs if len(run[min(run)]) > 1]
+
+
+def _without_copies(scans: list[SubScan]) -> list[SubScan]:
+    """Of the files that hold the same inputs at the same times, the one with the shortest name."""
+    originals: dict[object, SubScan] = {}
+    for scan in sorted(scans, key=lambda scan: len(scan.name)):
+        inputs = tuple((each.feed, each.name, repr(each.frequency)) for each in scan.inputs)
+        original = originals.setdefault((scan.folder, scan.axis, scan.start, inputs), scan)
+        if original is not scan:
+            warn_about(scan.name, f"is a copy of {original.name}, and is left out")
+    return list(originals.values())
 
 
 @dataclass(frozen=True)
@@ -220,6 +244,13 @@ def _observation(
     if on_course.mean() < 0.5:
         warn_about(name, "flag_track calls most rows off course; took them all where they were")
         on_course[:] = True
+    # The dish is off course while it gathers speed and brakes, which is no loss.
+    tracks = [np.trim_zeros(own) for own in np.split(on_course, np.cumsum(sizes)[:-1])]
+    lost = sum(
+        len(own) - own.sum() if len(own) else size for own, size in zip(tracks, sizes, strict=True)
+    )
+    if lost:
+        warn_about(name, f"dropped {counted(lost, 'row')} that flag_track calls off course")
     midnight = float(np.floor(first.start))
     return RawObservation(
         first.telescope,
@@ -234,7 +265,8 @@ def _observation(
         dumps=np.ones(len(mjd)),
         channels=tuple(channels),
         unit=unit,
-        pattern="raster",
+        pattern="raster" if len({scan.axis for scan in scans}) == 1 else "unknown",
+        target=first.target,
         frame="galactic" if first.axis in ("GLON", "GLAT") else "equatorial",
         feed=feed if first.several_feeds else -1,
         no_diode=unit == "count" and not (fired == 1).any(),

@@ -76,6 +76,9 @@ class SubScan:
     inputs: list[Input]
     several_feeds: bool
     elevation: Floats
+    target: tuple[float, float]
+    scan_id: str
+    """`ScanID`, which the sub-scans of one map or one cross share."""
 
 
 def read_sub_scan(
@@ -123,6 +126,11 @@ def read_sub_scan(
         inputs=inputs,
         several_feeds=feeds != {0},
         elevation=np.degrees(np.clip(rows["EL"], -2, 2)),
+        target=(
+            degrees(key_number(keys, "RIGHTASCENSION")),
+            degrees(key_number(keys, "DECLINATION")),
+        ),
+        scan_id=word(keys.get("SCANID", "")),
     )
 
 

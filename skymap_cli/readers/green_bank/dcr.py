@@ -13,12 +13,11 @@ import numpy as np
 
 from skymap_cli.formats.fits import open_fits
 from skymap_cli.formats.streams import naming
-from skymap_cli.model.arrays import Floats, Table, median
+from skymap_cli.model.arrays import Floats, Table
 from skymap_cli.model.dates import FIRST_MJD, LAST_MJD, iso_date, to_mjd
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import DIODE_OFF, Channel, RawObservation
-from skymap_cli.model.sky import angles, unit_vectors
-from skymap_cli.model.telescopes import GBT, site_of
+from skymap_cli.model.telescopes import GBT, beam_width, site_of
 from skymap_cli.model.wording import counted, warn_about
 from skymap_cli.readers.common.binary_table import (
     binary_tables,
@@ -29,8 +28,16 @@ from skymap_cli.readers.common.binary_table import (
 )
 from skymap_cli.readers.common.feeds import Feeds, displaced, sound_feeds, wanted_feeds
 from skymap_cli.readers.common.folders import Member, Opener
-from skymap_cli.readers.common.rows import DAY_S, require_few_enough, tidied
-from skymap_cli.readers.green_bank.procedures import Scan, is_wanted, layout, path_size
+from skymap_cli.readers.common.rows import DAY_S, first_finite, require_few_enough, tidied
+from skymap_cli.readers.green_bank.antenna import path_at
+from skymap_cli.readers.green_bank.procedures import (
+    KA_RECEIVER,
+    Scan,
+    is_wanted,
+    layout,
+    path_size,
+    stated_target,
+)
 from skymap_cli.readers.green_bank.switching import switched
 from skymap_cli.readers.reading import Reading
 
@@ -38,8 +45,8 @@ DEVICES = re.compile(r"(GO|DCR|IF|Antenna|Rcvr\w*)$")
 """The folders that a continuum map needs."""
 _IF_COLUMNS: dict[str, Any] = dict.fromkeys(("BACKEND", "BANK", "RECEIVER", "POLARIZE"), b"")
 _IF_COLUMNS |= {"PORT": nan, "FEED": 1.0, "CENTER_SKY": nan, "BANDWDTH": 0.0, "HIGH_CAL": 0.0}
-_LONGEST_GAP_S = 1.0
-"""Ten of the antenna's readings: across more, the path is unknown."""
+_OVERHANG_S = 0.5
+"""The DCR starts and stops within this of the antenna's record in every scan, which is no loss."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class _Record:
     dec: Floats
     """Of the tracking feed."""
     covered: slice
-    """Those taken while the antenna kept its record."""
+    """All but those that the DCR takes just before and after the antenna's record."""
     counts: dict[_Input, tuple[Floats, Floats]]
     """With the diode off and on."""
     offsets: dict[int, tuple[float, float]]
@@ -147,7 +154,7 @@ def _scan(files: dict[str, dict[str, Opener]], stamp: str, name: str, reading: R
     )
     if stamp not in files.get("DCR", ()):
         return scan
-    if not (scan.is_map and is_wanted(scan, reading)):
+    if not ((scan.is_map or (reading.pointing and scan.is_pointing)) and is_wanted(scan, reading)):
         with suppress(SkymapError):
             scan = _with_inputs(scan, list(_ports(files, stamp).values()))
         return scan
@@ -156,11 +163,12 @@ def _scan(files: dict[str, dict[str, Opener]], stamp: str, name: str, reading: R
     extent, length = path_size(record.ra, record.dec)
     return replace(
         _with_inputs(scan, list(counts)),
-        mjd=median(record.mjd[record.covered][:1]),
+        mjd=first_finite(record.mjd[record.covered]),
         data=record,
         setup=(*counts, record.galactic),
         extent=extent,
         length=length,
+        target=stated_target(keys, "RA", "DEC"),
     )
 
 
@@ -201,7 +209,10 @@ def _integrations(
         counts = data.whole("DATA").reshape(data.rows, inputs.rows, state.rows)
         exposed = phases["PHASETIM"] - phases["BLANKTIM"]
         counts *= exposed.mean() / exposed if (exposed > 0).all() else 1.0
-        own = phases["SIGREF"] == np.fmin.reduce(phases["SIGREF"])
+        # While beams are switched, an input sees its own feed in one state and the other feed in
+        # the other. The Ka receiver has the two states the other way round.
+        crossed = any(each.receiver == KA_RECEIVER for each in ports.values())
+        own = phases["SIGREF"] == (np.fmax if crossed else np.fmin).reduce(phases["SIGREF"])
         off, on = (
             counts[:, :, chosen].sum(axis=2) / chosen.sum()
             for chosen in (own & (phases["CAL"] == 0), own & (phases["CAL"] != 0))
@@ -243,6 +254,7 @@ def _placed(
                 for n, x, y in zip(*(c.tolist() for c in rows.values()), strict=True)
             }
         sound = (dates > FIRST_MJD) & (dates < LAST_MJD) & (np.abs(ra) <= 720) & (np.abs(dec) <= 90)
+        sound &= (ra != 0) | (dec != 0)
         order = np.flatnonzero(sound)[np.argsort(dates[sound], kind="stable")]
         dates = dates[order]
         inside = (
@@ -250,16 +262,16 @@ def _placed(
         )
         if not len(inside):
             raise SkymapError("has no positions for the times at which the DCR recorded")
-    ra, dec = angles(
-        np.array([np.interp(mjd, dates, v) for v in unit_vectors(ra[order], dec[order])])
-    )
-    after = np.searchsorted(dates, mjd).clip(1, len(dates) - 1)
-    longest = max(_LONGEST_GAP_S / DAY_S, 2 * median(np.diff(dates)))
-    ra[(dates[after] - dates[after - 1] > longest) | (mjd < dates[0]) | (mjd > dates[-1])] = nan
+    beam = beam_width(GBT, max(each.centre for each in counts) / 1e6)
+    time, read_at = ((each - dates[0]) * DAY_S for each in (mjd, dates))
+    ra, dec = path_at(time, read_at, ra[order], dec[order], beam)
     x0, y0 = offsets.get(tracking, (0.0, 0.0))
     # The offsets are the dish's, from where a feed points; the feed looks the other way.
     feeds = {int(n): (x0 - x, y0 - y) for n, (x, y) in offsets.items() if n.isdigit()}
-    covered = slice(int(inside[0]), int(inside[-1]) + 1)
+    late, early = (
+        np.fmax.reduce(gap) * DAY_S > _OVERHANG_S for gap in (dates[0] - mjd, mjd - dates[-1])
+    )
+    covered = slice(0 if late else int(inside[0]), len(mjd) if early else int(inside[-1]) + 1)
     tracked = int(tracking) if tracking.isdigit() else None
     return _Record(mjd, ra, dec, covered, counts, feeds, tracked, galactic)
 
@@ -308,6 +320,7 @@ def dcr_observations(
                 pattern=pattern,
                 frame="galactic" if first.galactic else "equatorial",
                 feed=feed if set(feeds) != {1} else -1,
+                target=scans[0].target,
                 no_diode=all(channel.step is None for channel in channels),
             )
             raws.append(tidied(raw, f"{source}, feed {feed}" if len(wanted) > 1 else source))
@@ -317,12 +330,14 @@ def dcr_observations(
 def _diode_kelvins(
     project: Project, inputs: list[_Input], mjd: float, source: str
 ) -> dict[_Input, float]:
-    """Each input's diode, averaged over its band, by the receiver's latest measurement before."""
+    """Each input's diode, averaged over its band, by the latest measurement that has it."""
     kelvins, receiver = dict.fromkeys(inputs, nan), inputs[0].receiver
     stamps = sorted(project.files.get(receiver, ()))
     earlier = [stamp for stamp in stamps if stamp[:10] <= iso_date(mjd)[:10].replace("-", "_")]
     try:
-        for stamp in earlier[-1:] or stamps[:1]:
+        for stamp in earlier[::-1] or stamps[:1]:
+            if not (lacking := [each for each in inputs if not kelvins[each] > 0]):
+                break
             with _device(project.files, receiver, stamp) as (hdus, stream):
                 for table in binary_tables(hdus, stream, "RX_CAL_INFO"):
                     named = key_number(table.keys, "FEED"), word(table.keys.get("POLARIZE"))
@@ -330,7 +345,7 @@ def _diode_kelvins(
                         dict.fromkeys(("FREQUENCY", "LOW_CAL_TEMP", "HIGH_CAL_TEMP"), nan)
                     )
                     kelvins |= {
-                        i: _in_band(rows, i) for i in inputs if (i.feed, i.polarisation) == named
+                        i: _in_band(rows, i) for i in lacking if (i.feed, i.polarisation) == named
                     }
     except SkymapError as error:
         warn_about(source, f"has no kelvins for its diode; {error}")

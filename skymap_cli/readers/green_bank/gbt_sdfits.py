@@ -21,7 +21,7 @@ from skymap_cli.readers.common.rows import DAY_S, require_few_enough, tidied
 from skymap_cli.readers.common.spectra import SPECTRAL_OPTIONS, Averager
 from skymap_cli.readers.green_bank import single_dish
 from skymap_cli.readers.green_bank.gbt_series import Series
-from skymap_cli.readers.green_bank.procedures import Scan, layout, path_size
+from skymap_cli.readers.green_bank.procedures import Scan, layout, path_size, stated_target
 from skymap_cli.readers.green_bank.single_dish import FRAME_COLUMNS
 from skymap_cli.readers.green_bank.switching import switched
 from skymap_cli.readers.reading import Reading
@@ -50,6 +50,7 @@ def sdfits_scans(series: Iterable[Series]) -> list[SdfitsScan]:
 
 def _scan(series: list[Series], tunings: list[Series]) -> SdfitsScan:
     """`tunings` holds a series for each tuning met so far, and gains this scan's if it is new."""
+    series = _with_lone_references(series)
     first, phases = series[0], len({(each.on, each.is_reference) for each in series})
     powers = [each for each in series if each.polarisation and not each.is_reference]
     if len({each.polarisation for each in powers}) < len({each.label for each in powers}) and (
@@ -81,7 +82,22 @@ def _scan(series: list[Series], tunings: list[Series]) -> SdfitsScan:
         setup=(first.telescope, first.text("FRONTEND"), first.unit, switching, tuning),
         extent=extent,
         length=length,
+        target=stated_target(first.facts, "TRGTLONG", "TRGTLAT"),
+        switches_frequency=any(each.is_reference for each in series),
     )
+
+
+def _with_lone_references(series: list[Series]) -> list[Series]:
+    """`SIG = F` marks the other phase of frequency switching only if there is a first phase.
+
+    A pipeline that has combined the two phases may leave either mark on its rows.
+    """
+    signal = [each.rows["START"] for each in series if not each.is_reference]
+    other = [each.rows["START"] for each in series if each.is_reference]
+    calibrated = series[0].unit != "count"
+    if signal and other and (not calibrated or np.isin(np.hstack(other), np.hstack(signal)).any()):
+        return series
+    return [replace(each, is_reference=False) for each in series] if other else series
 
 
 def sdfits_observations(scans: Sequence[SdfitsScan], reading: Reading) -> list[RawObservation]:
@@ -106,6 +122,8 @@ def sdfits_observations(scans: Sequence[SdfitsScan], reading: Reading) -> list[R
         several = {feed for scan in scans for feed in scan.feeds} != {1}
         if any(each.was_relabelled for each in series):
             warn_about(source, "took the Ka receiver's feeds from PLNUM; check a source's position")
+        if any(scan.switches_frequency for scan in scans):
+            warn_about(source, "left out the rows of the reference frequency (SIG = F)")
         raws = {}
         for feed in wanted:
             own = [each for each in series if each.feed == feed]
@@ -122,6 +140,7 @@ def sdfits_observations(scans: Sequence[SdfitsScan], reading: Reading) -> list[R
                     raws[feed],
                     channels=tuple(own),
                     pattern=pattern,
+                    target=scans[0].target,
                     feed=feed if several else -1,
                     no_diode=first.unit == "count" and all(c.step is None for c in own),
                 ),

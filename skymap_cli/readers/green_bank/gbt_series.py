@@ -20,6 +20,7 @@ from skymap_cli.readers.common.folders import Opener
 from skymap_cli.readers.common.rows import DAY_S
 from skymap_cli.readers.common.spectra import Continuum, Spectra
 from skymap_cli.readers.green_bank import single_dish
+from skymap_cli.readers.green_bank.procedures import KA_RECEIVER
 from skymap_cli.readers.green_bank.single_dish import AXIS_COLUMNS, FRAME_COLUMNS, POLARISATIONS
 from skymap_cli.readers.reading import Reading, Site
 
@@ -30,7 +31,7 @@ _LABELS |= dict.fromkeys(("SCAN", "IFNUM", "PLNUM", "FDNUM", "FEED", "CRVAL4"), 
 """The columns in which the rows of a series agree."""
 _FACTS: dict[str, Any] = dict.fromkeys(("PROCTYPE", "OBSID", "FRONTEND", "TELESCOP"), b"")
 _FACTS |= dict.fromkeys(("PROCSEQN", "TCAL", "OBSFREQ", "FEEDXOFF", "FEEDEOFF"), nan)
-_FACTS |= dict.fromkeys(_SPUR_COLUMNS, nan) | AXIS_COLUMNS
+_FACTS |= dict.fromkeys(("TRGTLONG", "TRGTLAT", *_SPUR_COLUMNS), nan) | AXIS_COLUMNS
 """Those for which its first row speaks."""
 _VARYING = {"DATE-OBS": b"", "CRVAL2": nan, "CRVAL3": nan, "DURATION": nan, "EXPOSURE": nan}
 _VARYING |= {"TSYS": 1.0, "PRESSURE": nan, "TAMBIENT": nan, "HUMIDITY": 0.0, "ELEVATIO": nan}
@@ -38,7 +39,6 @@ _MAX_SERIES = 100_000
 """Over 700 scans with every bank, window and phase of VEGAS in use."""
 _BAND_EDGE = 0.1
 """The observatory takes the central 80% of a window for its continuum."""
-_KA_RECEIVER = "Rcvr26_40"
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Series:
     @property
     def was_relabelled(self) -> bool:
         """Whether its feed is not the one that the file names."""
-        return self.text("FRONTEND") == _KA_RECEIVER and self.facts["FDNUM"] != self.label
+        return self.text("FRONTEND") == KA_RECEIVER and self.facts["FDNUM"] != self.label
 
 
 def read_series(table: BinaryTable, name: str, opened: Opener, reading: Reading) -> list[Series]:
@@ -228,7 +228,7 @@ def _series(
     else:
         polarisation = f"P{label}_" if label in (0, 1) else ""
     # Each of the Ka receiver's feeds has one polarisation, and the filler mixes up their numbers.
-    is_ka = word(facts["FRONTEND"]) == _KA_RECEIVER
+    is_ka = word(facts["FRONTEND"]) == KA_RECEIVER
     return Series(
         file=name,
         telescope=known_name(word(facts["TELESCOP"])),

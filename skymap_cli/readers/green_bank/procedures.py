@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from math import nan
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -13,12 +15,16 @@ from skymap_cli.model.raw import Pattern
 from skymap_cli.model.sky import separation
 from skymap_cli.model.telescopes import beam_width
 from skymap_cli.model.wording import warn_about
+from skymap_cli.readers.common.binary_table import key_number
 from skymap_cli.readers.common.contents import Entry, NoMap, entry, some, spans
+from skymap_cli.readers.common.frames import to_j2000
 from skymap_cli.readers.reading import Reading
 
 Data = TypeVar("Data")
+KA_RECEIVER = "Rcvr26_40"
 
 _MAPPING = re.compile(r"map|daisy|spiral|lissajous|^(unknown)?$", re.IGNORECASE)
+_POINTING = re.compile(r"peak|cross|spider", re.IGNORECASE)
 _PATH_POINTS = 64
 """Enough to see a path turn back, and too few for the pointing's jitter to lengthen it."""
 _WINDING = 2.5
@@ -53,6 +59,13 @@ class Scan(Generic[Data]):
     extent: float = 0.0
     length: float = 0.0
     """Of the path, in degrees."""
+    target: tuple[float, float] = (nan, nan)
+    switches_frequency: bool = False
+
+    @property
+    def is_pointing(self) -> bool:
+        """Whether it is an arm of a cross that measures the pointing."""
+        return bool(_POINTING.search(self.procedure))
 
     @property
     def is_map(self) -> bool:
@@ -90,9 +103,20 @@ def path_size(lon: Floats, lat: Floats) -> tuple[float, float]:
     return float(separation(lon, lat, lon[0], lat[0]).max()), float(steps.sum())
 
 
+def stated_target(keys: dict[str, Any], *names: str) -> tuple[float, float]:
+    """The J2000 place under two of the `keys`, in the frame that they state; NaN if it moves."""
+    with suppress(SkymapError):
+        lon, lat = (np.array([key_number(keys, name)]) for name in names)
+        ra, dec = to_j2000(lon, lat, *(keys.get(k, "") for k in ("CTYPE2", "RADESYS", "EQUINOX")))
+        return float(ra[0]), float(dec[0])
+    return nan, nan
+
+
 def layout(scans: Sequence[Scan[Data]]) -> tuple[Pattern, list[int]]:
     """A map's pattern and each scan's number in it. Where all are 0, the path must tell."""
     pattern = scans[0].pattern
+    if scans[0].is_pointing:
+        return "unknown", list(range(len(scans)))
     if pattern == "raster" and len(scans) > 1:
         return pattern, list(range(len(scans)))
     return "unknown" if pattern == "raster" else pattern, [0] * len(scans)
@@ -158,9 +182,13 @@ def chosen_maps(scans: Sequence[Scan[Data]], reading: Reading) -> list[list[Scan
         raise SkymapError(
             f"{source}: has no scan that --scan-numbers and --object allow: it holds {_held(scans)}"
         )
+    crosses = [scan for scan in wanted if scan.is_pointing and scan.feeds]
+    if reading.pointing and crosses:
+        return _runs(crosses)
     mapping = [scan for scan in wanted if scan.is_map and scan.role != "OFF"]
     if not mapping:
-        raise NoMap(f"{source}: holds {_held(wanted)}, not a map; give a raster or a daisy")
+        advice = "give a raster or a daisy" + ", or use `skymap pointing`" * bool(crosses)
+        raise NoMap(f"{source}: holds {_held(wanted)}, not a map; {advice}")
     if not any(scan.feeds for scan in mapping):
         raise NoMap(
             f"{source}: holds {_held(mapping)} with no DCR data or total power; "

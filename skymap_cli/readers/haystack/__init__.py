@@ -12,6 +12,7 @@ import numpy as np
 from skymap_cli.formats.streams import naming
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import DIODE_OFF, Channel, RawObservation
+from skymap_cli.model.sky import angles, unit_vectors
 from skymap_cli.model.wording import warn_about
 from skymap_cli.readers.common.contents import Entry, NoMap, entry, some
 from skymap_cli.readers.common.frames import to_j2000
@@ -150,12 +151,15 @@ def _observation(procedure: Procedure, name: str, reading: Reading) -> RawObserv
     mjd, azimuth, elevation = np.array([(r.mjd, r.azimuth, r.elevation) for r in rows]).T
     midnight, site = float(np.floor(first.mjd)), reading.site or first.setting.site
     fixed = reading.frame == "horizon"
+    place = (
+        (azimuth, elevation) if fixed else to_j2000(azimuth, elevation, "AZ", mjd=mjd, site=site)
+    )
     raw = RawObservation(
         reading.telescope or TELESCOPE,
         procedure.target,
         midnight,
         np.round((mjd - midnight) * DAY_S, 3),
-        *(azimuth, elevation) if fixed else to_j2000(azimuth, elevation, "AZ", mjd=mjd, site=site),
+        *place,
         scan=np.array([row.setting.grid_row for row in rows]),
         diode=np.full(len(rows), DIODE_OFF),
         dumps=np.ones(len(rows)),
@@ -165,4 +169,9 @@ def _observation(procedure: Procedure, name: str, reading: Reading) -> RawObserv
         elevation=elevation,
         site=site,
     )
+    if not fixed and first.setting.action in ("offset", "npoint"):
+        across, up = np.array([row.offsets for row in rows]).T
+        centres = to_j2000(azimuth - across, elevation - up, "AZ", mjd=mjd, site=site)
+        ra, dec = angles(np.nansum(unit_vectors(*centres), axis=1))
+        raw = replace(raw, target=(float(ra), float(dec)))
     return tidied(raw, name)

@@ -43,6 +43,8 @@ def table_times(table: Table, *, placing: bool) -> tuple[Floats, float]:
         timed = replace(table, roles=table.roles | {"time": clock_column})
         return _by_stopwatch(time, *table_times(timed, placing=placing))
     column.require_some(time)
+    if placing and not written and clocks.are_years(np.nan_to_num(column.numbers(table.mark))):
+        warn_about(table.name, "its decimal years were read as calendar years, not Julian epochs")
     if isnan(midnight) and "date" in table.roles:
         time, midnight = _with_dates(table, time)
     counted = not written and isnan(midnight)

@@ -13,8 +13,8 @@ from skymap_cli.model.sky import separation
 from skymap_cli.readers.detect import read_raw
 from tests.readers.made import assert_same, calibrated, export, observed, saved, with_warnings
 
-_HEADER, _, _BODY = export().partition("Sweeps\n")
-_HEADER += "Sweeps\n"
+_HEADER, _, _BODY = export().partition("El(deg)\n")
+_HEADER += "El(deg)\n"
 _MAPPING_ROW = 70
 
 
@@ -114,7 +114,7 @@ def test_a_row_that_cannot_be_placed_is_dropped(tmp_path, column, word):
         (export().replace("UTC_Time(s)", "Freq(MHz)"), "is a spectrum"),
         (export() * 2, "two observations joined"),
         (_HEADER, "no rows"),
-        (export().replace("Dec(deg)", "Dec(deg) Az(deg)"), "headings for 9 columns"),
+        (export().replace("Dec(deg)", "Dec(deg) Az(deg)"), "headings for 10 columns"),
     ],
     ids=["track", "onoff", "spectrum", "joined", "empty", "headings"],
 )

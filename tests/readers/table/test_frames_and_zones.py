@@ -270,7 +270,6 @@ def test_local_times_are_pointed_out(tmp_path):
 @pytest.mark.parametrize(
     "option",
     [
-        {"site": sky.SITE},
         {"feed": 0},
         {"scan_numbers": ((1, 2),)},
         {"flag_channels": False},

@@ -183,7 +183,7 @@ _REFUSED = {
     "spectra, from 1420.0 to 1421": signal("1421", **{f"{1420 + n / 16}": _DB for n in range(16)}),
     "frame Galactic, but has a column headed ra": "# frame: Galactic\n" + text(),
     "frame ecliptic": "# COORDSYS = ecliptic\n" + text(),
-    "in b50": text("RA (B50),Dec", (each("20:00:00"), DEC)),
+    "in b75": text("RA (B75),Dec", (each("20:00:00"), DEC)),
     "--column signal=": signal("det", POWER, Ta=_AIR, humidity=_AIR),
     "pointing twice": "# az=180 el=45 alt=550\n" + csv_text({"time": stamps(), "power": POWER}),
     "is JSON": '{"time": 1, "ra": 2, "dec": 3, "power": 4}\n' * 9,
