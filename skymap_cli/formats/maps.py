@@ -1,19 +1,19 @@
 """The map file: the image, its layers, and the samples behind it."""
 
 from math import isfinite, nan
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from skymap_cli.formats.fits import FitsBuilder, is_fits, open_fits, read_history
+from skymap_cli.formats.images import beam_cards, beam_in, header_keys, own_grid, sky_grid
 from skymap_cli.formats.samples import add_sample_tables, sample_tables
 from skymap_cli.formats.streams import open_input
 from skymap_cli.formats.version import check_version, version_cards
 from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.model.grid import AXES, Grid, Projection
-from skymap_cli.model.raw import Frame
 from skymap_cli.model.skymap import Image, Loss, SkyMap
+from skymap_cli.model.wcs_grid import IMPORTED
 
 Cards = dict[str, tuple[object, str]]
 
@@ -41,7 +41,7 @@ _MOST_LOSSES = 999
 def encode_map(skymap: SkyMap) -> bytes:
     """The bytes of a map file."""
     shared: Cards = {key: (value, "") for key, value in skymap.grid.header().items()}
-    if skymap.grid.projection == "SFL":
+    if str(shared["CTYPE1"][0]).endswith("SFL") and not skymap.grid.header()["CRVAL2"]:
         shared["CRVAL2"] = (0.0, "any other value would be another projection")
     if date := iso_date(skymap.mjd):
         shared["DATE-OBS"] = (date, "start of the first observation, UTC")
@@ -67,6 +67,16 @@ def encode_map(skymap: SkyMap) -> bytes:
         primary |= {
             f"{k}{n}": (getattr(loss, name), note) for k, (name, note) in _LOSS_KEYS.items()
         }
+    if skymap.ellipse != SkyMap.ellipse or not skymap.beam > 0:
+        del primary["BMAJ"], primary["BMIN"], primary["BPA"]
+        primary |= beam_cards(skymap.beam, skymap.ellipse)
+    if skymap.quantity:
+        primary["BTYPE"] = (skymap.quantity, "")
+    if skymap.response:
+        primary["TRUEBEAM"] = (skymap.response[0], "[deg] FWHM of the beam that match left")
+        primary["GRIDKERN"] = (skymap.response[1], "[deg] FWHM of the gridding kernel in it")
+    if isfinite(skymap.noise_area):
+        primary["NOISAREA"] = (skymap.noise_area, "[deg2] over which pixels share their noise")
     builder = FitsBuilder()
     builder.add_image(skymap.image, primary, history=skymap.history)
     for name, unit in _LAYER_UNITS.items():
@@ -91,6 +101,8 @@ def map_in(hdus: Any) -> SkyMap:
     """The map in an open file."""
     header = hdus[0].read_header()
     check_version(header)
+    if header["NAXIS"] > 2:
+        raise SkymapError("is a cube, not a map; `skymap moment` makes a map of it")
     if header["NAXIS"] != 2:
         raise SkymapError("is not a map; pass samples through `skymap surface` first")
     image = _image(hdus[0])
@@ -98,8 +110,9 @@ def map_in(hdus: Any) -> SkyMap:
     layers: dict[str, Any] = {name.lower(): _image(hdus[name]) for name in names}
     if any(layer.shape != image.shape for layer in layers.values()):
         raise SkymapError("has layers that differ in size from its image; make it again")
-    if not 1e-7 < header["BMAJ"] <= 90:
-        raise SkymapError("has a BMAJ that is no beam width; make it again")
+    beam, ellipse = beam_in(keys := header_keys(hdus[0]))
+    if not beam > 1e-7:
+        raise SkymapError("has no BMAJ that is a beam width; add it, or make the map again")
     settings = {
         name: type(getattr(SkyMap, name))(header[key]) for key, (name, _) in _SETTINGS.items()
     }
@@ -108,10 +121,14 @@ def map_in(hdus: Any) -> SkyMap:
     # A header cannot hold NaN, and no flux scale is exact.
     if header.get("BUNIT") == "Jy/beam" and not settings["cal_err"]:
         settings["cal_err"] = np.nan
+    grid = sky_grid(keys)[0] if keys.get("WCSNAME") == IMPORTED else own_grid(keys)
+    if grid is None:
+        raise SkymapError("is not on one of skymap's grids; give the map as skymap wrote it")
+    matched = "TRUEBEAM" in keys
     return SkyMap(
         image=image,
-        grid=_grid(header, image),
-        beam=float(header["BMAJ"]),
+        grid=grid,
+        beam=beam,
         unit=str(header.get("BUNIT") or ""),
         object=str(header.get("OBJECT") or ""),
         telescope=str(header.get("TELESCOP") or ""),
@@ -120,6 +137,10 @@ def map_in(hdus: Any) -> SkyMap:
         history=read_history(header),
         samples=sample_tables(hdus) if "SAMPLES" in hdus else None,
         losses=tuple(_loss(header, n + 1) for n in range(header.get("NLOSS", 0))),
+        quantity=str(keys.get("BTYPE", "")),
+        ellipse=ellipse,
+        response=(float(keys["TRUEBEAM"]), float(keys["GRIDKERN"])) if matched else None,
+        noise_area=float(keys.get("NOISAREA", nan)),
         **layers,
         **settings,
     )
@@ -135,20 +156,3 @@ def _loss(header: Any, number: int) -> Loss:
     *numbers, cause = (header[f"{key}{number}"] for key in _LOSS_KEYS)
     ra, dec, radius, kept = map(float, numbers)
     return Loss(ra, dec, radius, kept, str(cause))
-
-
-def _grid(header: Any, image: Image) -> Grid:
-    kinds: dict[tuple[str, str], tuple[Frame | None, Projection]] = {
-        (f"{lon}-{projection}", f"{lat}-{projection}"): (frame, projection)
-        for frame, (lon, lat) in AXES.items()
-        for projection in get_args(Projection)
-    }
-    frame, projection = kinds.get((header["CTYPE1"], header["CTYPE2"]), (None, "SFL"))
-    keys = "CRVAL1", "CRVAL2", "CRPIX1", "CRPIX2", "CDELT2"
-    lon0, lat0, column, row, pixel = (float(header[key]) for key in keys)
-    square = 1e-12 < pixel <= 90 and header["CDELT1"] == (pixel if frame == "horizon" else -pixel)
-    placed = abs(lat0) <= 90 * (projection == "TAN") and isfinite(lon0 + column + row)
-    if frame is None or not (square and placed):
-        raise SkymapError("is not on one of skymap's grids; give the map as skymap wrote it")
-    shape = image.shape[0], image.shape[1]
-    return Grid(frame, lon0, (column, row), pixel, shape, projection, lat0)
