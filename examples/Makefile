@@ -35,29 +35,47 @@ $(if $(ODD),$(error $(subst /./,/,$(ODD)): make needs a name of letters, digits 
 NAMES   := $(sort $(patsubst $(RAW)/%$(SUFFIX),%,$(wildcard $(RAW)/*$(SUFFIX))))
 SITE    := $(shell skymap --show-settings | grep -v '^threads\|^verbose')
 CLEANER := $(CLEAN) $(if $(filter restore,$(CLEAN)),$(RESTORE),$(RFISUB))
+MAPS    := $(NAMES:%=$(WORK)/%.map.fits)
+MADE    := $(wildcard $(MAPS))
+AGAIN   := --no-print-directory -f '$(firstword $(MAKEFILE_LIST))'
+# A night that fails at any stage loses its old map, which no longer matches its file and settings.
+OR_DROP  = || { rm -f '$(WORK)/$*.map.fits'; exit 1; }
 
-.PHONY: pictures clean FORCE
+.PHONY: maps pictures clean FORCE
 .DELETE_ON_ERROR:
 .SECONDARY:
+# phot exits 1 if it has to leave a map out, and its table is still good.
+.PRECIOUS: fluxes.csv
 
-fluxes.csv: $(NAMES:%=$(WORK)/%.map.fits) $(WORK)/NAMES.setting $(WORK)/PHOT.setting
+# One bad night must not hold the table back. So make runs twice: first for every map that can be
+# made, and then for the table of those. The exit status still tells of the failure.
+ifndef MEASURING
+fluxes.csv: FORCE
 	$(if $(NAMES),,$(error there is no $(RAW)/*$(SUFFIX)))
-	skymap phot $(NAMES:%='$(WORK)/%.map.fits') $(PHOT) --format csv -o '$@'
+	@$(MAKE) $(AGAIN) -k maps; status=$$?; $(MAKE) $(AGAIN) MEASURING=yes '$@' && exit $$status
+else
+fluxes.csv: $(MADE) $(WORK)/MADE.setting $(WORK)/PHOT.setting
+	$(if $(MADE),,$(error no map could be made))
+	skymap phot $(MADE:%='%') $(PHOT) --format csv -o '$@'
+endif
+
+maps: $(MAPS)
+	@:
 
 $(WORK)/%.cal.fits: $(RAW)/%$(SUFFIX) $(WORK)/%.rules $(WORK)/CALIBRATE.setting $(WORK)/SITE.setting
-	skymap calibrate '$<' $(CALIBRATE) $(if $(wildcard $(FLAGS)/$*.txt),| skymap flag --rules '$(FLAGS)/$*.txt') -o '$@'
+	skymap calibrate '$<' $(CALIBRATE) $(if $(wildcard $(FLAGS)/$*.txt),| skymap flag --rules '$(FLAGS)/$*.txt') -o '$@' $(OR_DROP)
 
 $(WORK)/%.bg.fits: $(WORK)/%.cal.fits $(WORK)/BGSUB.setting
-	skymap bgsub '$<' $(BGSUB) -o '$@'
+	skymap bgsub '$<' $(BGSUB) -o '$@' $(OR_DROP)
 
 $(WORK)/%.delay.fits: $(WORK)/%.bg.fits $(WORK)/DELAY.setting
-	skymap delay '$<' $(DELAY) -o '$@'
+	skymap delay '$<' $(DELAY) -o '$@' $(OR_DROP)
 
 $(WORK)/%.rfi.fits: $(WORK)/%.delay.fits $(WORK)/CLEANER.setting
-	skymap $(CLEANER) '$<' -o '$@'
+	skymap $(CLEANER) '$<' -o '$@' $(OR_DROP)
 
 $(WORK)/%.map.fits: $(WORK)/%.rfi.fits $(WORK)/SURFACE.setting
-	skymap surface '$<' $(SURFACE) -o '$@'
+	skymap surface '$<' $(SURFACE) -o '$@' $(OR_DROP)
 
 pictures: $(NAMES:%=$(WORK)/%.png)
 

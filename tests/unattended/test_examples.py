@@ -53,6 +53,17 @@ def test_make_redoes_only_what_a_change_touches(stages, survey):
     assert dict(fluxes(survey)).keys() == {""}, "phot names its maps only if there are several"
 
 
+def test_a_bad_night_does_not_freeze_the_table(stages, survey):
+    stages_run(survey)
+    shutil.copy(stages["raw"], survey / "raw" / "b.txt")
+    (survey / "raw" / "a.txt").write_text("no longer an observation\n")
+    done = shell(_BARE + "make -s", cwd=survey)
+    assert done.returncode == 2 and "raw/a.txt" in done.stderr
+    assert [path.name for path in survey.glob("work/*.map.fits")] == ["b.map.fits"]
+    assert (survey / "fluxes.csv").stat().st_mtime > (survey / "work/b.map.fits").stat().st_mtime
+    assert fluxes(survey) == [("", pytest.approx(1.0, rel=0.05))]
+
+
 def test_make_sees_flag_rules_come_and_go(stages, survey):
     (survey / "flags").mkdir()
     (survey / "flags" / "a.txt").write_text("scans 2\n")
