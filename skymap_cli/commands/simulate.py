@@ -1,15 +1,22 @@
 """`skymap simulate`: a raw observation of a known sky."""
 
 import os
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from skymap_cli.commands import options
-from skymap_cli.commands.options.scene import scene_options
+from skymap_cli.commands.options.scene import Janskys, scene_options
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.display import summarise
 from skymap_cli.commands.shell.paths import check_name
+from skymap_cli.model.wording import counted
+
+if TYPE_CHECKING:
+    from skymap_cli.model.scene import Truth
+
+_Places = tuple[tuple[Any, ...], ...]
 
 
 @subcommand(
@@ -17,7 +24,12 @@ from skymap_cli.commands.shell.paths import check_name
     examples=[
         ("Try the program with no data of your own", "skymap simulate | skymap all -o map.fits"),
         (
-            "The paper's field, with its truth in field.json",
+            "Ask whether a 3 m dish will see 300 Jy, and how long the map takes",
+            "skymap simulate --dish 3 --tsys 150 --bandwidth 2 --size 6 --source 215,12.4,300Jy "
+            "-v -o plan.raw.txt",
+        ),
+        (
+            "A large field, with its truth in field.json",
             "skymap simulate --size 24 --spacing 0.1 --beam-shape cos2 -o field.raw.txt",
         ),
         (
@@ -39,26 +51,35 @@ def command(
     output: str,
     truth_output: str | None,
     centre: tuple[float, ...],
-    source: tuple[tuple[float, ...], ...],
+    hour_angle: float | None,
+    source: _Places,
+    ridge: _Places,
+    disc: _Places,
     no_sources: bool,
     amplitude: tuple[tuple[str, float], ...],
     **settings: Any,
 ) -> None:
     """Make a raw observation of a known sky, and its truth.
 
-    The file is a Green Bank 20 m text export with two channels and a diode block at each end. It
-    holds noise, sources and the contaminants of the paper's section 3.3: en-route drift, long and
-    short RFI, large-scale sky and elevation-dependent signal. Signals are in diode units. With one
-    seed, adding or removing a contaminant changes nothing else.
+    The file is a Green Bank 20 m text export with two channels, and with the noise diode switched
+    on at each end. It holds noise, sources, drift and interference. Signals are in units of the
+    diode, which is 9.5 K. With one seed, adding or removing any part changes nothing else.
+
+    To plan an observation, give --tsys, --bandwidth and --dish. On a terminal or with -v, the
+    command reports how long the map takes, its noise, and the S/N of each source.
     """
     from skymap_cli.formats.gb20m_export import export_text
     from skymap_cli.formats.protect import check_product
     from skymap_cli.formats.streams import check_output, is_file_output, write_output
     from skymap_cli.formats.truth import truth_json, truth_path
-    from skymap_cli.stages.simulate import Scene, Source, simulate
+    from skymap_cli.stages.simulate import Disc, Ridge, Scene, Source, simulate
 
     if source and no_sources:
         raise click.UsageError("--source and --no-sources contradict each other")
+    if _typed("noise") and settings["tsys"]:
+        raise click.UsageError("--noise and --tsys both set the noise; give one of them")
+    if _typed("bandwidth") and not settings["tsys"]:
+        raise click.UsageError("--bandwidth sets the noise only together with --tsys; add that")
     if absent := [name for name, _ in amplitude if name not in settings["contaminants"]]:
         raise click.UsageError(f"--amplitude sets {absent[0]}, which --contaminants leaves out")
     if truth_output is None and is_file_output(output):
@@ -70,13 +91,51 @@ def command(
         check_product(truth_output)
     check_name(output, "text")
 
-    sources = tuple(Source(*each) for each in source) if source or no_sources else None
-    scene = Scene(
-        ra=centre[0], dec=centre[1], sources=sources, amplitudes=dict(amplitude), **settings
-    )
+    scene = Scene(ra=centre[0], dec=centre[1], amplitudes=dict(amplitude), **settings)
+
+    def placed(kind: type, places: _Places) -> tuple[Any, ...]:
+        return tuple(
+            kind(ra, dec, peak.value / scene.jy_per_unit if type(peak) is Janskys else peak, *more)
+            for ra, dec, peak, *more in places
+        )
+
+    sources = placed(Source, source) if source or no_sources else None
+    scene = replace(scene, sources=sources, ridges=placed(Ridge, ridge), discs=placed(Disc, disc))
+    if hour_angle is not None:
+        scene = scene.at_hour_angle(hour_angle)
     raw, truth = simulate(scene)
     # The truth goes first: make takes the observation as the sign that both are there.
     if truth_output is not None:
         write_output(truth_output, truth_json(truth))
     write_output(output, export_text(raw, scene))
-    summarise(f"{scene.pattern} of {len(raw.time):,} rows with {len(truth.sources)} source(s)")
+    _report(truth, len(raw.time))
+
+
+def _typed(name: str) -> bool:
+    origin = click.get_current_context().get_parameter_source(name)
+    return origin is click.core.ParameterSource.COMMANDLINE
+
+
+def _report(truth: "Truth", rows: int) -> None:
+    from skymap_cli.model.scene import DIODE_KELVIN
+
+    scene, (minutes, seconds) = truth.scene, divmod(round(truth.duration), 60)
+    summarise(
+        f"{scene.pattern} of {rows:,} rows with {counted(len(truth.sources), 'source')}; "
+        f"the beam is {scene.beam:.3g}°, and the duration {minutes} min {seconds} s"
+    )
+    if scene.tsys is None:
+        return
+    jy = scene.jy_per_unit
+    summarise(
+        f"a sample's noise is {scene.noise * DIODE_KELVIN:.3g} K, or {scene.noise * jy:.3g} Jy; "
+        f"a diode unit is {jy:.5g} Jy"
+    )
+    summarise(
+        f"a point source at the centre has an error of {truth.sensitivity * jy:.3g} Jy at best"
+    )
+    for source, error in zip(truth.sources, truth.peak_errors, strict=True):
+        summarise(
+            f"the source of {source.peak * jy:.3g} Jy at {source.ra:.4f},{source.dec:+.4f} "
+            f"has a S/N of {source.peak / error:.1f} at best"
+        )

@@ -6,6 +6,7 @@ from skymap_cli.model.dates import iso_date
 from skymap_cli.model.raw import NOT_MAPPING, RawObservation
 from skymap_cli.model.scene import Scene
 from skymap_cli.model.sky import elevation_at
+from skymap_cli.model.telescopes import GREEN_BANK_20M
 
 _SCAN_TYPES = {"raster": "ralongmap", "decraster": "declatmap"}
 """The 20 m has no word for a nodding, a spiral or a cross, so they keep their own names."""
@@ -30,6 +31,8 @@ def export_text(raw: RawObservation, scene: Scene) -> bytes:
         "NPOL": len(raw.channels),
         "TCAL": ", ".join(f"{each.name}:{each.diode_kelvin:g}" for each in raw.channels),
     }
+    if raw.telescope != GREEN_BANK_20M:
+        header["SIM_DISH"] = raw.telescope
     lines = [f"#{key:>13}={value}" for key, value in header.items()]
     names = "".join(f"{channel.name:>11}" for channel in raw.channels)
     headings = f"#UTC_Time(s)     Ra(hr)   Dec(deg){names} Cal   Sweeps   El(deg)"

@@ -2,8 +2,9 @@
 
 import json
 import re
+from dataclasses import asdict
 
-from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, Truth
+from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, DIODE_KELVIN, Scene, Truth
 
 _FAULTS = (
     "pointing_error",
@@ -13,6 +14,7 @@ _FAULTS = (
     "low_scan",
     "slews",
 )
+_IF_SET = "cirrus cirrus_index sky_seed air scan_levels arms pointing_offset beam_stretch dish"
 
 
 def truth_path(raw_path: str) -> str:
@@ -46,4 +48,13 @@ def truth_json(truth: Truth) -> bytes:
         ],
     }
     facts |= {name: getattr(scene, name) for name in _FAULTS}
+    facts |= {
+        k: getattr(scene, k) for k in _IF_SET.split() if getattr(scene, k) != getattr(Scene, k)
+    }
+    facts |= {k: list(map(asdict, v)) for k in ("ridges", "discs") if (v := getattr(scene, k))}
+    if scene.tsys is not None:
+        facts |= {"tsys_k": scene.tsys, "bandwidth_mhz": scene.bandwidth}
+        facts |= {"jy_per_unit": scene.jy_per_unit, "duration_s": round(truth.duration, 3)}
+        facts |= {"noise_k": scene.noise * DIODE_KELVIN}
+        facts |= {"point_source_error_jy": truth.sensitivity * scene.jy_per_unit}
     return (json.dumps(facts, indent=1) + "\n").encode()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from math import nan, pi
 from typing import Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from skymap_cli.model.arrays import Floats
 from skymap_cli.model.dates import to_mjd
 from skymap_cli.model.raw import Frame, Site
 from skymap_cli.model.sky import Plane, elevation_at
-from skymap_cli.model.telescopes import GREEN_BANK_20M, beam_width, site_of
+from skymap_cli.model.telescopes import DIAMETERS_M, GREEN_BANK_20M, beam_width, site_of
 
 ScanPattern = Literal["raster", "decraster", "nodding", "daisy", "spiral", "cross"]
 BeamShape = Literal["gauss", "cos2", "airy"]
@@ -21,6 +22,10 @@ AMPLITUDES = {"drift": 0.012, "long": 0.4, "short": 0.5, "sky": 0.1, "elevation"
 CONTAMINANTS = tuple(AMPLITUDES)
 TABLE_3_PEAKS = (1.0, 0.255, 0.112, 0.062, 0.040, 0.031, 0.022, 0.020, 0.012, 0.010)
 """The peaks of the ten sources of Table 3, over the brightest."""
+DIODE_KELVIN = 9.535
+"""The simulated diode's temperature, as the mean of its two channels."""
+_TWICE_BOLTZMANN = 2761.3
+"""In Jy m² / K."""
 _SIDEREAL_DAY_S = 86164
 
 
@@ -62,7 +67,7 @@ class Disc:
 
 @dataclass(frozen=True)
 class Scene:
-    """An observation to simulate with the 20 m. Lengths are in beams, signals in diode units."""
+    """An observation to simulate. Lengths are in beams, signals in diode units."""
 
     pattern: ScanPattern = "raster"
     ra: float = 215.0
@@ -132,6 +137,26 @@ class Scene:
     """How far east and north of its true place the sky appears, along the frame's axes."""
     beam_stretch: tuple[float, float] = (1.0, 1.0)
     """Factors on the width of sources along the frame's two axes, for an elliptical beam."""
+    dish: float = DIAMETERS_M[GREEN_BANK_20M]
+    """The diameter in metres. A dish of any size stands where the 20 m does, with its receiver."""
+    efficiency: float = 0.6
+    """The share of the dish's area that collects, which ties janskys to kelvins."""
+    tsys: float | None = None
+    """The system temperature in kelvins. If given, the radiometer equation replaces `noise`."""
+    bandwidth: float = 80.0
+    """MHz, for the radiometer equation."""
+
+    @property
+    def telescope(self) -> str:
+        """The dish's name, from which every stage knows its beam."""
+        if self.dish == DIAMETERS_M[GREEN_BANK_20M]:
+            return GREEN_BANK_20M
+        return f"Simulated-{self.dish:g}m"
+
+    @property
+    def jy_per_unit(self) -> float:
+        """The flux of a point source whose peak is one diode unit."""
+        return DIODE_KELVIN * _TWICE_BOLTZMANN / (self.efficiency * pi * self.dish**2 / 4)
 
     @property
     def site(self) -> Site:
@@ -150,7 +175,7 @@ class Scene:
     @property
     def beam(self) -> float:
         """The nominal beam, degrees."""
-        return beam_width(GREEN_BANK_20M, self.frequency)
+        return beam_width(self.telescope, self.frequency)
 
     def source(self, east: float, north: float, peak: float, width: float = 1.0) -> Source:
         """A source so many beams from the centre, along the axes of the scene's frame."""
@@ -169,6 +194,12 @@ class Truth:
     components: dict[str, Floats]
     """`noise`, `sources`, each contaminant and, where the scene has them, `wide`, `air`, `levels`
     and `pink`, in the channels' average at every raw row."""
+    duration: float = nan
+    """Seconds, with the diode blocks and the turns."""
+    peak_errors: tuple[float, ...] = ()
+    """Of each source: the least error that the noise leaves in its peak."""
+    sensitivity: float = nan
+    """The same for a point source at the centre."""
 
     @property
     def total(self) -> Floats:

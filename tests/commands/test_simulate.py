@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -11,7 +12,7 @@ from skymap_cli.commands.simulate import command
 from skymap_cli.formats.gb20m_export import export_text
 from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS
 from skymap_cli.readers.detect import read_raw
-from skymap_cli.stages.simulate import Scene, Source, simulate
+from skymap_cli.stages.simulate import Disc, Ridge, Scene, Source, simulate
 from tests.support import SAMPLE_DATA, skymap
 
 
@@ -68,6 +69,7 @@ def test_a_stream_has_its_truth_only_where_asked(tmp_path):
         ("--source 1,2,3 --no-sources", 2, "contradict"),
         ("--contaminants drift,rain", 2, "rain"),
         ("--contaminants none --amplitude sky=1", 2, "leaves out"),
+        ("--noise 1 --tsys 50", 2, "one of them"),
         ("--truth x.txt", 2, "same place"),
         ("--truth absent/x.json", 1, "folder"),
         ("--centre 0,89", 1, "pole"),
@@ -108,3 +110,25 @@ def test_the_sample_data_come_from_the_commands_in_their_readme(tmp_path):
             assert made.read_text() == path.read_text()
         else:
             np.testing.assert_allclose(np.loadtxt(made), np.loadtxt(path), rtol=0, atol=2e-4)
+
+
+def test_a_plan_for_another_dish_comes_true(tmp_path):
+    words = (
+        "--dish 3 --tsys 150 --bandwidth 2 --size 6 --source 215,12.4,5000Jy --contaminants none"
+    )
+    said = skymap("simulate", *words.split(), "-v", "-o", "a.txt", cwd=tmp_path).stderr
+    assert "0.237 K" in said and "1 min 54 s" in said and "S/N of 12" in said
+    plan = json.loads((tmp_path / "a.json").read_text())
+    mapped = skymap("all", tmp_path / "a.txt", "--jy-per-unit", plan["jy_per_unit"]).stdout
+    (row,) = json.loads(skymap("phot", "--format", "json", stdin=mapped).stdout)
+    assert row["BEAM"] == pytest.approx(np.degrees(1.22 * 0.2149 / 3), rel=0.001)
+    assert row["FLUX"] == pytest.approx(5000, abs=3 * row["FLUX_ERR"])
+    assert 1 < row["FLUX"] / row["SNR"] / plan["point_source_error_jy"] < 2
+
+
+def test_the_options_of_a_wide_sky_reach_the_file():
+    words = "--ridge 215,12,0.1,3,40 --disc 214,13,1 --cirrus 0.01 --air 0.1 --hour-angle -3"
+    scene = Scene(size=5, cirrus=0.01, air=0.1, ridges=(Ridge(215, 12, 0.1, 3, 40),))
+    scene = replace(scene, discs=(Disc(214, 13, 1),)).at_hour_angle(-3)
+    made = skymap("simulate", "--size", 5, *words.split()).stdout
+    assert made == export_text(simulate(scene)[0], scene)

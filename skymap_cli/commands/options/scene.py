@@ -1,6 +1,6 @@
 """The options that describe a scene to `simulate`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -10,6 +10,7 @@ from skymap_cli.commands.options.values import Number, positive
 _CONTAMINANTS = ("drift", "long", "short", "sky", "elevation")
 _RA, _DEC = Number(0, 360), Number(-90, 90)
 _SIGNAL = Number(0, 1e6)
+_WIDTH = Number(0.1, 1e3)
 
 
 class _Numbers(click.ParamType):  # type: ignore[type-arg]
@@ -27,6 +28,21 @@ class _Numbers(click.ParamType):  # type: ignore[type-arg]
         return tuple(
             p.convert(word, param, ctx) for p, word in zip(self.parts, words, strict=False)
         )
+
+
+class Janskys(NamedTuple):
+    """A source's peak that was given in Jy/beam, and not in diode units."""
+
+    value: float
+
+
+class _Peak(Number):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        word = str(value).lower()
+        for unit, janskys in (("mjy", 1e-3), ("jy", 1.0)):
+            if word.endswith(unit):
+                return Janskys(janskys * super().convert(word.removesuffix(unit), param, ctx))
+        return super().convert(value, param, ctx)
 
 
 class _Contaminants(click.ParamType):  # type: ignore[type-arg]
@@ -60,15 +76,21 @@ def _option(flag: str, kind: Any, default: Any, metavar: str | None, text: str) 
     )
 
 
-scene_options = together(
+def _sky(flag: str, form: str, text: str, *more: Number) -> Any:
+    """A repeatable option for something at a J2000 position, with its peak."""
+    kind = _Numbers(f"RA,DEC,PEAK{form}", 3, _RA, _DEC, _Peak(0, 1e6), *more)
+    return click.option(flag, type=kind, multiple=True, help=text)
+
+
+_SCANS = together(
     _option(
         "--pattern",
-        click.Choice(["raster", "decraster", "nodding", "daisy", "spiral"]),
+        click.Choice(["raster", "decraster", "nodding", "daisy", "spiral", "cross"]),
         "raster",
         None,
-        "A raster scans in RA or longitude, a decraster in Dec or latitude.",
+        "A raster scans in RA or longitude, and a decraster in Dec or latitude.",
     ),
-    _option("--centre", _Numbers("RA,DEC", 2, _RA, _DEC), "215,12.4", None, "J2000 degrees."),
+    _option("--centre", _Numbers("RA,DEC", 2, _RA, _DEC), "215,12.4", None, "In J2000 degrees."),
     _option(
         "--frame",
         click.Choice(["equatorial", "galactic"]),
@@ -77,26 +99,92 @@ scene_options = together(
         "The coordinates in which the dish scans.",
     ),
     _option("--size", positive(1e4), 12.0, "BEAMS", "The side or diameter of the map."),
-    _option("--spacing", Number(1e-3, 10), 0.2, "BEAMS", "Between samples, and between scans."),
-    _option("--petals", click.IntRange(3, 1000), 20, "N", "Of a daisy."),
-    _option("--frequency", Number(100, 1e5), 1395.0, "MHZ", "Sets the beam, 1.22 λ/D for 20 m."),
-    _option("--beam-shape", click.Choice(["gauss", "cos2", "airy"]), "gauss", None, "Figure 31."),
-    _option("--beam-width", Number(0.1, 10), 1.0, "BEAMS", "The true FWHM of the beam."),
-    click.option(
-        "--source",
-        type=_Numbers("RA,DEC,PEAK[,WIDTH]", 3, _RA, _DEC, _SIGNAL, Number(0.1, 1e3)),
-        multiple=True,
-        help="A source, WIDTH times as wide as the beam; repeatable.  "
-        "[default: as many of Table 3's ten as fit, with peaks from 1 to 0.01]",
+    _option("--spacing", Number(1e-3, 10), 0.2, "BEAMS", "The step between samples and scans."),
+    _option("--petals", click.IntRange(3, 1000), 20, "N", "The number of a daisy's petals."),
+    _option("--arms", click.IntRange(2, 1000), 2, "N", "The number of scans in a cross."),
+    _option("--interval", Number(1e-3, 600), 0.1, "S", "The time between samples."),
+    _option(
+        "--start",
+        click.DateTime(["%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M", "%Y-%m-%d"]),
+        "2023-02-25T08:20:00",
+        "DATE",
+        "The time of the first sample, in UTC.",
     ),
-    click.option("--no-sources", is_flag=True, help="Leave the sky without sources."),
-    _option("--noise", _SIGNAL, 0.001, "X", "Of one sample, in the average of the channels."),
+    _option(
+        "--hour-angle",
+        Number(-12, 12),
+        None,
+        "HOURS",
+        "Wait after --start until the centre has this hour angle; it is negative while it rises.",
+    ),
+    click.option(
+        "--slews", is_flag=True, help="Start and end on the centre, and record the slews."
+    ),
+)
+_DISH = together(
+    _option("--dish", Number(0.1, 1e3), 20.0, "METRES", "The diameter of the dish."),
+    _option("--frequency", Number(100, 1e5), 1395.0, "MHZ", "It sets the beam, as 1.22 λ/D."),
+    _option(
+        "--beam-shape",
+        click.Choice(["gauss", "cos2", "airy"]),
+        "gauss",
+        None,
+        "A Gaussian, a squared cosine, or an Airy pattern with its rings.",
+    ),
+    _option("--beam-width", Number(0.1, 10), 1.0, "BEAMS", "The true FWHM of the beam."),
+    _option(
+        "--beam-stretch",
+        _Numbers("EAST,NORTH", 2, Number(0.1, 10), Number(0.1, 10)),
+        "1,1",
+        None,
+        "Widen every --source by these factors along the two axes.",
+    ),
+    _option("--noise", _SIGNAL, 0.001, "X", "The noise of one sample, averaged over the channels."),
+    _option(
+        "--tsys",
+        positive(1e6),
+        None,
+        "K",
+        "Take the noise from this system temperature, by the radiometer equation.",
+    ),
+    _option("--bandwidth", positive(1e5), 80.0, "MHZ", "The bandwidth that goes with --tsys."),
+    _option(
+        "--efficiency",
+        Number(0.01, 1),
+        0.6,
+        "X",
+        "The share of the dish's area that collects, which ties janskys to kelvins.",
+    ),
+)
+_SKY = together(
+    _sky(
+        "--source",
+        "[,WIDTH]",
+        "Add a source that is WIDTH times as wide as the beam; repeatable. PEAK is in diode units, "
+        "or like 2Jy or 30mJy.  [default: up to ten, with peaks from 1 to 0.01]",
+        _WIDTH,
+    ),
+    click.option("--no-sources", is_flag=True, help="Leave out the default sources."),
+    _sky(
+        "--ridge",
+        "[,WIDTH[,ANGLE]]",
+        "Add a band like the Galactic plane, WIDTH beams wide (4) and running ANGLE degrees east "
+        "of north (90); repeatable.",
+        _WIDTH,
+        Number(-360, 360),
+    ),
+    _sky("--disc", "[,DIAMETER]", "Add an even disc, DIAMETER beams wide (9); repeatable.", _WIDTH),
+    _option("--cirrus", _SIGNAL, 0.0, "X", "Add a random sky of this RMS, 1 to 24 beams in scale."),
+    _option("--cirrus-index", Number(-8, 2), -3.0, "X", "The slope of its power spectrum."),
+)
+_WEATHER = together(
     _option(
         "--contaminants",
         _Contaminants(),
         "all",
         None,
-        f"all, none, or some of {','.join(_CONTAMINANTS)}.",
+        "Choose all, none, or some of drift,long,short,sky,elevation: slow drift, long and short "
+        "interference, smooth sky, and a gradient like that of the ground.",
     ),
     click.option(
         "--amplitude",
@@ -105,12 +193,17 @@ scene_options = together(
         help="The height that a contaminant reaches; repeatable.  "
         "[default: drift=0.012, long=0.4, short=0.5, sky=0.1, elevation=0.15]",
     ),
+    _option("--air", _SIGNAL, 0.0, "X", "The air's signal at the zenith; it follows the airmass."),
+    _option("--scan-levels", _SIGNAL, 0.0, "X", "The RMS of a level that is new in every scan."),
+    _option(
+        "--pink-noise", Number(0, 1e4), 0.0, "X", "The RMS of 1/f noise, over the white noise."
+    ),
     _option(
         "--slow-periods",
         _Numbers("BEAMS,...", 1, *[Number(0.1, 1e6)] * 100),
         "12,23,43",
         None,
-        "Of the sines that make up drift and long RFI.",
+        "The periods of the sines that make up drift and long interference.",
     ),
     click.option(
         "--rephase-drift",
@@ -121,33 +214,40 @@ scene_options = together(
         "--bursts",
         type=click.IntRange(0, 100_000),
         metavar="N",
-        help="Of short RFI.  [default: one for every 240 beams of path, and at least 5]",
+        help="The number of bursts of short interference.  "
+        "[default: one for every 240 beams of path, and at least 5]",
     ),
-    _option("--long-rfi-scans", Number(0.1, 1e4), 1.0, "N", "How many scans a spell lasts (FWHM)."),
-    _option("--delay", Number(-3600, 3600), 0.0, "S", "By which the signal lags the position."),
-    _option("--gain-drift", Number(-0.9, 10), 0.01, "X", "The gain's fractional change."),
     _option(
-        "--start",
-        click.DateTime(["%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M", "%Y-%m-%d"]),
-        "2023-02-25T08:20:00",
-        "DATE",
-        "UTC.",
+        "--long-rfi-scans", Number(0.1, 1e4), 1.0, "N", "The scans that long interference lasts."
     ),
-    _option("--interval", Number(1e-3, 600), 0.1, "S", "The time between samples."),
+)
+_FAULTS = together(
+    _option("--delay", Number(-3600, 3600), 0.0, "S", "Let the signal lag the position by this."),
+    _option(
+        "--gain-drift", Number(-0.9, 10), 0.01, "X", "The gain's fractional change over the map."
+    ),
+    _option("--gain-flicker", Number(0, 1), 0.0, "X", "The fractional RMS of a sample's gain."),
+    _option("--low-scan", Number(0, 10), 1.0, "X", "The gain of one scan across the first source."),
+    _option(
+        "--pointing-offset",
+        _Numbers("EAST,NORTH", 2, Number(-100, 100), Number(-100, 100)),
+        "0,0",
+        None,
+        "Let the sky appear so many beams from its true place.",
+    ),
+    _option(
+        "--pointing-error", Number(0, 5), 0.0, "BEAMS", "Each sample's RMS error in each axis."
+    ),
+    _option("--scan-pointing-error", Number(0, 5), 0.0, "BEAMS", "The same for each whole scan."),
+)
+_SEEDS = together(
     _option("--seed", click.IntRange(min=0), 0, "N", "The same seed gives the same file."),
     click.option(
         "--sky-seed",
         type=click.IntRange(min=0),
         metavar="N",
-        help="Seed the sources and the large-scale sky apart, to observe one field again.",
-    ),
-    _option("--pointing-error", Number(0, 5), 0.0, "BEAMS", "RMS in each axis, sample by sample."),
-    _option("--scan-pointing-error", Number(0, 5), 0.0, "BEAMS", "The same, scan by scan."),
-    _option("--gain-flicker", Number(0, 1), 0.0, "X", "The fractional RMS of a sample's gain."),
-    _option("--pink-noise", Number(0, 1e4), 0.0, "X", "The RMS of 1/f noise, over --noise."),
-    _option("--low-scan", Number(0, 10), 1.0, "X", "The gain of one scan across the first source."),
-    click.option(
-        "--slews", is_flag=True, help="Start and end on the centre, and record the slews."
+        help="Give the sky a seed of its own, to observe one field again.  [default: --seed]",
     ),
 )
+scene_options = together(_SCANS, _DISH, _SKY, _WEATHER, _FAULTS, _SEEDS)
 """Every field of `model.scene.Scene`."""

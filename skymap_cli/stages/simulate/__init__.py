@@ -13,10 +13,10 @@ from skymap_cli.model.limits import require_positive
 from skymap_cli.model.raw import DIODE_ON, DIODE_PARTLY_ON, Channel, Pattern, RawObservation
 from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, Disc, Ridge, Scene, Source, Truth
 from skymap_cli.model.sky import elevation_at
-from skymap_cli.model.telescopes import GREEN_BANK_20M
 from skymap_cli.stages.simulate.contaminants import SHAPES, airmass
 from skymap_cli.stages.simulate.faults import mispointed, pink, scan_levels, sky_gain
 from skymap_cli.stages.simulate.patterns import Path, lay_path, on_sky
+from skymap_cli.stages.simulate.planning import peak_error, radiometer_noise
 from skymap_cli.stages.simulate.sources import place_sources, source_signal, true_flux
 from skymap_cli.stages.simulate.wide import wide_signal
 
@@ -26,6 +26,7 @@ _RECEIVER = {"YY1": (530.0, 11.0, 9.92), "XX1": (410.0, 9.0, 9.15)}
 """Each channel's counts per diode unit, its own level in diode units, and its diode in kelvin."""
 _PARTLY_ON = 0.45
 """The diode's share in the row where it switches: any value far from both levels."""
+_POSITIVE = "size spacing frequency beam_width interval arms dish efficiency bandwidth"
 _STREAMS = (
     "path",
     "noise",
@@ -48,15 +49,31 @@ _RECORDED_AS: dict[str, Pattern] = {
 
 
 def simulate(scene: Scene = Scene()) -> tuple[RawObservation, Truth]:  # noqa: B008
-    """The observation and its truth.
+    """Make a raw observation of a known sky.
 
     Every component has a random stream of its own, so adding or removing one changes no other:
     two runs with one seed differ by exactly what their scenes differ by.
+
+    Parameters
+    ----------
+    scene
+        The scans, the dish, the sky and the weather.
+
+    Returns
+    -------
+    raw : RawObservation
+        What the dish records, in counts.
+    truth : Truth
+        What went into it, in diode units, and the errors to expect.
     """
     if unknown := {*scene.contaminants, *scene.amplitudes} - set(CONTAMINANTS):
         raise SkymapError(f"no contaminant is called {min(unknown)!r}; use {', '.join(SHAPES)}")
-    for name in ("size", "spacing", "frequency", "beam_width", "interval"):
+    for name in _POSITIVE.split():
         require_positive(f"the scene's {name}", getattr(scene, name))
+    for value in (*scene.beam_stretch, *(ridge.width for ridge in scene.ridges)):
+        require_positive("a beam's stretch or a ridge's width", value)
+    if scene.tsys is not None:
+        scene = replace(scene, noise=radiometer_noise(scene, scene.tsys))
     if not (scene.noise >= 0 and scene.seed >= 0):
         raise SkymapError("a scene's noise and seed must not be negative")
     path = lay_path(scene, _stream(scene, "path"))
@@ -88,7 +105,7 @@ def simulate(scene: Scene = Scene()) -> tuple[RawObservation, Truth]:  # noqa: B
     noise = _stream(scene, "noise").normal(0.0, scene.noise * np.sqrt(len(_RECEIVER)), shape)
 
     raw = RawObservation(
-        telescope=GREEN_BANK_20M,
+        telescope=scene.telescope,
         object_name="simulated",
         mjd=mjd,
         time=time,
@@ -102,7 +119,12 @@ def simulate(scene: Scene = Scene()) -> tuple[RawObservation, Truth]:  # noqa: B
         frame=scene.frame,
     )
     fluxes = tuple(true_flux(scene, source) for source in sources)
-    return raw, Truth(scene, sources, fluxes, components | {"noise": noise.mean(axis=0)})
+    components["noise"] = noise.mean(axis=0)
+    mapped = ra[path.scan >= 0], dec[path.scan >= 0]
+    centre = Source(scene.ra, scene.dec, 1.0)
+    *errors, at_centre = (peak_error(scene, source, *mapped) for source in (*sources, centre))
+    duration = len(time) * scene.interval
+    return raw, Truth(scene, sources, fluxes, components, duration, tuple(errors), at_centre)
 
 
 def true_sky(scene: Scene, ra: ArrayLike, dec: ArrayLike) -> Floats:
@@ -148,7 +170,9 @@ def _record(scene: Scene, path: Path, signals: Floats) -> tuple[Channel, ...]:
     """Counts: each channel's signal, with the receiver's level and the diode, times its gain."""
     diode = (path.diode == DIODE_ON) + _PARTLY_ON * (path.diode == DIODE_PARTLY_ON)
     drift = 1 + scene.gain_drift * np.linspace(0, 1, len(diode))
-    return tuple(
-        Channel(name, gain * drift * (level + diode + signal), 1, scene.frequency, kelvin)
-        for (name, (gain, level, kelvin)), signal in zip(_RECEIVER.items(), signals, strict=True)
-    )
+    channels = []
+    for (name, (gain, level, kelvin)), signal in zip(_RECEIVER.items(), signals, strict=True):
+        level = level if scene.tsys is None else scene.tsys / kelvin
+        counts = gain * drift * (level + diode + signal)
+        channels.append(Channel(name, counts, 1, scene.frequency, kelvin))
+    return tuple(channels)
