@@ -18,7 +18,7 @@ from skymap_cli.formats.sources import encode_sources, read_sources
 from skymap_cli.formats.streams import write_output
 from skymap_cli.formats.summary import SUMMARY, Row, encode_summary, read_summary
 from skymap_cli.model.arrays import Table
-from skymap_cli.model.errors import SkymapError, warn
+from skymap_cli.model.errors import SkymapError, collected_warnings, warn
 from skymap_cli.stages.phot import join_tables
 
 
@@ -144,7 +144,9 @@ def _all_sources(folder: str, files: list[str], earlier_paths: list[str]) -> Tab
                 tables[name] = {key: column[own] for key, column in earlier.items()}
             else:
                 warn(f"{name} is missing from all-sources; give its raw file again ({error})")
-    return join_tables(list(tables.values()), list(tables))
+    # Nobody asked for spectral indices, so their absence is not worth a mail from every run.
+    with collected_warnings():
+        return join_tables(list(tables.values()), list(tables))
 
 
 def _first_readable(paths: list[str]) -> Table:

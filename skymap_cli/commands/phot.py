@@ -170,7 +170,8 @@ def command(
     and METHOD says so. With no position, --region or --find, the brightest source is measured.
 
     Several maps give one table, with the columns MAP and MJD, which plot draws as light curves.
-    A bad file among them is reported and left out, and the exit status is then 1.
+    Maps in Jy/beam at several frequencies also give each source's spectral index, as INDEX. A bad
+    file among the maps is reported and left out, and the exit status is then 1.
     """
     from skymap_cli.commands.shell.paths import check_paths, naming_inputs
     from skymap_cli.formats.maps import read_map

@@ -32,7 +32,7 @@ def export_text(raw: RawObservation, scene: Scene) -> bytes:
         "TCAL": ", ".join(f"{each.name}:{each.diode_kelvin:g}" for each in raw.channels),
     }
     if raw.telescope != GREEN_BANK_20M:
-        header["SIM_DISH"] = raw.telescope
+        header["TELESCOP"] = raw.telescope
     lines = [f"#{key:>13}={value}" for key, value in header.items()]
     names = "".join(f"{channel.name:>11}" for channel in raw.channels)
     headings = f"#UTC_Time(s)     Ra(hr)   Dec(deg){names} Cal   Sweeps   El(deg)"

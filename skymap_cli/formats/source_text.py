@@ -22,6 +22,7 @@ _SHOWN = {
     "SNR": ".1f",
     "FLUX": ".4g",
     "FLUX_CAL_ERR": ".3g",
+    "INDEX": ".2f",
     "METHOD": "",
     "AP_FLUX": ".4g",
     "CORR_FLUX": ".4g",
@@ -46,11 +47,13 @@ def as_text(rows: Rows, unit: str, *, whole: bool = True, all_fluxes: bool = Fal
         return "No sources.\n"
     if whole:
         names = [k for k in _SHOWN if k in rows[0] and (all_fluxes or k not in _ON_REQUEST)]
-        names += [name for name in rows[0] if name not in SOURCE_COLUMNS]
-        cells = [{k: _cell(row, k) if _tells(row, k) else "" for k in names} for row in rows]
+        names += [k for k in rows[0] if k not in SOURCE_COLUMNS and k not in _SHOWN]
     else:
-        names = [k for k in rows[0] if not (k.endswith("_ERR") and k[:-4] in rows[0])]
-        cells = [{name: _cell(row, name) for name in names} for row in rows]
+        names = list(rows[0])
+    names = [k for k in names if not (k.endswith("_ERR") and k[:-4] in names)]
+    cells = [
+        {k: _cell(row, k) if not whole or _tells(row, k) else "" for k in names} for row in rows
+    ]
     names = [name for name in names if any(row[name] for row in cells)]
     lines = [{name: _plain(name) for name in names}, *cells]
     widths = {name: max(len(line[name]) for line in lines) for name in names}
@@ -73,6 +76,8 @@ def _tells(row: dict[str, Any], name: str) -> bool:
         return bool(row["MAP"])
     if name in _ON_REQUEST:
         return bool(row["METHOD"] != "region")
+    if name == "INDEX":
+        return isfinite(row[name])
     return name != "FLUX_CAL_ERR" or row[name] > 0
 
 

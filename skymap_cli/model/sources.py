@@ -105,7 +105,7 @@ def flag_names(flags: int) -> str:
 
 def flux_unit(map_unit: str) -> str:
     """The unit of a flux measured on a map: Jy for Jy/beam, and otherwise the map's own."""
-    return map_unit.removesuffix("/beam")
+    return map_unit.removesuffix("/beam").replace(" beam-1", "")
 
 
 def default_annulus(aperture: float) -> tuple[float, float]:

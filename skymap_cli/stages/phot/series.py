@@ -13,6 +13,7 @@ from skymap_cli.model.sky import require_alike
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import SOURCE_COLUMNS, IncompleteSeries
 from skymap_cli.model.wording import about, warn_about
+from skymap_cli.stages.spectral_index import with_indices
 
 _MATCH_UNITS = "map them alike, or bring each to Jy/beam with `skymap fluxcal --apply`"
 
@@ -27,16 +28,17 @@ class _Result:
 
 
 def join_tables(tables: Sequence[Table], names: Sequence[str]) -> Table:
-    """Source tables end to end, each with its name as `MAP`."""
+    """Source tables end to end, each with its name as `MAP`, and indices if bands differ."""
     named = [
         table | {"MAP": np.array([name] * len(table["RA"]), dtype=str)}
         for table, name in zip(tables, names, strict=True)
     ]
     require_alike(frame for table in tables for frame in table["FRAME"].tolist())
-    return {
+    joined = {
         column: np.concatenate([np.array([], dtype=kind), *(each[column] for each in named)])
         for column, (kind, _) in SOURCE_COLUMNS.items()
     }
+    return with_indices(joined)
 
 
 def measure_series(
