@@ -1,5 +1,6 @@
 """Replace the samples by a model of the sky that leaves out narrow structure (section 3.6)."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,7 @@ from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_2d
 from skymap_cli.stages.rfisub.agreement import reconcile
 from skymap_cli.stages.rfisub.bright_sources import bright_peaks, extra_centres
+from skymap_cli.stages.rfisub.crossings import keep_crossings
 from skymap_cli.stages.rfisub.destriping import destripe
 
 HALVING_SNR = (1100.0, 1200.0)
@@ -75,6 +77,7 @@ def subtract_rfi(
     for (facet, part), own in zip(facets, peaks, strict=True):
         extra = extra_centres(part, own, scale)
         model = _global_model(part, tolerance[facet.rows], extra, scale, fast)
+        keep_crossings(model, replace(part, signal=samples["SIGNAL"][part.rows]), noise[facet.rows])
         found[:, part.rows[facet.own]] = model[:, facet.own]
     rim = Rim.of(samples, track)
     found[:, track.rows[rim.unconfirmed(found[0, track.rows] / noise)]] = np.nan

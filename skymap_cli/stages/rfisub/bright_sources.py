@@ -12,6 +12,8 @@ BRIGHT_SNR = 75.0
 
 _CORE_BEAMS = 0.5
 """The half-power radius."""
+_CORE_SPACINGS = 1.5
+"""A core this many scan spacings wide holds the scans on both sides, even if wind has moved one."""
 _SEPARATION_BEAMS = 1.0
 """Nearer peaks are not resolved."""
 _LEAST_MISMATCH = 0.1
@@ -31,19 +33,21 @@ class Peak:
     snr: float
 
 
-def bright_peaks(track: Track, snr: Floats) -> list[Peak]:
-    """The peaks above `BRIGHT_SNR`, highest first. A burst in one scan has an S/N of 0."""
-    high = np.flatnonzero(snr > BRIGHT_SNR / 2)
+def bright_peaks(track: Track, snr: Floats, least: float = BRIGHT_SNR) -> list[Peak]:
+    """The peaks above an S/N of `least`, highest first, without bursts that only one scan shows."""
+    high = np.flatnonzero(snr > least / 2)
     x, y, snr = track.x[high], track.y[high], snr[high]
-    waiting = np.where(snr > BRIGHT_SNR, snr, 0.0)
+    waiting = np.where(snr > least, snr, 0.0)
     peaks = []
     while waiting.any():
         top = int(waiting.argmax())
         squared = (x - x[top]) ** 2 + (y - y[top]) ** 2
-        core = np.flatnonzero(squared < _CORE_BEAMS**2)
+        radius = _core_radius(track, high[top])
+        core = np.flatnonzero(squared < radius**2)
         scans = run_edges(track.scan[high[core]])[:-1]
         levels = np.sort(np.maximum.reduceat(snr[core], scans))[::-1]
-        if len(levels) < 2 or levels[1] < snr[top] / 4:
+        # A source shows in another scan at least half as much as the beam does at the core's rim.
+        if len(levels) < 2 or levels[1] < snr[top] * 0.5 ** (1 + 4 * radius**2):
             # A burst. A source may lie under it, so only its own scan is passed over.
             waiting[core[track.scan[high[core]] == track.scan[high[top]]]] = 0
             continue
@@ -52,6 +56,15 @@ def bright_peaks(track: Track, snr: Floats) -> list[Peak]:
             dx, dy = _centroid(x[core] - x[top], y[core] - y[top], snr[core])
             peaks.append(Peak(x[top] + dx, y[top] + dy, levels[2] if len(levels) > 2 else 0.0))
     return peaks
+
+
+def _core_radius(track: Track, row: int) -> float:
+    """The half-power radius, widened where the scans are so sparse that it would hold only one."""
+    own = track.scan[row]
+    near = slice(*np.searchsorted(track.scan, [own - 1, own + 2]))
+    squared = (track.x[near] - track.x[row]) ** 2 + (track.y[near] - track.y[row]) ** 2
+    nearest = squared[track.scan[near] != own].min(initial=np.inf) ** 0.5
+    return float(np.clip(_CORE_SPACINGS * nearest, _CORE_BEAMS, _SEPARATION_BEAMS))
 
 
 def _centroid(x: Floats, y: Floats, snr: Floats) -> tuple[float, float]:
