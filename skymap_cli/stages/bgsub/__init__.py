@@ -3,6 +3,7 @@
 Equations 6 and 7 give the noise that is left, and Equation 8 the bias under a source.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from skymap_cli.model.arrays import Floats, Ints, run_edges, runs
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_NEIGHBOURS, require_within
 from skymap_cli.model.samples import Flag, Samples, concatenate
+from skymap_cli.stages.bgsub.ends import sources_at_ends
 from skymap_cli.stages.bgsub.spiral import spare_central_source
 from skymap_cli.stages.flag import passing_over_flagged
 from skymap_cli.stages.geometry.running import running_median
@@ -68,9 +70,10 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
     order = 1 + (curved >= 0.5)
     track = Track.of(samples).require_rows()
     noise = noise_1d(samples)
-    found = _global_model(track, noise[track.rows], scale, order)
+    blank = replace(track, signal=track.signal - sources_at_ends(track, noise[track.rows]))
+    found = _global_model(blank, noise[track.rows], scale, order)
     if 0 < curved < 1:
-        other = _global_model(track, noise[track.rows], scale, 3 - order)
+        other = _global_model(blank, noise[track.rows], scale, 3 - order)
         found += min(curved, 1 - curved) * np.where(np.isnan(other[0]), 0, other - found)
     background, weight = np.full(len(samples), np.nan), np.zeros(len(samples))
     background[track.rows], weight[track.rows] = found
