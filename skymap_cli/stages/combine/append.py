@@ -5,20 +5,25 @@ from collections.abc import Sequence
 from skymap_cli.model.arrays import runs
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.limits import MAX_SAMPLES, require_within
+from skymap_cli.model.rules import FlagRule
 from skymap_cli.model.samples import STAGES, Samples, concatenate
 from skymap_cli.model.sky import require_alike
 from skymap_cli.stages.combine.mixing import check_receivers, require_one_field, require_one_unit
 from skymap_cli.stages.combine.repeats import check_repeats
+from skymap_cli.stages.flag import flag_samples
 
 _NOTABLE_SCALE_RATIO = 1.2
 """Just above the spread of the default background scales of one dish."""
 
 
-def append(parts: Sequence[Samples], *, one_field: bool = True) -> Samples:
+def append(
+    parts: Sequence[Samples], *, one_field: bool = True, flag_rules: Sequence[FlagRule] = ()
+) -> Samples:
     """The parts as one table, in which each observation keeps its own columns and settings.
 
-    Refuses or warns of what cannot be mixed. `one_field=False` lets fields lie far apart, as
-    those of a moving object do until they are recentred. One part comes back as it is.
+    Refuses or warns of what cannot be mixed, passing over any observation that is flagged whole,
+    as it may be by `flag_rules`. `one_field=False` lets fields lie far apart, as those of a moving
+    object do until they are recentred.
     """
     if not parts:
         raise SkymapError("there is no observation to append")
@@ -29,14 +34,18 @@ def append(parts: Sequence[Samples], *, one_field: bool = True) -> Samples:
         require_alike(each.frame for part in parts for each in part.observations)
         _require_same_stages(parts)
         samples = concatenate(parts)
+    if flag_rules:
+        samples = flag_samples(samples, flag_rules)
+    used = samples.used
+    if len(parts) > 1:
         check_repeats(samples)
-    if one_field and len(samples.observations) > 1:
+    if one_field and len(used.observations) > 1:
         require_one_field(
-            [(samples["RA"][rows], samples["DEC"][rows]) for rows in runs(samples["OBS"])],
+            [(used["RA"][rows], used["DEC"][rows]) for rows in runs(used["OBS"])],
             "map each by itself, or follow a moving object with --comoving",
         )
     if len(parts) > 1:
-        _check_settings(samples)
+        _check_settings(used)
     return samples
 
 

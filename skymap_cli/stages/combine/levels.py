@@ -6,7 +6,7 @@ from math import exp, hypot, inf, log, nan, sqrt
 import numpy as np
 
 from skymap_cli.kernels.rejection import Technique, robust_mean
-from skymap_cli.model.arrays import Floats
+from skymap_cli.model.arrays import Floats, group_medians
 from skymap_cli.model.errors import warn
 from skymap_cli.model.samples import Samples
 from skymap_cli.stages.combine.mixing import NOTABLE_RATIO
@@ -16,6 +16,8 @@ _FULL_WEIGHT_SNR = 50.0
 """Above this, pointing and sampling limit a ratio, not noise."""
 _USEFUL_ERROR = 0.05
 """A level known less well than this is no better than the diode's."""
+_NOISE_RATIO = 30.0
+"""Weather, gain and the length of a sample together seldom change one dish's noise so much."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ def check_levels(samples: Samples, *, match: bool) -> Samples:
     """
     if len(samples.observations) == 1 or not (match or "bgsub" in samples.stages):
         return samples
+    _warn_if_too_quiet(samples)
     levels = measure_levels(samples)
     if not match:
         mismatches = [
@@ -67,6 +70,18 @@ def check_levels(samples: Samples, *, match: bool) -> Samples:
     scaled = samples.updated({name: samples[name] * by_row for name in ("SIGNAL", "NOISE2D")})
     each_scaled = zip(samples.observations, factors, strict=True)
     return replace(scaled, observations=tuple(replace(o, level=f) for o, f in each_scaled))
+
+
+def _warn_if_too_quiet(samples: Samples) -> None:
+    """A dead receiver's last bit may still flicker, and its blank sky would outweigh the others."""
+    good = samples.good
+    numbers, noise = group_medians(samples["OBS"][good], samples["NOISE2D"][good])
+    if len(noise) and noise.max() > _NOISE_RATIO * noise.min():
+        warn(
+            f"observation {numbers[noise.argmin()] + 1} has {noise.max() / noise.min():.2g} times "
+            f"less noise than observation {numbers[noise.argmax()] + 1}, and outweighs it; if its "
+            "receiver was dead, leave it out"
+        )
 
 
 def measure_levels(samples: Samples) -> list[Level]:

@@ -23,7 +23,9 @@ _SHARED_NOISE = 0.7
 
 def check_repeats(samples: Samples) -> None:
     """Refuse an observation that is there twice, in any format, and warn of one held in another."""
-    for (m, one), (n, other) in combinations(enumerate(runs(samples["OBS"])), 2):
+    good = samples.good
+    used = [(n, rows) for n, rows in enumerate(runs(samples["OBS"])) if good[rows].any()]
+    for (m, one), (n, other) in combinations(used, 2):
         pair = f"observations {m + 1} and {n + 1}"
         a, b = samples.observations[m], samples.observations[n]
         if (signals := _simultaneous(samples, one, other, a.beam)) is None:
