@@ -94,7 +94,7 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
         "BG_WEIGHT": weight,
     }
     return samples.flagged(lost, Flag.NO_BACKGROUND).updated(
-        columns, bg_scale=scale, bg_order=order
+        columns, bg_scale=scale, bg_order=0 if 0 < curved < 1 else order
     )
 
 
