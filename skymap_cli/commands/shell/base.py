@@ -55,6 +55,13 @@ class Subcommand(click.Command):
             ),
         ]
 
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        from skymap_cli.commands.options.headings import under_headings
+
+        for heading, options in under_headings(self.name or "", self.get_params(ctx)).items():
+            with formatter.section(heading):
+                formatter.write_dl([r for each in options if (r := each.get_help_record(ctx))])
+
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):
             for purpose, line in self.examples:
