@@ -2,6 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from math import degrees
+from typing import NamedTuple
 from unicodedata import normalize
 
 from skymap_cli.formats.fits import is_fits
@@ -15,15 +18,23 @@ from skymap_cli.model.sources import Position
 _LAST = r"\d+(?:\.\d*)?"
 _DECIMAL = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?(?=[d°]?$)", re.IGNORECASE)
 _SPACED = re.compile(rf"(\d+\s+\d+\s+{_LAST})\s+([-+]?\d+\s+\d+\s+{_LAST})(?:\s+(.*))?")
-_REGION = re.compile(r"(?:circle|point|ellipse|box)\(([^,]+),([^,)]+)[^#]*(?:#.*text=\{(.*?)\})?")
-_OTHER_FRAMES = re.compile(
-    r"(?:^|;)\s*(image|physical|fk4|b1950|galactic|ecliptic)\s*(?:;|$)", re.M
+_REGION = re.compile(
+    r"(?:^|;)\s*(?:[-+]?(?:circle|point|ellipse|box|annulus|polygon)\s*\(|"
+    r"(?:fk[45]|icrs|galactic|ecliptic|image|physical)\s*;?\s*[-+]?(?:circle|point|ellipse|box)\s)",
+    re.IGNORECASE | re.MULTILINE,
 )
-_HEADINGS = {
-    "ra": ("ra", "raj2000", "_raj2000", "ra_deg"),
-    "dec": ("dec", "de", "dej2000", "_dej2000", "decj2000", "dec_deg"),
-    "name": ("name", "source", "id", "main_id"),
+_AXES = {
+    "J2000": ("ra|rightascension", "declination|decl|dec|de"),
+    "galactic": ("glon|l", "glat|b"),
+    "horizon": ("azimuth|az", "elevation|el|alt"),
 }
+"""The headings of the two angles in each frame. A table that has several is read by the first."""
+_NOTES = r"(icrs|fk[45]|[bj]?(?:19|20)\d\d0?|b?50)?(deg(?:rees?)?|h(?:rs?|ours?)?|rad(?:ians?)?)?"
+"""What a heading may add to its name: a frame, and a unit."""
+_SPELLING = re.compile(r"h:?m:?s|d:?m:?s|hh\W?mm\W?ss|dd\W?mm\W?ss|[\W_]")
+_NAMES = ("name", "source", "id", "mainid", "object", "target")
+_EQUINOXES = ("equinox", "frame", "radesys")
+_STATED_EQUINOX = re.compile(r"^#\s*(?:equinox|frame|radesys)\s*[=:]\s*(\S+)", re.IGNORECASE | re.M)
 _MOST_TITLES = 10
 """Lines that may stand above the headings of a table."""
 _UNITS = re.compile(r"(?:\W|\b(?:deg|degrees?|j2000|h:?m:?s|d:?m:?s)\b)*", re.IGNORECASE)
@@ -48,9 +59,9 @@ def parse_position(text: str) -> Position:
     return _position(*words)
 
 
-def _position(ra: str, dec: str, name: str = "") -> Position:
+def _position(ra: str, dec: str, name: str = "", usual: str = "hour") -> Position:
     name = "".join(c if c.isprintable() else " " for c in name).strip()
-    position = Position(_degrees(ra, "hour"), _degrees(dec, "deg"), name)
+    position = Position(_degrees(ra, usual), _degrees(dec, "deg"), name)
     if not (0 <= position.ra <= 360 and abs(position.dec) <= 90):
         raise SkymapError(f"{ra},{dec} is not on the sky; {_FORMS}")
     return position
@@ -72,7 +83,8 @@ def read_positions(path: str) -> list[Position]:
         if not data or data.lstrip().startswith(b"["):
             stream.seek(0)
             table = sources_from(stream)
-            positions = list(map(Position, *(table[k].tolist() for k in ("RA", "DEC", "NAME"))))
+            columns = (table[name].tolist() for name in ("RA", "DEC", "NAME", "FRAME"))
+            positions = list(map(Position, *columns))
         else:
             # Normalising mends full-width digits, but parts the sign of an arcsecond in two.
             positions = list(_in_text(normalize("NFKC", decode(data)).replace("′′", "″")))
@@ -81,49 +93,105 @@ def read_positions(path: str) -> list[Position]:
         return positions
 
 
+class _Layout(NamedTuple):
+    """What the headings of a table say."""
+
+    separator: str | None
+    frame: str
+    angles: tuple[int, int]
+    units: tuple[str, str]
+    equinox: str
+    name_column: int | None
+    equinox_column: int | None
+
+
 def _in_text(text: str) -> Iterator[Position]:
     if _REGION.search(text):
-        if frame := _OTHER_FRAMES.search(text):
-            raise SkymapError(f"has regions in {frame[1]} coordinates; save them as fk5 or icrs")
-        for line in text.splitlines():
-            if not line.lstrip().startswith(("#", "-")) and (region := _REGION.search(line)):
-                yield _position(*region.groups(""))
+        from skymap_cli.formats.regions import region_centres
+
+        yield from region_centres(text)
         return
+    equinox = stated[1] if (stated := _STATED_EQUINOX.search(text)) else ""
     lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip(" \t,;")]
     lines = [(n, line) for n, line in lines if not line.lstrip().startswith("#")]
-    columns: list[int] = []
-    separator = None
+    layout = None
     for at, (_, line) in enumerate(lines[:_MOST_TITLES]):
-        columns, separator = _headings(line)
-        if columns:
+        if layout := _layout(line, equinox):
             lines = lines[at + 1 :]
             if lines and _UNITS.fullmatch(lines[0][1]):
                 del lines[0]
             break
     for number, line in lines:
         try:
-            yield _in_row(line, columns, separator) if columns else parse_position(line)
+            yield _in_row(line, layout) if layout else _in_j2000(parse_position(line), equinox)
         except SkymapError as error:
             raise SkymapError(f"line {number}: {error}") from error
 
 
-def _headings(line: str) -> tuple[list[int], str | None]:
-    """The columns of RA, Dec and any name, and their separator; none if this is no heading."""
+def _layout(line: str, equinox: str) -> _Layout | None:
+    """None if the line is no heading."""
+    line = re.sub(r" (?=[(\[])", "", line)
     separator = find_separator([line], range(2, len(line)))[0]
-    words = [word.strip().lower() for word in split_cells(line, separator)]
-    found = {
-        role: next((words.index(name) for name in names if name in words), None)
-        for role, names in _HEADINGS.items()
-    }
-    if found["ra"] is None or found["dec"] is None:
-        return [], separator
-    return [column for column in found.values() if column is not None], separator
+    words = [_SPELLING.sub("", word.lower()) for word in split_cells(line, separator)]
+    for frame, axes in _AXES.items():
+        lon, lat = (
+            [(n, m) for n, w in enumerate(words) if (m := re.fullmatch(f"(?:{axis}){_NOTES}", w))]
+            for axis in axes
+        )
+        if lon and lat:
+            (x, first), (y, second) = lon[0], lat[0]
+            name, column = (
+                next((words.index(word) for word in known if word in words), None)
+                for known in (_NAMES, _EQUINOXES)
+            )
+            units = (first[2] or "")[:1], (second[2] or "")[:1]
+            return _Layout(separator, frame, (x, y), units, first[1] or equinox, name, column)
+    return None
 
 
-def _in_row(line: str, columns: list[int], separator: str | None) -> Position:
-    cells = split_cells(line, separator)
-    if len(cells) <= max(columns[:2]):
+def _in_row(line: str, layout: _Layout) -> Position:
+    cells = dict(enumerate(cell.strip() for cell in split_cells(line, layout.separator)))
+    if len(cells) <= max(layout.angles):
         raise SkymapError("has fewer cells than there are headings")
-    ra, dec, *name = (cells[column] for column in columns if column < len(cells))
-    # A cell that holds a comma is not separated by one, so that is a decimal comma.
-    return _position(ra.replace(",", "."), dec.replace(",", "."), "".join(name).removeprefix("'"))
+    words = []
+    for column, unit in zip(layout.angles, layout.units, strict=True):
+        # A cell that holds a comma is not separated by one, so that is a decimal comma.
+        word = cells[column].replace(",", ".").replace("−", "-")
+        if unit in ("h", "r") and _DECIMAL.fullmatch(word):
+            word = repr(float(word) * 15 if unit == "h" else degrees(float(word)))
+        words.append(word)
+    name, equinox = (
+        "" if column is None else cells.get(column, "")
+        for column in (layout.name_column, layout.equinox_column)
+    )
+    usual = "hour" if layout.frame == "J2000" else "deg"
+    position = _position(words[0], words[1], name.removeprefix("'"), usual)
+    if layout.frame == "horizon":
+        return replace(position, frame="horizon")
+    frame = "galactic" if layout.frame == "galactic" else layout.equinox or equinox or "J2000"
+    return _in_j2000(position, frame)
+
+
+def _in_j2000(position: Position, frame: str) -> Position:
+    """From a frame such as `galactic`, `FK4` or `B1950`. With none, the position is as it is."""
+    if not frame:
+        return position
+    word = {"FK5": "2000", "ICRS": "2000", "FK4": "1950", "50": "1950", "B50": "1950"}.get(
+        frame.upper(), frame.upper()
+    )
+    year = re.fullmatch(r"([BJ]?)((?:1[89]|20)\d\d(?:\.\d*)?)0?", word)
+    if not year and word != "GALACTIC":
+        raise SkymapError(f"{frame[:20]!r} is no frame or equinox that skymap knows; {_FORMS}")
+    if year and float(year[2]) == 2000:
+        return replace(position, frame="J2000")
+    from astropy.coordinates import FK4, FK5, Galactic, SkyCoord
+
+    stated = Galactic()
+    if year:
+        # The FITS standard takes an equinox before 1984 for FK4's.
+        old = year[1] == "B" or (not year[1] and float(year[2]) < 1984)
+        stated = FK4(equinox=f"B{year[2]}") if old else FK5(equinox=f"J{year[2]}")
+    j2000 = SkyCoord(position.ra, position.dec, unit="deg", frame=stated).transform_to(
+        FK5(equinox="J2000")
+    )
+    return Position(float(j2000.ra.deg), float(j2000.dec.deg), position.name, "J2000")

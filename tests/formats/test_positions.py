@@ -81,3 +81,29 @@ def test_a_bad_file_is_refused_with_the_place(tmp_path, text, words):
     (tmp_path / "list").write_text(text)
     with pytest.raises(SkymapError, match=words):
         read_positions(str(tmp_path / "list"))
+
+
+B1950, GALACTIC = TRUE.transform_to("fk4"), TRUE.galactic
+OLD = f"{B1950.ra.deg},{B1950.dec.deg}"
+NEW = f"{TRUE.ra.deg},{TRUE.dec.deg}"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"name,ra,dec,equinox\nA,{OLD},B1950",
+        f"Name,RA (B1950),Dec (B1950)\nA,{OLD}",
+        f"# equinox = 1950.0\n{OLD},A",
+        f"Name,RA (deg),Dec [deg]\nA,{NEW}",
+        f"Name  RA (h)  Dec (deg)\nA {TRUE.ra.hour} {TRUE.dec.deg}",
+        f"Name,GLON,GLAT\nA,{GALACTIC.l.deg},{GALACTIC.b.deg}",
+        f"FK4\ncircle({OLD},1) # text={{A}}",
+        f"fk5; -circle(1,2,1); circle({NEW},1) # text={{A}}; annulus({NEW},1,2)",
+        f"galactic\npoint({GALACTIC.l.deg},{GALACTIC.b.deg}) # text='A'\nbox(1,2,1,1,0) # background",
+    ],
+)
+def test_a_files_own_frame_and_units_hold(tmp_path, text):
+    (tmp_path / "list").write_text(text)
+    (found,) = read_positions(str(tmp_path / "list"))
+    assert (found.ra, found.dec) == pytest.approx((TRUE.ra.deg, TRUE.dec.deg), abs=3e-5)
+    assert found.name == "A"

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 
 from skymap_cli.formats.regions import parse_regions, read_regions
 from skymap_cli.model.errors import SkymapError
@@ -77,3 +78,19 @@ def test_a_bad_file_is_refused_with_its_name_and_the_cause(tmp_path, text, cause
     path.write_text(text)
     with pytest.raises(SkymapError, match=f"bad.reg.*{cause}"):
         read_regions(str(path))
+
+
+def test_an_ecliptic_box_lies_along_the_ecliptic():
+    (box,) = parse_regions("ecliptic; box(180,0,1,0.4,0)")
+    points = SkyCoord(180 + X, Y, unit="deg", frame="barycentricmeanecliptic").fk5
+    inside = box.contains(points.ra.deg, points.dec.deg)
+    assert np.array_equal(inside, (abs(X) < 0.5) & (abs(Y) < 0.2))
+
+
+def test_only_the_property_marks_a_background():
+    text = (
+        'fk5; circle(1,0,1) # text="background; galaxy"; circle(2,0,1) # dashlist=8 3 background\n'
+        "circle(3,0,1) # the source, above the background\n# a remark; circle(4,0,1)\n"
+    )
+    found = [(round(each.centre.ra), each.centre.name) for each in parse_regions(text)]
+    assert found == [(1, "background; galaxy"), (3, "")]
