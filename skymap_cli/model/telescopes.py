@@ -1,5 +1,6 @@
 """What is known of each dish: its beam, and its default scales (Tables 1 and 2)."""
 
+import re
 from dataclasses import dataclass
 from math import degrees, nan
 
@@ -51,11 +52,18 @@ def site_of(telescope: str) -> tuple[float, float, float] | None:
     return _SITES.get(known_name(telescope))
 
 
+def diameter_of(telescope: str) -> float:
+    """Metres, of a known dish or of one that `simulate` names, as `Simulated-3m`; else NaN."""
+    if found := re.fullmatch(r"Simulated-(\d+\.?\d*)m", telescope):
+        return float(found[1])
+    return DIAMETERS_M.get(telescope, nan)
+
+
 def beam_width(telescope: str, frequency: float) -> float:
     """1.22 λ/D in degrees at `frequency` MHz; NaN if the dish or the frequency is unknown."""
-    if telescope not in DIAMETERS_M or not frequency > 0:
+    if not (diameter_of(telescope) > 0 and frequency > 0):
         return nan
-    return degrees(1.22 * _LIGHT_SPEED_M_MHZ / frequency / DIAMETERS_M[telescope])
+    return degrees(1.22 * _LIGHT_SPEED_M_MHZ / frequency / diameter_of(telescope))
 
 
 def default_scales(telescope: str, frequency: float, mjd: float, *, averaged: bool) -> Scales:

@@ -7,7 +7,7 @@ import numpy as np
 
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import Channel, RawObservation
-from skymap_cli.model.telescopes import DIAMETERS_M, GREEN_BANK_20M, known_name
+from skymap_cli.model.telescopes import GREEN_BANK_20M, diameter_of, known_name
 from skymap_cli.readers.common.rows import (
     DAY_S,
     across_midnight,
@@ -72,7 +72,7 @@ def read_gb20m_text(text: str, name: str, reading: Reading) -> RawObservation:
     calibrated = re.search(r"calibrated\W+continuum", header, re.IGNORECASE)
     telescope = known_name(keys.get("TELESCOP", "").strip("'"))
     raw = RawObservation(
-        telescope=telescope if telescope in DIAMETERS_M else GREEN_BANK_20M,
+        telescope=telescope if diameter_of(telescope) > 0 else GREEN_BANK_20M,
         object_name=target,
         mjd=_midnight(keys, float(time[np.argmax(np.isfinite(time))])),
         time=time,
