@@ -68,6 +68,7 @@ def _of_samples(samples: Samples) -> dict[str, Any]:
         "STRIPES": median(samples["NOISE2D"][good]) / noise
         if "NOISE2D" in samples.columns
         else nan,
+        "LEVEL": median(samples["CALIBRATED"][good]),
         "DIODE_STEP": _mean([*before, *after]),
         "DIODE_CHANGE": _mean([abs(b / a - 1) for a, b in zip(before, after, strict=False) if a]),
     }

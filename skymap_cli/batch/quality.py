@@ -32,6 +32,11 @@ def judged(rows: Sequence[Row]) -> list[Row]:
     mapped = [row for row in rows if row["STATUS"] == "ok"]
     noise = _outliers(mapped, _receiver, _noise_in_a_second, _NOISE_FACTOR)
     diode = _outliers(mapped, _receiver, lambda row: _number(row, "DIODE_STEP"), _DIODE_FACTOR)
+    level = _outliers(mapped, _receiver, lambda row: _number(row, "LEVEL"), _DIODE_FACTOR)
+    # Another gain changes the step too, but only a fault of the diode changes the calibrated level.
+    diode = {
+        key: ratio for key, ratio in diode.items() if (ratio - 1) * (level.get(key, 1) - 1) < 0
+    }
     beam = _outliers(mapped, _target, _width, _BEAM_FACTOR)
     verdicts = []
     for row in rows:

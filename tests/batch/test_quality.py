@@ -17,6 +17,7 @@ from tests.batch.runs import batch, summary
 
 NIGHT = Scene(size=6, spacing=0.25, contaminants=("drift",), sky_seed=0)
 USUAL = {"STATUS": "ok", "NOISE": 1.0, "INTERVAL": 0.1, "DIODE_STEP": 500, "FWHM": 0.75, "SNR": 99}
+USUAL |= {"LEVEL": 10}
 
 
 def verdict_alone(raw, cal="interp"):
@@ -64,7 +65,8 @@ def test_coarse_digits_are_no_interference():
         ({"NOISE": 50.0, "TELESCOPE": "another"}, "good"),
         ({"NOISE": "50"}, "noisy"),
         ({"NOISE": 0.02}, "quiet"),
-        ({"DIODE_STEP": 200}, "diode"),
+        ({"DIODE_STEP": 200}, "good"),
+        ({"DIODE_STEP": 200, "LEVEL": 25}, "diode"),
         ({"FWHM": 1.0}, "beam"),
         ({"FWHM": 1.0, "OBJECT": "Moon"}, "good"),
         ({"NOTES": "edge poor_fit"}, "beam"),
