@@ -10,6 +10,7 @@ import numpy as np
 
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.dates import to_mjd
+from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import Frame, Site
 from skymap_cli.model.sky import Plane, elevation_at
 from skymap_cli.model.telescopes import DIAMETERS_M, GREEN_BANK_20M, beam_width, site_of
@@ -27,10 +28,25 @@ DIODE_KELVIN = 9.535
 _TWICE_BOLTZMANN = 2761.3
 """In Jy m² / K."""
 _SIDEREAL_DAY_S = 86164
+_UNITS = {"ra": "deg", "dec": "deg", "angle": "deg", "frequency": "MHz", "bandwidth": "MHz"}
+_UNITS |= {"interval": "s", "delay": "s", "dish": "m", "tsys": "K"}
+
+
+class _InOwnUnits:
+    """Converts astropy quantities as they are given, so that 14h is not taken for 14°."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if hasattr(value, "to_value"):
+                try:
+                    vars(self)[name] = float(value.to_value(_UNITS.get(name, "")))
+                except (ValueError, TypeError) as error:
+                    wanted = f"in {_UNITS[name]}" if name in _UNITS else "a plain number"
+                    raise SkymapError(f"{name} must be {wanted}, not {value}") from error
 
 
 @dataclass(frozen=True)
-class Source:
+class Source(_InOwnUnits):
     """A source at a J2000 position, with its peak in diode units."""
 
     ra: float
@@ -41,7 +57,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Ridge:
+class Ridge(_InOwnUnits):
     """A band like the Galactic plane: a Gaussian about a great circle through a J2000 position."""
 
     ra: float
@@ -54,7 +70,7 @@ class Ridge:
 
 
 @dataclass(frozen=True)
-class Disc:
+class Disc(_InOwnUnits):
     """An evenly bright disc, like the Sun, at a J2000 position."""
 
     ra: float
@@ -66,7 +82,7 @@ class Disc:
 
 
 @dataclass(frozen=True)
-class Scene:
+class Scene(_InOwnUnits):
     """An observation to simulate. Lengths are in beams, signals in diode units."""
 
     pattern: ScanPattern = "raster"

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from astropy.coordinates import AltAz, EarthLocation, SkyCoord
+from astropy import units
+from astropy.coordinates import AltAz, Angle, EarthLocation, SkyCoord
 from astropy.time import Time
 from scipy.ndimage import gaussian_filter
 
@@ -115,3 +116,10 @@ def test_the_radiometer_equation_sets_the_noise():
     assert truth.duration == pytest.approx(raw.time[-1] - raw.time[0], abs=0.11)
     # The GBT's gain is 2 K/Jy at an efficiency of 0.70.
     assert Scene(dish=100, efficiency=0.703).jy_per_unit == pytest.approx(9.535 / 2, rel=0.01)
+
+
+def test_quantities_are_converted_or_refused():
+    scene = Scene(ra=Angle("14h"), frequency=9 * units.GHz, sources=(Source(Angle("1h"), 2, 1),))
+    assert (scene.ra, scene.frequency, scene.sources[0].ra) == pytest.approx((210, 9000, 15))
+    with pytest.raises(SkymapError, match="size must be a plain number"):
+        Scene(size=3 * units.deg)
