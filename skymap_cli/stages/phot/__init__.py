@@ -9,6 +9,7 @@ import numpy as np
 from skymap_cli.kernels.processes import run_each
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.errors import SkymapError, warn
+from skymap_cli.model.sky import require_alike, require_sky
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.stages.phot import areas
@@ -40,7 +41,7 @@ __all__ = [
 ]
 
 _DEFAULTS = Photometry()
-_FORMS = "positions are J2000 RA,DEC, in degrees or h:m:s,d:m:s"
+_FORMS = "positions are J2000 RA,DEC, in degrees or h:m:s,d:m:s, or AZ,EL on a horizon map"
 
 
 def measure(skymap: SkyMap, options: Photometry = _DEFAULTS) -> Table:
@@ -91,6 +92,9 @@ def calibrator_beam(skymap: SkyMap) -> Beam:
 
 
 def _measure(skymap: SkyMap, options: Photometry, *, alone: bool) -> Table:
+    if options.regions:
+        require_sky(skymap.grid.frame, "a DS9 region")
+    require_alike([skymap.grid.frame, *(each.frame for each in options.at if each.frame)])
     on_map = [not isnan(value_at(skymap, each)) for each in options.at]
     asked = [each for each, inside in zip(options.at, on_map, strict=True) if inside]
     drawn = [areas.region_sum(skymap, each) for each in options.regions]

@@ -161,6 +161,7 @@ def as_table(skymap: SkyMap, options: Photometry, rows: list[Row]) -> Table:
         "MJD": skymap.mjd,
         "FREQUENCY": skymap.frequency,
         "CHANNEL": "+".join(sorted(channels)),
+        "FRAME": "horizon" if skymap.grid.frame == "horizon" else "J2000",
     }
     rows = [shared | row | {"NOTES": flag_names(int(row["FLAGS"]))} for row in rows]
     for row in rows:
