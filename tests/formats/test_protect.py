@@ -15,6 +15,7 @@ from skymap_cli.model.errors import SkymapError
 from tests.formats.test_frozen import FROZEN, MAP
 from tests.pictures.made import cleaned, sources
 from tests.support import SAMPLE_DATA, skymap
+from tests.unattended.in_process import invoke
 
 EXPORT = (SAMPLE_DATA / "raster.raw.txt").read_bytes()
 TABLE = "time;ra;dec;FLUX\n" + "2024-03-04 01:20:00 EST;14h20m55s;+12,25;3,5e-5\n" * 30
@@ -68,7 +69,22 @@ def test_our_other_files_may_be_replaced(tmp_path):
 @pytest.mark.parametrize("command", sorted(set(SUBCOMMANDS) - {"simulate", "batch"}))
 def test_no_command_writes_over_an_observation(command, tmp_path):
     (tmp_path / "crab").write_bytes(EXPORT)
-    more = ["--clear"] * (command == "flag")
-    done = skymap(command, MAP, *more, "-o", tmp_path / "crab", status=1)
+    more = {"flag": ["--clear"], "match": ["--beam", 2], "arith": ["ratio", MAP]}.get(command, [])
+    done = skymap(command, *more, MAP, "-o", tmp_path / "crab", status=1)
     assert "raw observation" in done.stderr
     assert (tmp_path / "crab").read_bytes() == EXPORT
+
+
+@pytest.mark.parametrize(
+    ("content", "before", "after"),
+    [
+        ("pixel = 0.2\n", ["--config", "FILE"], []),
+        ('{"jy_per_unit": 10}', [], ["--jy-per-unit", "FILE"]),
+    ],
+)
+def test_no_product_replaces_a_file_that_an_option_names(content, before, after, tmp_path):
+    (path := tmp_path / "kept").write_text(content)
+    words = [*before, "calibrate", SAMPLE_DATA / "daisy.raw.txt", *after, "-o", "FILE"]
+    result = invoke(*(path if word == "FILE" else word for word in words))
+    assert result.exit_code == 1 and "is also an input" in result.stderr
+    assert path.read_text() == content

@@ -1,6 +1,7 @@
 """A job beyond the limits is refused at once, and a senseless number is bad usage."""
 
 import gzip
+import sys
 
 import click
 import pytest
@@ -83,3 +84,11 @@ def test_bad_usage_is_told_in_two_lines(arguments):
     done = skymap("bgsub", *arguments, status=2)
     assert done.stdout == b"" and arguments[0] in done.stderr
     assert len(done.stderr.splitlines()) <= 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a limit on address space")
+@pytest.mark.parametrize("megabytes", [90, 150, 200, 230, 270, 300])
+def test_too_little_memory_is_said_so(stages, megabytes):
+    done = shell(f'ulimit -v {megabytes}000 -t 20; skymap all --restore "$1"', stages["raw"])
+    assert done.returncode == 0 or (done.returncode == 1 and "out of memory" in done.stderr)
+    assert done.returncode or megabytes > 100

@@ -6,6 +6,7 @@ from math import nan
 import numpy as np
 import pytest
 
+from skymap_cli.formats.fluxscale import encode_flux_scale, read_flux_scale
 from skymap_cli.model.errors import SkymapError, SkymapWarning
 from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.fluxcal import compare, flux_scale
@@ -142,3 +143,17 @@ def test_away_from_l_band_the_error_covers_both_models_and_the_flux_never_jumps(
     for name in ("Cas A", "Cyg A", "Tau A", "Vir A"):
         fluxes = [MODELS[name].flux(mhz, 2016.0)[0] for mhz in np.geomspace(300, 12000, 1000)]
         assert np.abs(np.diff(np.log(fluxes))).max() < 0.008
+
+
+def test_one_measurement_does_not_count_twice():
+    one = compare(table())
+    with pytest.raises(SkymapError, match="inputs 1 and 3 are the same measurement"):
+        flux_scale([one, replace(one, measured=20.1), one])
+
+
+@pytest.mark.parametrize("stated", ["", ', "fractional_error": 0', ', "fractional_error": null'])
+def test_an_unknown_error_of_a_scale_is_not_zero(stated, tmp_path):
+    (tmp_path / "jy.json").write_text(f'{{"jy_per_unit": 10{stated}}}')
+    scale = read_flux_scale(str(tmp_path / "jy.json"))
+    assert np.isnan(scale.error)
+    assert b'"fractional_error": null' in encode_flux_scale(scale)
