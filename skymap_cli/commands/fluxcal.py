@@ -65,9 +65,9 @@ def command(
     Vir A, Fornax A, Hercules A, Hydra A, Pictor A, 3C 48, 3C 123, 3C 138, 3C 147, 3C 196, 3C 286,
     3C 295, 3C 353, 3C 380, 3C 444, J0133-3629 and J0444-2809.
     """
-    from skymap_cli.commands.shell.paths import check_paths
+    from skymap_cli.commands.shell.paths import check_paths, naming_inputs
     from skymap_cli.formats.fluxscale import encode_flux_scale, read_calibrator
-    from skymap_cli.formats.streams import input_name, naming, write_output
+    from skymap_cli.formats.streams import write_output
     from skymap_cli.model.dates import to_mjd
     from skymap_cli.model.skymap import SkyMap
     from skymap_cli.stages.fluxcal import compare, flux_scale, measure_calibrator
@@ -83,7 +83,7 @@ def command(
     comparisons = []
     for path in check_paths(sources, output, form="json"):
         read = read_calibrator(path)
-        with naming(input_name(path)):
+        with naming_inputs([path]):
             table = measure_calibrator(read, known=bool(flux)) if isinstance(read, SkyMap) else read
             comparisons.append(compare(table, given, to_mjd(date) if date else None))
     scale = flux_scale(comparisons)
@@ -93,17 +93,17 @@ def command(
 
 
 def _apply(scale_path: str, path: str, output: str) -> None:
-    from skymap_cli.commands.shell.paths import check_paths
+    from skymap_cli.commands.shell.paths import check_paths, naming_inputs
     from skymap_cli.formats.fluxscale import read_flux_scale, read_scalable
     from skymap_cli.formats.maps import encode_map
     from skymap_cli.formats.samples import encode_samples
-    from skymap_cli.formats.streams import input_name, naming, write_output
+    from skymap_cli.formats.streams import write_output
     from skymap_cli.model.skymap import SkyMap
     from skymap_cli.stages.fluxcal import apply_flux_scale
 
     check_paths([path, scale_path], output)
     scale, data = read_flux_scale(scale_path), read_scalable(path)
-    with naming(input_name(path)):
+    with naming_inputs([path]):
         scaled = apply_flux_scale(data, scale)
     write_output(
         output, encode_map(scaled) if isinstance(scaled, SkyMap) else encode_samples(scaled)
