@@ -70,7 +70,7 @@ def naming_inputs(paths: Sequence[str]) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             # A pipe has no name that would tell the user anything.
-            if list(paths) != [STANDARD]:
+            if names != [input_name(STANDARD)]:
                 warnings.showwarning = lambda message, *at, **more: show(
                     named(message), *at, **more
                 )
