@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from skymap_cli.formats.fits import is_fits
 from skymap_cli.formats.streams import open_input
-from skymap_cli.model.errors import collected_warnings
+from skymap_cli.model.errors import SkymapError, collected_warnings
 from skymap_cli.readers.common.contents import spans
 from skymap_cli.readers.common.folders import is_tar
 from skymap_cli.readers.detect.parts import parts_in
@@ -37,10 +37,13 @@ def mapping_procedures(paths: Sequence[str], reading: Reading) -> tuple[list[Pro
     from skymap_cli.readers.green_bank.procedures import chosen_maps
 
     whole = replace(reading, scan_numbers=(), object=None)
-    with collected_warnings():
+    several = False
+    # A fault may lie in scans that are not wanted. If it does not, reading them will report it.
+    with collected_warnings(), suppress(SkymapError):
         scans = _scans(paths, whole)
-        if not scans or len(chosen_maps(scans, whole)) < 2:
-            return [], []
+        several = bool(scans) and len(chosen_maps(scans, whole)) > 1
+    if not several:
+        return [], []
     with collected_warnings() as said:
         maps = chosen_maps(scans, reading)
     found = [Procedure(run[0].object_name, spans(scan.number for scan in run)) for run in maps]
