@@ -138,7 +138,8 @@ def _restored_errors(skymap: SkyMap, sums: list[Sum]) -> list[float]:
     for each in sums:
         used, cutout = each.weights != 0, each.cutout
         area = GAUSSIAN_BEAM_AREA * cutout.area
-        pixels = np.maximum(_NOISE_PATCH * cutout.of(skymap.scale) ** 2 / area, 1)
+        patch = _NOISE_PATCH * cutout.of(skymap.scale) ** 2
+        pixels = np.maximum(np.fmax(patch, skymap.noise_area / skymap.beam**2) / area, 1)
         white = np.sum(((each.weights * cutout.of(skymap.noise)) ** 2 * pixels)[used])
         errors.append(float(white * (1 + area[each.weights > 0].sum() / _LOOSE_AREA)) ** 0.5)
     return errors
