@@ -11,6 +11,7 @@ from textwrap import dedent
 import click
 
 from skymap_cli import __version__
+from skymap_cli.commands.options.headings import under_headings
 from skymap_cli.commands.options.settings import CONFIG_VARIABLE, Setting, catalogue
 from skymap_cli.commands.shell.base import Example
 from skymap_cli.commands.shell.main import load_all, skymap, summary
@@ -126,8 +127,11 @@ def _help(path: str, command: click.Command) -> Iterator[str]:
         mark, _, lines = paragraph.partition("\n")
         yield verbatim(dedent(lines)) if mark.strip() == "\b" else f".PP\n{prose(paragraph)}"
     yield section("Options")
-    for param in command.params:
-        if isinstance(param, click.Option) and (record := param.get_help_record(context)):
+    groups = under_headings(command.name or "", command.params)
+    for heading, options in groups.items():
+        if len(groups) > 1:
+            yield f".SS {escape(heading)}"
+        for record in filter(None, (option.get_help_record(context) for option in options)):
             words = record[0].split(" ")
             tag = " ".join(bold(w) if w.startswith("-") else rf"\fI{escape(w)}\fR" for w in words)
             yield entry(tag, prose(record[1]))
