@@ -22,6 +22,7 @@ from skymap_cli.formats.streams import write_output
 @click.argument("sources", metavar="A B", type=options.PATH, nargs=2)
 @click.option(
     "--threshold",
+    "sigmas",
     type=Number(0, 1e6),
     default=3.0,
     show_default=True,
@@ -29,7 +30,7 @@ from skymap_cli.formats.streams import write_output
     help="Blank a ratio or an index where either map is under this many times its noise.",
 )
 @options.output
-def command(operation: Any, sources: tuple[str, str], threshold: float, output: str) -> None:
+def command(operation: Any, sources: tuple[str, str], sigmas: float, output: str) -> None:
     """Take the difference, the ratio or the spectral index of two maps.
 
     The difference is A - B, the ratio is A / B, and the index is alpha in S ~ frequency^alpha.
@@ -44,6 +45,6 @@ def command(operation: Any, sources: tuple[str, str], threshold: float, output: 
 
     maps: list[Any] = [read_image(path) for path in paths]
     with naming_inputs(paths):
-        skymap = arith(operation, maps[0], maps[1], threshold=threshold)
+        skymap = arith(operation, maps[0], maps[1], threshold=sigmas)
     write_output(output, encode_image(skymap))
     summarise_image(skymap)

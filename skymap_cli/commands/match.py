@@ -27,24 +27,30 @@ from skymap_cli.formats.streams import write_output
     metavar="OTHER",
     help="Take the grid of this map, cube or FITS image, and its beam unless --beam is given.",
 )
+# The parameters are not named as those of `all`, whose settings would then reach them.
 @click.option(
-    "--beam", type=Number(1e-7, 90), metavar="DEG", help="Smooth to a round beam of this FWHM."
+    "--beam",
+    "width",
+    type=Number(1e-7, 90),
+    metavar="DEG",
+    help="Smooth to a round beam of this FWHM.",
 )
 @click.option(
     "--unit",
+    "to",
     type=click.Choice(["K", "Jy/beam"]),
     help="Convert between brightness temperature and janskys per beam.",
 )
 @options.output
 def command(
-    source: str, like: str | None, beam: float | None, unit: str | None, output: str
+    source: str, like: str | None, width: float | None, to: str | None, output: str
 ) -> None:
     """Bring a map or cube to another's beam and grid, a wider beam, or another unit.
 
     Fluxes are kept, NOISE follows the smoothing, and blank pixels stay blank. The inputs may be
     other programs' FITS images, if their headers give the beam as BMAJ.
     """
-    if not (like or beam or unit):
+    if not (like or width or to):
         raise click.UsageError("there is nothing to match; give --like, --beam or --unit")
     paths = check_paths([source, like] if like else [source], output)
 
@@ -54,6 +60,6 @@ def command(
 
     data, other = read_image(source), read_image(like) if like else None
     with naming_inputs(paths):
-        data = match(data, like=other, beam=beam, unit=unit)  # type: ignore[type-var]
+        data = match(data, like=other, beam=width, unit=to)  # type: ignore[type-var]
     write_output(output, encode_image(data))
     summarise_image(data)

@@ -21,8 +21,10 @@ from skymap_cli.formats.streams import write_output
     ],
 )
 @click.argument("source", metavar="[CUBE]", type=options.PATH, default="-")
+# The parameters are not named as those of `all`, whose settings would then reach them.
 @click.option(
     "--order",
+    "number",
     type=click.IntRange(0, 2),
     default=0,
     show_default=True,
@@ -42,19 +44,20 @@ from skymap_cli.formats.streams import write_output
 )
 @click.option(
     "--threshold",
+    "sigmas",
     type=Number(0, 1e6),
     metavar="SIGMA",
     help="Use only the lines that reach this many times the noise, each with its wings.  "
     "[default: 5 for orders 1 and 2; 0, every channel, for order 0]",
 )
 @options.output
-def command(source: str, output: str, **settings: Any) -> None:
+def command(source: str, number: int, sigmas: float | None, output: str, **settings: Any) -> None:
     """Collapse a cube to a map of its intensity, velocity or line width.
 
     The cube may be another program's. The map has a NOISE image, and phot, plot, match and arith
     take it. Order 0 is in the cube's unit times km/s, and orders 1 and 2 are in km/s.
     """
-    if settings["column_density"] and settings["order"]:
+    if settings["column_density"] and number:
         raise click.UsageError("--column-density comes from order 0; leave out --order")
     paths = check_paths([source], output)
 
@@ -65,6 +68,6 @@ def command(source: str, output: str, **settings: Any) -> None:
 
     cube = read_cube(source)
     with naming_inputs(paths):
-        skymap = moment(cube, **settings)
+        skymap = moment(cube, order=number, threshold=sigmas, **settings)
     write_output(output, encode_map(skymap))
     summarise_image(skymap)

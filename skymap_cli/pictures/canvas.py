@@ -85,18 +85,31 @@ def encode_picture(figure: Figure, file_format: str = "png", dpi: int = 150) -> 
 
 @dataclass(frozen=True)
 class Layout:
-    """The user's own title, and the width in inches of a figure for print."""
+    """The user's own title, the width in inches of a figure for print, and a caller's axes."""
 
     title: str | None = None
     width: float | None = None
+    axes: Axes | None = None
 
     @classmethod
-    def of(cls, title: str | None, width: float | str | None) -> "Layout":
+    def of(cls, title: str | None, width: float | str | None, axes: Axes | None = None) -> "Layout":
         """From a width that may be one of `WIDTHS`."""
         inches = WIDTHS.get(width, 0.0) if isinstance(width, str) else width
         if inches is not None and not 3 <= inches <= 30:
             raise SkymapError(f"the width must be column, page, or 3 to 30 inches, not {width}")
-        return cls(title, inches)
+        if not isinstance(axes, Axes | None):
+            raise TypeError(f"ax must be a matplotlib Axes, not {type(axes).__name__}")
+        return cls(title, inches, axes)
+
+    def open(self, name: str = "", subtitle: str = "", right: float = 0.25) -> Any:
+        """Axes for a picture of one panel: the caller's, or a page's with `right` inches beside."""
+        if self.axes is None:
+            width = self.width or 8.0
+            page = Page(width, max(0.55 * width, 2.6), *self.heading(name, subtitle))
+            return page.axes(page.body.inset(0.85, 0.1, right, 0.55))
+        if self.title:
+            self.axes.set_title(self.title)
+        return self.axes
 
     def heading(self, name: str, subtitle: str) -> tuple[str, str]:
         """The title and the line under it. In print a caption does their work."""

@@ -12,11 +12,9 @@ from skymap_cli.model.raw import Frame
 from skymap_cli.model.sky import Plane, separation, to_frame
 from skymap_cli.pictures.canvas import Box, Page
 
-_AXES = {
-    "equatorial": ("Right ascension (J2000)", "Declination (J2000)"),
-    "galactic": ("Galactic longitude", "Galactic latitude"),
-    "horizon": ("Azimuth", "Elevation"),
-}
+_AXES = {"RA": "Right ascension", "DEC": "Declination", "ALON": "Azimuth", "ALAT": "Elevation"}
+_AXES |= {"GLON": "Galactic longitude", "GLAT": "Galactic latitude"}
+_AXES |= {"ELON": "Ecliptic longitude", "ELAT": "Ecliptic latitude"}
 _MOST_OBLONG = 2.0
 """Narrower axes have no room for their labels."""
 
@@ -49,14 +47,16 @@ def sky_axes(
     *,
     named: tuple[bool, bool] = (True, True),
     view: Grid | None = None,
+    plain: bool = False,
 ) -> Any:
     """Axes that show the whole grid, or the field of `view`, a grid of the same pixel size.
 
-    `named` says whether longitude and latitude are labelled.
+    `named` says whether longitude and latitude are labelled. `plain` axes have no coordinates.
     """
     view = view or grid
     box = fitted(box, view)
-    axes: Any = page.axes(box, axes_class=WCSAxes, wcs=grid.wcs)
+    kind = {"xticks": [], "yticks": []} if plain else {"axes_class": WCSAxes, "wcs": grid.wcs}
+    axes: Any = page.axes(box, **kind)
     rows, columns = view.shape
     x, y = (columns - 1) / 2, (rows - 1) / 2
     if view != grid:
@@ -65,19 +65,24 @@ def sky_axes(
     axes.set_xlim(x - half, x + half)
     axes.set_ylim(y - half * aspect(view), y + half * aspect(view))
     axes.set_autoscale_on(False)
-    names = _AXES[grid.frame]
+    if plain:
+        return axes
+    keys = grid.header()
+    kinds = [str(keys[f"CTYPE{n}"])[:4].rstrip("-") for n in (1, 2)]
+    epoch = f" ({'B' if keys.get('RADESYS') == 'FK4' else 'J'}{keys.get('EQUINOX', 2000):g})"
     # Ticks are spread over all longitudes in view, of which a field that reaches towards a pole
     # has only a part along its lower edge.
     _, edges = to_frame(*grid.to_sky(grid.crpix[0] - 1, axes.get_ylim()), grid.frame)
     lower, upper = np.nan_to_num(np.cos(np.radians(edges)))
     spread = min(max(lower / max(upper, 1e-3), 1), 4)
-    for coordinate, name, side, inches, shown in zip(
-        axes.coords, names, "bl", (box.width * spread, box.height), named, strict=True
+    for coordinate, axis, side, inches, shown in zip(
+        axes.coords, kinds, "bl", (box.width * spread, box.height), named, strict=True
     ):
-        if grid.frame != "equatorial":
+        name = _AXES[axis] + epoch * (axis in ("RA", "DEC"))
+        if axis not in ("RA", "DEC"):
             coordinate.set_format_unit("deg", decimal=True)
         else:
-            coordinate.set_separator(("ʰ", "ᵐ", "ˢ") if side == "b" else ("°", "′", "″"))
+            coordinate.set_separator(("ʰ", "ᵐ", "ˢ") if axis == "RA" else ("°", "′", "″"))
         coordinate.set_ticks(number=max(4, round(inches * 1.1)), size=3)
         coordinate.set_ticks_position(side)
         coordinate.set_ticklabel_position(side)

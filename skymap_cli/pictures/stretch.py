@@ -20,6 +20,8 @@ _NOISE_REACH = 4.0
 """Standard errors within which all of a map's blank sky lies."""
 _LOG_RANGE = 1000.0
 """DS9's default exponent."""
+_COLOURS = {"Mean velocity": "RdYlBu_r", "Difference": "RdBu_r"}
+_COLOURS |= dict.fromkeys(("Velocity dispersion", "Ratio", "Spectral index"), "viridis")
 _TICKS = 7
 """As many labels as a colour bar two inches long has room for."""
 
@@ -34,22 +36,38 @@ class Look:
     """The values at the ends of the colour bar; if None, from `auto_limits`."""
     colours: str = "inferno"
 
+    @classmethod
+    def colours_for(cls, content: object) -> str:
+        """Velocities run from blue to red, as the light's shift does, and differences likewise."""
+        return _COLOURS.get(getattr(content, "quantity", ""), cls.colours)
+
     def __post_init__(self) -> None:
         if self.stretch not in ("linear", "sqrt", "asinh", "log"):
             raise SkymapError(f"the stretch must be linear, sqrt, asinh or log, not {self.stretch}")
         if self.colours not in colormaps:
             advice = "try inferno, viridis, gray or gray_r"
             raise SkymapError(f"{self.colours} is not a matplotlib colour map; {advice}")
-        if self.limits is not None and not -np.inf < self.limits[0] < self.limits[1] < np.inf:
+        if self.limits is not None and not (
+            len(self.limits) == 2 and -np.inf < self.limits[0] < self.limits[1] < np.inf
+        ):
             raise SkymapError(f"the limits must be finite and rise, not {self.limits}")
 
 
-def auto_limits(values: NDArray[Any]) -> tuple[float, float]:
-    """From the first percentile, which an edge's wild pixels do not move, to the peak."""
+def auto_limits(values: NDArray[Any], quantity: str = "") -> tuple[float, float]:
+    """From the first percentile, which an edge's wild pixels do not move, to the peak.
+
+    A difference has zero in the middle. A quotient is wildest where it is least sure, so its
+    highest percentile is left out too.
+    """
     finite = values[np.isfinite(values)].astype(np.float64)
     if finite.size == 0:
         return 0.0, 1.0
     low, high = float(np.percentile(finite, 1)), float(finite.max())
+    if quantity == "Difference":
+        high = float(np.abs(finite).max())
+        low = -high
+    elif quantity in _COLOURS:
+        high = float(np.percentile(finite, 99))
     if high - low > 1e-6 * abs(high):
         return low, high
     margin = abs(high) / 10 or 1.0

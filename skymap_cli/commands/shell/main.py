@@ -45,7 +45,7 @@ GROUPS = {
     },
     "Looking": {
         "info": "Describe a raw file or any file that skymap wrote.",
-        "plot": "Draw a map, samples, a source table or raw data to PNG, PDF or SVG.",
+        "plot": "Draw a map, a cube, a spectrum, samples, a table or raw data to PNG, PDF or SVG.",
     },
 }
 """The first sentence of each command's help, so that `skymap --help` need load none of them."""

@@ -14,8 +14,19 @@ from skymap_cli.model.regions import Region
 from skymap_cli.model.skymap import Image, SkyMap
 from skymap_cli.model.wording import counted
 from skymap_cli.stages.moment.noise import CubeNoise, cube_noise
+from skymap_cli.stages.moment.slices import Slice, Spectra, mean_of, position_velocity
 
-__all__ = ["channels_within", "cube_noise", "cube_spectrum", "moment"]
+__all__ = [
+    "Slice",
+    "Spectra",
+    "channels_within",
+    "cube_noise",
+    "cube_spectrum",
+    "line_channels",
+    "mean_of",
+    "moment",
+    "position_velocity",
+]
 
 _ATOMS_PER_K_KMS = 1.823e18
 """Hydrogen atoms per square centimetre in one K km/s of optically thin gas."""
@@ -63,7 +74,7 @@ def moment(
         raise SkymapError(f"the threshold must be 0 or more, not {threshold}")
     if column_density:
         _require_hydrogen(cube, order)
-    chosen, noise = channels_within(cube, velocities), cube_noise(cube)
+    chosen, noise = channels_within(cube.velocities, velocities), cube_noise(cube)
     values, errors, blanks = np.empty((3, *cube.grid.shape))
     # A row at a time, so that the work takes little memory beside the cube.
     for row in range(cube.grid.shape[0]):
@@ -109,20 +120,32 @@ def moment(
     )
 
 
-def channels_within(cube: Cube, velocities: Any) -> slice:
-    """The channels whose centres lie between two velocities in km/s; all of them for None."""
+def channels_within(axis: Floats, velocities: Any) -> slice:
+    """The channels of a velocity axis that lie between two velocities in km/s; all for None."""
     if velocities is None:
         return slice(None)
     if (ends := in_unit(velocities, "km/s", "velocities")).shape != (2,):
         raise SkymapError(f"velocities must be a low and a high one, not {velocities!r}")
     # A millimetre a second allows for the rounding of an end that is a channel's own centre.
-    inside = np.flatnonzero(np.abs(cube.velocities - ends.mean()) <= np.ptp(ends) / 2 + 1e-6)
+    inside = np.flatnonzero(np.abs(axis - ends.mean()) <= np.ptp(ends) / 2 + 1e-6)
     if not len(inside):
         raise SkymapError(
-            f"no channel lies between {ends[0]:g} and {ends[1]:g} km/s; the cube runs from "
-            f"{cube.velocities[0]:.1f} to {cube.velocities[-1]:.1f}, {cube.widths[0]:.3g} apart"
+            f"no channel lies between {ends[0]:g} and {ends[1]:g} km/s; the {len(axis)} channels "
+            f"run from {axis[0]:.1f} to {axis[-1]:.1f}"
         )
     return slice(inside[0], inside[-1] + 1)
+
+
+def line_channels(cube: Cube) -> slice:
+    """From the first to the last channel that holds a line; all channels if none does.
+
+    Such a channel has a hundredth of its pixels above 4σ, which noise alone never gives.
+    """
+    planes = zip(cube.data, cube_noise(cube).sigma, strict=True)
+    bright = np.flatnonzero(
+        [np.sum(p > 4 * s) > 0.01 * np.isfinite(p).sum() + 1 for p, s in planes]
+    )
+    return slice(bright[0], bright[-1] + 1) if len(bright) > 1 else slice(None)
 
 
 def _require_hydrogen(cube: Cube, order: int) -> None:
