@@ -13,7 +13,6 @@ from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.combine.append import append
 from skymap_cli.stages.delay import correct_delay
-from skymap_cli.stages.flag import flag_samples
 from skymap_cli.stages.rfisub import subtract_rfi
 from skymap_cli.stages.surface import map_grid, model_surface
 
@@ -49,12 +48,10 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
     if settings.restore and settings.fast:
         warn("--fast saves nothing with --restore, whose samples are independent already")
     parts = [calibrate(raw, settings.calibration) for raw in raws]
-    samples = append(parts, one_field=not settings.comoving)
-    if settings.flag_rules:
-        samples = flag_samples(samples, settings.flag_rules)
+    samples = append(parts, one_field=not settings.comoving, flag_rules=settings.flag_rules)
     if not settings.comoving:
         # Too many pixels are refused now, not after the work.
-        map_grid(samples, settings.pixel, settings.frame, settings.projection)
+        map_grid(samples.used, settings.pixel, settings.frame, settings.projection)
     samples = subtract_background(samples, settings.bg_scale, settings.order)
     samples = correct_delay(samples, settings.delay)
     joint: dict[str, Any] = {"trim": settings.trim, "comoving": settings.comoving}

@@ -83,7 +83,8 @@ match_levels = click.option(
 fast = click.option(
     "--fast",
     is_flag=True,
-    help="Skip Appendix D's correlated weights, which aperture errors and `stack` need.",
+    help="Save time by not measuring how pixels are correlated, which aperture errors and "
+    "`stack` need.",
 )
 
 surface = together(
