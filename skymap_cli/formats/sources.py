@@ -55,18 +55,22 @@ def encode_sources(
     settings: str = "phot",
     *,
     all_fluxes: bool = False,
+    more_units: Mapping[str, str] | None = None,
+    more_tables: Mapping[str, Table] | None = None,
 ) -> bytes:
     """The table of a map's sources as `fits`, `csv`, `json`, `table` or `ds9`.
 
     `settings` is the `HISTORY` line that a FITS file adds to those of the map. A table of
     several maps has no `skymap`. The table may be any selection of the columns, with others added;
     astropy columns that were converted to other units are converted back. `all_fluxes` adds the
-    aperture's fluxes to the form `table`.
+    aperture's fluxes to the form `table`. FITS also takes `more_tables` by their names, and
+    `more_units` for the columns that a source table does not have.
     """
     if not table:
         raise SkymapError("the table has no columns to write")
     given = {name: str(getattr(column, "unit", None) or "") for name, column in table.items()}
     table, units = in_standard_units(table, given, skymap.unit if skymap else "")
+    units |= more_units or {}
     if whole := set(_REQUIRED) <= table.keys():
         blank = {name: np.full(len(table["RA"]), value) for name, value in _OPTIONAL.items()}
         table = {name: (blank | table)[name] for name in SOURCE_COLUMNS} | table
@@ -76,7 +80,7 @@ def encode_sources(
         table = {HORIZON_NAMES.get(name, name): column for name, column in table.items()}
         units = {HORIZON_NAMES.get(name, name): unit for name, unit in units.items()}
     if form == "fits":
-        return _as_fits(table, units, skymap, settings)
+        return _as_fits({"PHOT": table, **(more_tables or {})}, units, skymap, settings)
     columns = [column.tolist() for column in table.values()]
     rows = [dict(zip(table, values, strict=True)) for values in zip(*columns, strict=True)]
     if form == "table":
@@ -90,7 +94,10 @@ def encode_sources(
 
 
 def _as_fits(
-    table: Table, units: Mapping[str, str], skymap: SkyMap | Header | None, settings: str
+    tables: dict[str, Table],
+    units: Mapping[str, str],
+    skymap: SkyMap | Header | None,
+    settings: str,
 ) -> bytes:
     cards = version_cards()
     if skymap:
@@ -98,7 +105,8 @@ def _as_fits(
         cards["BMAJ"] = (skymap.beam, "[deg]")
     builder = FitsBuilder()
     builder.add_image(None, cards, history=(*(skymap.history if skymap else ()), settings))
-    builder.add_table("PHOT", table, units)
+    for name, table in tables.items():
+        builder.add_table(name, table, units)
     return builder.finish()
 
 

@@ -44,7 +44,7 @@ SOURCE_COLUMNS: dict[str, tuple[type, str]] = {
     "FRAME": (str, ""),
 }
 """The type and unit of each column. The map's facts are columns so that CSV and JSON keep them."""
-HORIZON_NAMES = {"RA": "AZ", "DEC": "EL"}
+HORIZON_NAMES = {"RA": "AZ", "DEC": "EL", "RA_ERR": "AZ_ERR", "DEC_ERR": "EL_ERR"}
 """What files call the positions of a table whose `FRAME` is `horizon` instead of `J2000`."""
 
 
