@@ -15,21 +15,22 @@ from skymap_cli.kernels.checks import TINY, check_chunk, check_output, checked
 cdef enum:
     # x² − y², 2xy, x² + y², x, y and 1: the constant last, where its pivot gives its variance.
     TERMS = 6
-    # Three scans fix a parabola across them, a fourth can object, and a fifth says who is right.
-    QUORUM = 5
-    # The scans that a fit reaches for. With fewer it follows their errors of pointing.
-    JURY = 7
+    # The fewest scans among which one can be rejected. Three fix a parabola across them, a fourth
+    # shows that one is wrong, and a fifth shows which.
+    FEWEST_SCANS = 5
+    # The number of scans that a fit reaches for. With fewer it follows their errors of pointing.
+    WANTED_SCANS = 7
     # Scans are set aside in at most this many batches, so that the work is linear in their number.
     ROUNDS = 8
 
-# Beams. A quadratic follows any sky this far...
+# The radius of a fit, in beams. A quadratic follows any sky out to the least radius,
 cdef double LEAST_RADIUS = 0.6
-# ...and a Gaussian's logarithm as far as it stands above the noise.
+# and a Gaussian's logarithm out to the greatest, where it meets the noise.
 cdef double MOST_RADIUS = 1.2
-# Of the farthest scan of the jury, so that it has weight.
+# The radius over the distance of the farthest scan that is wanted, so that it has some weight.
 cdef double MARGIN = 1.25
 # A scan that misses by this many times the others' scatter stays out.
-cdef double DISSENT = 3
+cdef double OUTLIER_SIGMAS = 3
 # The inverse variances of the terms: a beam is round to about 1, and its other terms reach 3.
 cdef double[TERMS] PRIORS = [1, 1, 0.1, 0.1, 0.1, 0]
 
@@ -85,7 +86,7 @@ cdef inline double scatter_of(const Sums* sums, const Fit* fit) noexcept nogil:
 
 cdef int set_aside(Scan* scans, int count, Sums* total) noexcept nogil:
     """Take from `total` the third of the scans that spoil its fit most; returns how many stay."""
-    cdef int fewest = max(count - count // 3, QUORUM - 1), kept = count, i, worst
+    cdef int fewest = max(count - count // 3, FEWEST_SCANS - 1), kept = count, i, worst
     cdef int batch = (count - fewest + ROUNDS - 1) // ROUNDS
     cdef Sums trial
     while kept > fewest:
@@ -106,8 +107,8 @@ cdef int set_aside(Scan* scans, int count, Sums* total) noexcept nogil:
     return kept
 
 
-cdef void vote(Scan* scans, int count, double* out) noexcept nogil:
-    """Fit the scans that agree best, and those of the others that do not dissent from them."""
+cdef void robust_fit(Scan* scans, int count, double* out) noexcept nogil:
+    """Fit the scans that agree best, and those of the others that are no outliers to them."""
     cdef Sums total, trial, core
     cdef double first = -INFINITY, second = -INFINITY, third = -INFINITY
     cdef int i
@@ -116,7 +117,7 @@ cdef void vote(Scan* scans, int count, double* out) noexcept nogil:
         add(&total, &scans[i].sums, 1)
     cdef int kept = set_aside(scans, count, &total)
     cdef Fit fit = solve(&total)
-    cdef double allowed = DISSENT ** 2 * scatter_of(&total, &fit)
+    cdef double allowed = OUTLIER_SIGMAS ** 2 * scatter_of(&total, &fit)
     core = total
     for i in range(count):
         if scans[i].aside:
@@ -175,20 +176,20 @@ cdef class Consensus:
             for i in range(start, stop):
                 if self.stands_out(self.x[i], self.y[i], near):
                     count = self.gather(self.x[i], self.y[i], near, slots, scans)
-                    if count >= QUORUM - 1:
-                        vote(scans, count, &out[i, 0])
+                    if count >= FEWEST_SCANS - 1:
+                        robust_fit(scans, count, &out[i, 0])
 
     cdef bint stands_out(self, double x, double y, int* near) noexcept nogil:
-        cdef int k, witness = -1
+        cdef int k, first_scan = -1
         for k in range(self.points.within(x, y, LEAST_RADIUS, near, self.most_points)):
             if fabs(self.value[near[k]]) > self.least:
-                if self.value[near[k]] < 0 or witness not in (-1, self.scan[near[k]]):
+                if self.value[near[k]] < 0 or first_scan not in (-1, self.scan[near[k]]):
                     return True
-                witness = self.scan[near[k]]
+                first_scan = self.scan[near[k]]
         return False
 
     cdef int gather(self, double x, double y, int* near, int* slots, Scan* scans) noexcept nogil:
-        """Sum each scan's points, out to the radius that holds a jury; returns how many scans.
+        """Sum each scan's points, out to the radius that holds enough scans; returns how many.
 
         `slots` has each scan's place in `scans`, counted from 1, and is left all zero.
         """
@@ -208,7 +209,7 @@ cdef class Consensus:
             scan = &scans[slots[self.scan[point]] - 1]
             dx, dy = self.points.x[point] - x, self.points.y[point] - y
             scan.nearest = min(scan.nearest, dx * dx + dy * dy)
-        for k in range(JURY):
+        for k in range(WANTED_SCANS):
             beyond, reach = reach if k else -1, INFINITY
             for i in range(count):
                 if beyond < scans[i].nearest < reach:

@@ -23,27 +23,37 @@ from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.noise import noise_1d
 
 LINES_TO_BEAMS = 3.0
-"""Over so short a length a parabola follows a source's wings, and takes 7% of a bright one."""
+"""The scale up to which the default local models are lines. Over so short a length a parabola
+follows a source's wings, and takes 7% of a bright one."""
 PARABOLAS_FROM_BEAMS = 5.0
-"""Here it takes under 1%. In between, the default background passes from one to the other."""
+"""The scale from which they are parabolas, which here take under 1%. In between, the default
+background is a blend of the two."""
 ANCHORS_PER_SCALE = 32
-"""A short cut for denser scans, whose local models would repeat each other. The paper's have 60."""
-_CARRY_BEAMS = 1.0
-"""A slope is measured over this, and is trusted no further."""
-_DISTRUST = (1.0, 1.3), (0, 48)
-"""A scan's length in scales, and the power of its share of a scale by which a window is trusted.
-A scan of one scale has no full windows to spare."""
+"""The most local models that start within one scale. More would only repeat each other; the paper's
+scans have 60."""
+_EXTRAPOLATED_BEAMS = 1.0
+"""The length over which the background's slope is measured at a scan's end, and then
+extrapolated."""
+_TRUNCATED_POWER = (1.0, 1.3), (0, 48)
+"""A window that a scan's end cuts short is weighted by a power of its share of a scale. The power
+rises from 0 to 48 as the scan grows from 1 to 1.3 scales, since a scan of one scale has no full
+windows to use instead."""
 _EXTENDED_BEAMS = (7.0, 12.0)
-"""That power grows from none at Table 1's scales, where short windows follow interference better
-and a point source is safe from them, to all at those chosen for extended sources."""
-_DISTRUST_SHORT = 8
-"""The power for its share of `PARABOLAS_FROM_BEAMS`, which no scan is excused."""
-_LEAST_TRUST = 1e-6
-"""Enough to serve where no other model fits, and not to vanish from a sum of weights."""
+"""The scales over which that power is phased in. At Table 1's scales, short windows follow
+interference better and do a point source no harm; larger scales are chosen for extended sources,
+which they would remove."""
+_SHORT_POWER = 8
+"""The power of a second weight, a window's share of `PARABOLAS_FROM_BEAMS`, which applies at every
+scale because a shorter parabola takes part of a point source."""
+_LEAST_WEIGHT = 1e-6
+"""The least weight of a window. It still serves where no other model fits, and does not vanish from
+a sum of weights."""
 _JUMP_SIGMAS = 3.0
-"""No parabola that fits within the noise bends by as much from one sample to the next."""
-_BLIP_SCALES = 1 / 8
-"""A running median this long leaves alone whatever the local models can follow."""
+"""The second difference that marks a jump in the background. No parabola that fits within the noise
+bends so much from one sample to the next."""
+_MEDIAN_SCALES = 1 / 8
+"""The length of the running median that removes such jumps. It is short enough to leave alone
+whatever the local models can follow."""
 
 
 @passing_over_flagged("bgsub")
@@ -100,9 +110,9 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
 
 def _global_model(track: Track, noise: Floats, scale: float, order: int) -> Floats:
     """The background and its weight, as two rows."""
-    (first, last), (anchors, trust) = _reach(track, scale), _anchors(track, scale)
+    (first, last), (anchors, weights) = _reach(track, scale), _anchors(track, scale)
     points = track.along, track.signal, track.dumps, noise
-    models = Background(*points, first, last, anchors, trust, order)
+    models = Background(*points, first, last, anchors, weights, order)
     found = np.empty((2, len(noise)))
     most = 1 + 20_000_000 // int((last - first).max() + 1) ** 2
     run_chunks("local backgrounds", models.fit_local, len(anchors), most)
@@ -111,7 +121,7 @@ def _global_model(track: Track, noise: Floats, scale: float, order: int) -> Floa
     found[1] *= len(noise) / len(anchors)
     for rows in runs(track.scan):
         _fill_gaps(track.along[rows], found[0, rows])
-    _level_blips(track, found[0], noise, _BLIP_SCALES * scale)
+    _remove_jumps(track, found[0], noise, _MEDIAN_SCALES * scale)
     return found
 
 
@@ -120,13 +130,16 @@ def _fill_gaps(along: Floats, values: Floats) -> None:
     known = ~np.isnan(values)
     if known.any() and not known.all():
         x, z = along[known], values[known]
-        before = 2 * z[0] - np.interp(x[0] + _CARRY_BEAMS, x, z)
-        after = 2 * z[-1] - np.interp(x[-1] - _CARRY_BEAMS, x, z)
-        x, z = np.r_[x[0] - _CARRY_BEAMS, x, x[-1] + _CARRY_BEAMS], np.r_[before, z, after]
+        before = 2 * z[0] - np.interp(x[0] + _EXTRAPOLATED_BEAMS, x, z)
+        after = 2 * z[-1] - np.interp(x[-1] - _EXTRAPOLATED_BEAMS, x, z)
+        x, z = (
+            np.r_[x[0] - _EXTRAPOLATED_BEAMS, x, x[-1] + _EXTRAPOLATED_BEAMS],
+            np.r_[before, z, after],
+        )
         values[~known] = np.interp(along[~known], x, z)
 
 
-def _level_blips(track: Track, background: Floats, noise: Floats, length: float) -> None:
+def _remove_jumps(track: Track, background: Floats, noise: Floats, length: float) -> None:
     """Undo the brief steps where, under a wide source, the mode turns to other local models."""
     bent = np.abs(np.diff(background, 2)) > _JUMP_SIGMAS * noise[1:-1]
     jumps = np.flatnonzero(bent & (track.scan[:-2] == track.scan[2:])) + 1
@@ -154,10 +167,10 @@ def _anchors(track: Track, scale: float) -> tuple[Ints, Floats]:
     rows = np.flatnonzero(np.diff(step + 1j * track.scan, prepend=-1))
     along, length = along[rows], length[rows] + TINY
     longer, possible = np.maximum(along, length - along), np.minimum(length, scale)
-    power = np.interp(length / scale, *_DISTRUST) * np.interp(scale, _EXTENDED_BEAMS, (0, 1))
-    trust = np.minimum(longer / possible, 1) ** power
-    trust *= np.minimum(longer / np.minimum(possible, PARABOLAS_FROM_BEAMS), 1) ** _DISTRUST_SHORT
-    return rows, np.maximum(trust, _LEAST_TRUST)
+    power = np.interp(length / scale, *_TRUNCATED_POWER) * np.interp(scale, _EXTENDED_BEAMS, (0, 1))
+    weights = np.minimum(longer / possible, 1) ** power
+    weights *= np.minimum(longer / np.minimum(possible, PARABOLAS_FROM_BEAMS), 1) ** _SHORT_POWER
+    return rows, np.maximum(weights, _LEAST_WEIGHT)
 
 
 def _reach(track: Track, scale: float) -> tuple[Ints, Ints]:

@@ -27,11 +27,13 @@ _SHAPE_ERROR = 0.05
 _DRIFT_MARGIN = 3.0
 """Drift comes and goes, so one scan may have this many times the usual."""
 _LEAST_SNR = 8.0
-"""Half a beam on a free parabola has an error of about twice a sample's noise."""
+"""The least height of a source in one scan. It is four times the error of half a beam on a free
+parabola."""
 _LEAST_EXPLAINED = 0.8
 """The share of the variance about a parabola that the beam must account for."""
 _FEWEST_SCANS = 3
-"""Interference can end one scan and begin the next, but seldom marks a third at that place."""
+"""The scans that must show a source. Interference can end one scan and begin the next, but seldom
+marks a third at that place."""
 _SAME_SOURCE_BEAMS = 1.0
 _BEYOND_SOURCE_BEAMS = (1.5, 3.0)
 """A point source has faded at these distances, and a ridge along the map's edge has not."""

@@ -7,11 +7,14 @@ from skymap_cli.model.errors import warn
 from skymap_cli.stages.geometry.track import Track
 
 _INNER_BEAMS = 2.0
-"""A bright point source is in the noise beyond this; the ring outside it is as wide."""
+"""The radius that is bridged, beyond which a bright point source is in the noise. The ring that is
+fitted is as wide again."""
 _CORE_BEAMS = 0.6
-"""Just over the half-power radius, so that a sparse spiral has samples in it."""
+"""The radius within which a source is looked for. It is just over the half-power radius, so that a
+sparse spiral has samples in it."""
 _SOURCE_SIGMAS = 3.0
-"""Drift alone seldom raises the core by this many times its scatter in the ring."""
+"""A source must raise the core by this many times the scatter in the ring, which drift alone seldom
+does."""
 
 
 def spare_central_source(track: Track, background: Floats, noise: Floats) -> Floats:

@@ -13,7 +13,8 @@ from skymap_cli.stages.combine.repeats import check_repeats
 from skymap_cli.stages.flag import flag_samples
 
 _NOTABLE_SCALE_RATIO = 1.2
-"""Just above the spread of the default background scales of one dish."""
+"""The ratio of scales that is warned of. It is just above the spread of the default background
+scales of one dish."""
 
 
 def append(

@@ -13,11 +13,13 @@ from skymap_cli.stages.combine.mixing import NOTABLE_RATIO
 from skymap_cli.stages.combine.shared_sky import PROBES_PER_BEAM, shared_sky
 
 _FULL_WEIGHT_SNR = 50.0
-"""Above this, pointing and sampling limit a ratio, not noise."""
+"""Brighter readings all weigh the same, since pointing and sampling limit their ratio, and not
+noise."""
 _USEFUL_ERROR = 0.05
 """A level known less well than this is no better than the diode's."""
 _NOISE_RATIO = 30.0
-"""Weather, gain and the length of a sample together seldom change one dish's noise so much."""
+"""The ratio of noise that is warned of. Weather, gain and the length of a sample together seldom
+change one dish's noise so much."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from skymap_cli.model.sky import angles, separation, unit_vectors
 NOTABLE_RATIO = 1.03
 """Beams, frequencies or levels this different change a flux by more than its usual error."""
 _MAX_BEAM_RATIO = 1.25
-"""Their areas then differ by half, so no one beam turns the map into fluxes."""
+"""The largest ratio of beams on one map. Their areas then differ by half, so no one beam turns the
+map into fluxes."""
 
 
 def require_one_unit(units: Sequence[str]) -> None:

@@ -10,15 +10,17 @@ from skymap_cli.model.samples import Samples
 from skymap_cli.model.sky import separation
 
 _SAME_TIME_S = 0.005
-"""The rounding of a time written to two decimals."""
+"""Times this close are the same, since a file may round them to two decimals."""
 _SAME_PLACE_BEAMS = 0.05
-"""Above the rounding of a position, and far under the spacing of two feeds."""
-_GLANCE = 200
-"""Shared rows enough to tell whether two observations have the same noise, to a tenth."""
+"""Places this close are the same. It is above the rounding of a position, and far under the spacing
+of two feeds."""
+_COMPARED_ROWS = 200
+"""The rows that are compared. They tell to a tenth whether two observations have the same noise."""
 _SAME_NOISE = 0.03
-"""The difference of two copies is at most this rough, as a fraction of the roughness of one."""
+"""The largest noise in the difference of two copies, as a fraction of the noise of one."""
 _SHARED_NOISE = 0.7
-"""The same for averages over other frequencies under other names. Unrelated noise gives 1.4."""
+"""The same limit for averages over other frequencies under other names. Unrelated noise gives
+1.4."""
 
 
 def check_repeats(samples: Samples) -> None:
@@ -54,7 +56,7 @@ def _simultaneous(
     rows = rows[:, same]
     if rows.shape[1] < 10:  # Fewer can coincide by chance.
         return None
-    ra, dec = (samples[name][rows[:, :_GLANCE]] for name in ("RA_RAW", "DEC_RAW"))
+    ra, dec = (samples[name][rows[:, :_COMPARED_ROWS]] for name in ("RA_RAW", "DEC_RAW"))
     if median(separation(ra[0], dec[0], ra[1], dec[1])) > _SAME_PLACE_BEAMS * beam:
         return None
     return signal[rows[0]], signal[rows[1]]
@@ -62,6 +64,6 @@ def _simultaneous(
 
 def _same_noise(x: Floats, y: Floats, tolerance: float) -> bool:
     """Whether two signals bend alike from sample to sample, whatever their gains."""
-    x, y = np.diff(x[:_GLANCE], 2), np.diff(y[:_GLANCE], 2)
+    x, y = np.diff(x[:_COMPARED_ROWS], 2), np.diff(y[:_COMPARED_ROWS], 2)
     size_x, size_y = median(np.abs(x)), median(np.abs(y))
     return median(np.abs(x * size_y - y * size_x)) < tolerance * size_x * size_y

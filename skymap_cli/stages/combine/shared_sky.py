@@ -12,15 +12,19 @@ from skymap_cli.model.samples import Samples
 from skymap_cli.stages.geometry.edges import outlines
 
 PROBES_PER_BEAM = 3
-"""Just finer than Nyquist's spacing."""
+"""The number of places along a beam at which observations are compared. It is just finer than
+Nyquist's spacing."""
 _PROBES_PER_OBSERVATION = 150
-"""The cores of ten sources: beyond that, pointing limits a level to 1% whatever is added."""
+"""The most such places, which is the cores of ten sources. Beyond that, pointing limits a level to
+1% whatever is added."""
 _MIN_SNR = 5.0
-"""Of one sample. Below it the background's own bias (Equation 8) is a tenth of the signal."""
+"""The least S/N of a sample that is used. Below it the background's own bias (Equation 8) is a
+tenth of the signal."""
 _CLEAR_OF_ENDS_BEAMS = 1.5
 """Nearer a scan's end, part of a source has gone with the background (section 3.3.2)."""
 _MISFIT_SHARE = 0.15
-"""Beyond the noise, samples may miss a source by this share: a pointing error of 0.1 beam."""
+"""The share by which samples may miss a source, beyond the noise. It allows a pointing error of 0.1
+beam."""
 
 
 def shared_sky(samples: Samples) -> tuple[Floats, Floats]:

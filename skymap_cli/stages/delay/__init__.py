@@ -18,13 +18,14 @@ from skymap_cli.stages.delay.shifts import measure_shifts
 from skymap_cli.stages.flag import passing_over_flagged
 
 _SPEED_WINDOWS = 10
-"""A speed is taken over this fraction of a scan, so that jitter in the positions averages out."""
+"""A speed is taken over a tenth of a scan, so that jitter in the positions averages out."""
 _SPEEDS = 200
-"""Their mean is then good to 1%, well within the error of a shift."""
+"""The number of speeds that are averaged. Their mean is good to 1%, well within the error of a
+shift."""
 _BREAK_STEPS = 2.5
 """A step between scans this many times the usual, in time or on the sky, is an unrecorded slew."""
 _MIN_SLOPE_STEPS = 3
-"""A course is taken over this many steps or more, for the same jitter."""
+"""The fewest steps over which the dish's direction is taken, so that jitter does not set it."""
 
 
 @passing_over_flagged("delay")

@@ -1,4 +1,8 @@
-"""Scans as rows of one array, evenly sampled and cleaned, for `delay` to cross-correlate."""
+"""Scans as rows of one array, evenly sampled and cleaned, for `delay` to cross-correlate.
+
+The filters here are written in numpy, because importing `scipy.ndimage` takes 0.27 s of CPU, which
+is half of the time of a small map.
+"""
 
 from dataclasses import dataclass, replace
 from math import log, sqrt
@@ -9,33 +13,41 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skymap_cli.model.arrays import Floats, Ints, Mask, median, median_deviation, runs
 
 _STEP_BEAMS = 0.1
-"""With the peak interpolated this resolves 0.005 beam; section 3.4 asks for 1/30."""
+"""The size of a cell. With the peak interpolated it resolves 0.005 beam, and section 3.4 asks for
+1/30."""
 _MIN_SAMPLES = 5
-"""Fewer cannot outline a source."""
+"""The fewest samples in a scan that can outline a source."""
 _MIN_LENGTH_BEAMS = 1.5
-"""A shorter scan does not hold a source from flank to flank."""
+"""The shortest scan that holds a source from one flank to the other."""
 _HOLE_BEAMS = 0.75
-"""Scans are never sampled so sparsely: flagged samples left this gap, and a peak could be in it."""
+"""A wider gap between samples was left by flagging, and could hide a peak."""
 _MAX_CELLS_PER_SAMPLE = 10
-"""The step widens beyond this, so that a mistaken beam cannot ask for a vast array."""
+"""The cells are widened to stay within this number, so that a mistaken beam cannot ask for a vast
+array."""
 _SMOOTHING_BEAMS = 0.6
-"""FWHM. It damps the noise, and leaves a correlation peak smooth enough to interpolate."""
+"""The FWHM of the smoothing, which damps the noise and leaves a correlation peak smooth enough to
+interpolate."""
 _BROAD_BEAMS = 3.0
 """Structure wider than this locates a scan poorly, and is taken out however bright it is."""
 _OBLIQUE = 0.4
-"""The least cosine at which two scans run opposite ways; an eight-petal daisy's have 0.7."""
+"""The least cosine at which two scans count as running opposite ways. Those of a daisy of eight
+petals have 0.7."""
 _MARGIN = 1.5
-"""Room for a true beam narrower than the nominal one."""
+"""The factor by which a source may exceed what the nominal beam allows, since the true beam may be
+narrower."""
 _OFF_CENTRE_BEAMS = 0.5
 """A daisy's source may be this far from its centre, and so further along one petal than another."""
 _OUT_OF_SIGHT_BEAMS = 3.0
-"""A scan this far off says nothing of a source, and the Gaussian would soon underflow."""
+"""Scans further apart are taken to be this far. They say nothing of each other's sources, and the
+Gaussian would soon underflow."""
 _HEADROOM_SIGMAS = 3.0
-"""Noise alone passes this in one cell of 700."""
+"""The allowance for noise over what the other scans permit. Noise alone passes it in one cell of
+700."""
 _BURST_SIGMAS = 10.0
-"""What loses this much was a burst, and not noise or a source's tip."""
+"""A scan that loses this much is counted as having had a burst. Noise, or the tip of a source,
+loses less."""
 _BURST_WINGS_BEAMS = 0.25
-"""Smoothing spreads a burst about this far."""
+"""The distance to which smoothing spreads a burst."""
 
 
 @dataclass(frozen=True)

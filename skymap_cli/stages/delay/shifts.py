@@ -1,4 +1,4 @@
-"""The shifts between adjacent scans, and which of them a source vouches for (Figure 28)."""
+"""The shifts between adjacent scans, and which of them come from a source (Figure 28)."""
 
 from dataclasses import dataclass
 from math import lgamma, log, nan, sqrt
@@ -10,28 +10,33 @@ from skymap_cli.model.arrays import Floats, Ints, Mask, median
 from skymap_cli.stages.delay.profiles import Profiles, slide
 
 MIN_SNR = 3.0
-"""What both scans of a pair must reach, once aligned, for a source to be there."""
+"""The S/N that both scans of a pair must reach, once aligned, for a source to be there."""
 _DYNAMIC_RANGE = 1000.0
-"""Further below the brightest source, what repeats is as likely an artefact of it as the sky.
-Only above this S/N does it act, and it leaves out pairs under 0.3% of the brightest."""
+"""The noise counts as at least the brightest source over this number. That leaves out pairs under
+0.3% of it, which are as likely to be its artefacts as the sky."""
 _RESOLUTION_BEAMS = 1 / 30
-"""Section 3.4's: closer agreement than this is chance."""
+"""The resolution of a shift in section 3.4. Closer agreement than this is chance."""
 _FALSE_ALARMS = 0.03
-"""The chance allowed that bursts alone crowd as closely; noise alone fails `MIN_SNR`."""
-_SURVIVING = 0.15
-"""Accidental shifts to expect for each burst that was suppressed, from simulations."""
+"""The probability that is allowed of bursts alone clustering as closely. Noise alone fails
+`MIN_SNR`."""
+_ACCIDENTS_PER_BURST = 0.15
+"""The number of accidental shifts to expect for each burst that was suppressed, as found in
+simulations."""
 _CLUSTER_BEAMS = (0.025, 0.05, 0.1, 0.2, 0.4)
-"""Half-widths to try, from a bright source's scatter of shifts to a barely seen one's."""
+"""The half-widths of cluster that are tried, from the scatter of a bright source's shifts to that
+of a faint one's."""
 _NOISE_BEAMS = 0.7
 """The error of one shift, times the pair's signal-to-noise ratio."""
 _SAMPLING_BEAMS = 0.01
-"""The error of a shift without noise: a tenth of a cell."""
+"""The error of a shift without noise, which is a tenth of a cell."""
 _SOURCE_BEAMS = 2.0
 """Pairs that peak this near each other see one source."""
 _NEAR_PAIRS = np.arange(-30, 31)
-"""They span a source even where scans are 1/15 beam apart."""
+"""The neighbouring pairs that locate a source. They span it even where scans are 1/15 beam
+apart."""
 _FULL_WEIGHT_SNR = 20.0
-"""Brighter pairs weigh the same, as all do in the paper: RFI or saturation may bias any one."""
+"""Brighter pairs all weigh the same, as every pair does in the paper, because interference or
+saturation may bias any one."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class Shifts:
 def measure_shifts(profiles: Profiles, *, daisy: bool) -> Shifts:
     """Cross-correlate, then apply the chance test, the test for a source, and robust rejection."""
     rows = profiles.facing()
-    lag, height, place, unlike = _cross_correlate(profiles, rows)
+    lag, height, place, mismatch = _cross_correlate(profiles, rows)
     noise = max(profiles.noise, height.max() / _DYNAMIC_RANGE)
     snr = np.maximum(height / noise, 0.0) if noise > 0 else np.zeros(len(rows))
     seen = snr >= MIN_SNR
@@ -67,7 +72,7 @@ def measure_shifts(profiles: Profiles, *, daisy: bool) -> Shifts:
     )
     weights = np.minimum(snr, _FULL_WEIGHT_SNR) ** 2
     # A burst on the source shifts both pairs of its scan alike, and they would pass for the mode.
-    weights /= 1 + weights * unlike
+    weights /= 1 + weights * mismatch
     fit = robust_mean(np.where(members, shift, np.nan), weights)
     # Among so few, two that happen to agree closely would have all the others rejected.
     kept = fit.kept | (members & (np.abs(shift - fit.mean) < _RESOLUTION_BEAMS))
@@ -82,21 +87,22 @@ def _cross_correlate(profiles: Profiles, rows: Ints) -> tuple[Floats, Floats, Fl
     size = 1 << (2 * width).bit_length()
     spectra = np.fft.rfft(profiles.values, size)
     # The rows of a pair run opposite ways, so their correlation on the sky is a convolution.
+    # `scipy.signal.fftconvolve` would do it, but takes 1.2 s of CPU to import.
     correlation = np.fft.irfft(spectra[rows] * spectra[rows + 1], size)[:, : 2 * width - 1]
-    lag = _summits(correlation) - (width - 1)
+    lag = _peak_positions(correlation) - (width - 1)
     aligned = slide(profiles.values[rows + 1, ::-1], -np.rint(lag).astype(np.int64))
     shared = np.minimum(profiles.values[rows], aligned)
-    top = _summits(shared)
+    top = _peak_positions(shared)
     near = np.abs(np.arange(width) - top[:, None]) * profiles.step < _SOURCE_BEAMS
-    # Less its slope, since whole cells do not quite line the two up.
+    # The second scan's slope is fitted too, since whole cells do not quite line the two up.
     first, second = profiles.values[rows] * near, aligned * near
     for term in (second, np.gradient(aligned, axis=1) * near):
         first -= term * ((first * term).sum(axis=1) / ((term**2).sum(axis=1) + 1e-300))[:, None]
-    unlike = (first**2).sum(axis=1) / (((profiles.values[rows] * near) ** 2).sum(axis=1) + 1e-300)
-    return lag * profiles.step, shared.max(axis=1), (top - width // 2) * profiles.step, unlike
+    mismatch = (first**2).sum(axis=1) / (((profiles.values[rows] * near) ** 2).sum(axis=1) + 1e-300)
+    return lag * profiles.step, shared.max(axis=1), (top - width // 2) * profiles.step, mismatch
 
 
-def _summits(curves: Floats) -> Floats:
+def _peak_positions(curves: Floats) -> Floats:
     """Where each row peaks, between its cells, by a parabola through the highest three."""
     best = curves[:, 1:-1].argmax(axis=1) + 1
     before, peak, after = (curves[np.arange(len(curves)), best + k] for k in (-1, 0, 1))
@@ -139,7 +145,7 @@ def _repeats(shift: Floats, length: float) -> Mask:
 
 
 def _cluster(shift: Floats, seen: Mask, seeds: Mask, length: float, bursts: int) -> Mask:
-    """The `seen` shifts that crowd round one of the `seeds`; none if bursts could do as much.
+    """The `seen` shifts that cluster round one of the `seeds`; none if bursts could do as much.
 
     Chauvenet's criterion alone lets a false run through in every other map.
     """
@@ -150,7 +156,7 @@ def _cluster(shift: Floats, seen: Mask, seeds: Mask, length: float, bursts: int)
         fullest = (high - low).argmax()
         # A burst is in two pairs, and accidental shifts are twice as dense near zero as on average.
         count, share = (high - low)[fullest] / 2, min(2 * reach / length, 1.0)
-        expected = share * (len(ordered) / 2 - count + 0.5 + _SURVIVING * bursts)
+        expected = share * (len(ordered) / 2 - count + 0.5 + _ACCIDENTS_PER_BURST * bursts)
         log_chance = count * log(expected) - expected - lgamma(count + 1) - log(share)
         # A shift of many beams is rare for a delay and usual for an accident.
         log_chance += 2 * log(max(abs(centres[fullest]) / 2, 1.0))

@@ -22,11 +22,13 @@ from skymap_cli.stages.phot import Photometry, measure, value_at
 __all__ = ["Comparison", "apply_flux_scale", "compare", "flux_scale", "measure_calibrator"]
 
 _POINTING = 0.75
-"""Beams by which a calibrator may lie from its catalogue position."""
+"""The distance in beams by which a calibrator may lie from its catalogue position."""
 _LEAST_SNR, _SAME_BAND = 10.0, 0.02
-"""Either adds as much to a factor's error as a model does: noise, or a shift in frequency."""
+"""The least S/N, and the largest fractional difference in frequency. At these limits each adds as
+much to a factor's error as a calibrator's model does."""
 _RESOLVED = 0.4
-"""Of the beam: a disc this wide has a peak 5% under its flux."""
+"""The share of the beam above which a calibrator is resolved. A disc this wide has a peak 5% under
+its flux."""
 _ROUNDING = 1e-5
 """The fraction by which a number may change on its way through a table in text."""
 _DOUBTFUL = SourceFlag.RESOLVED | SourceFlag.POOR_FIT | SourceFlag.BLENDED

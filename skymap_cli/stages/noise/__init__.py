@@ -13,21 +13,26 @@ from skymap_cli.model.samples import Samples
 from skymap_cli.stages.geometry.track import Track
 
 POINT_TO_POINT_EXCESS = 1.220
-"""Section 3.2: the deviations from a line through two noisy neighbours overstate the noise."""
+"""The factor by which deviations from a line through two noisy neighbours overstate the noise
+(section 3.2)."""
 SCAN_TO_SCAN_EXCESS = 1.229
-"""The same in section 3.5."""
+"""The same factor for neighbours in the adjacent scans (section 3.5)."""
 
 _FEWEST_POINTS = 5
-"""They give three deviations, the fewest among which one can be an outlier."""
+"""The shortest scan that is measured. Five points give three deviations, which are the fewest among
+which one can be an outlier."""
 _POOLED_POINTS = 120
-"""With fewer, rejection reads the noise over 1% high."""
+"""Short scans are pooled up to this many points, because with fewer the rejection reads the noise
+over 1% high."""
 _FEWEST_POOLS = 8
-"""Enough for the line through them to reject a spoiled one."""
+"""Pooling leaves at least this many measurements, so that the line through them can reject a bad
+one."""
 _SLOPE_SIGMAS = 2.5
-"""The measurements scatter by a tenth or more; chance gives such a slope in one map of 80."""
+"""The significance that a trend in the noise needs. The measurements scatter by a tenth or more,
+and chance gives such a slope in one map of 80."""
 _LONGEST_STRETCH = 2000
-"""A short cut, as the work grows as the square of the length: a longer scan is measured in equal
-pieces. That loses two deviations in a thousand at most, and the line averages the pieces."""
+"""A longer scan is measured in equal pieces, because the work grows as the square of the length.
+That loses at most two deviations in a thousand."""
 
 Measurement = tuple[float, float, float]
 """A scan's number, its noise, and the dumps that were not rejected."""

@@ -27,7 +27,8 @@ from skymap_cli.stages.rfisub.destriping import destripe
 HALVING_SNR = (1100.0, 1200.0)
 """The default scale falls to half over this range, where the first Airy ring reaches S/N 20."""
 CENTRES_PER_SCALE = 5.0
-"""A short cut for denser samples, whose local models would repeat each other: 78 reach a sample."""
+"""The most local models along one scale. More would only repeat each other, since 78 then reach
+every sample."""
 F_CORR = 3.0
 """Appendix D's empirical factor on the correlation scale."""
 
@@ -56,7 +57,7 @@ def subtract_rfi(
     if comoving:
         samples = recentre(samples)
     recommended = min(each.default_scales.rfi for each in samples.observations)
-    _refuse_crowds(samples, scale or recommended)
+    _limit_neighbours(samples, scale or recommended)
     samples = check_levels(samples.updated({"NOISE2D": noise_2d(samples)}), match=match_levels)
     samples = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
     agreed, tolerance, ceiling = reconcile(destripe(samples))
@@ -96,10 +97,10 @@ def subtract_rfi(
     return samples.updated(columns, rfi_scale=scale, trim=trim, comoving=comoving, fast=fast)
 
 
-def _refuse_crowds(samples: Samples, scale: float) -> None:
+def _limit_neighbours(samples: Samples, scale: float) -> None:
     if len(samples) > MAX_NEIGHBOURS:
-        crowd = Strips(*samples.xy(), scale / 2).most_within(scale)
-        require_within(crowd, MAX_NEIGHBOURS, "samples in an RFI model", "use a smaller RFI scale")
+        most = Strips(*samples.xy(), scale / 2).most_within(scale)
+        require_within(most, MAX_NEIGHBOURS, "samples in an RFI model", "use a smaller RFI scale")
 
 
 def _global_model(

@@ -19,44 +19,51 @@ from skymap_cli.model.samples import Samples
 from skymap_cli.stages.geometry.track import Track
 
 _SIGMAS = 3.0
-"""Chance goes this far to one side in one sample of 700."""
+"""The threshold of an outlier. Chance goes this far to one side in one sample of 700."""
 _SOURCE_SNR = 4.0
-"""Where no sample passes this, as in nearly all blank sky, there is nothing to agree on."""
-_ROUGHNESS = 0.05
-"""The fractional error that weights the samples, before the true errors are known."""
+"""The sky is fitted only where samples pass this S/N, which spares nearly all blank sky the
+work."""
+_FIRST_ERROR = 0.05
+"""The fractional error that weights the samples before the true errors are known."""
 _CELL_BEAMS = 0.2
-"""One fit serves a square this wide, a sixth of the width of what it is fitted to."""
+"""The side of the square that one fit serves. It is a sixth of the width of the data that are
+fitted."""
 _REACH_BEAMS = 1.4
 """No fit uses a sample further than this from one that it serves."""
 _MEASURED_SNR = 10.0
-"""On fainter sky the noise hides any error of pointing or gain."""
+"""The least S/N at which errors of pointing and gain are measured. On fainter sky the noise hides
+them."""
 _FEWEST = 10
-"""Samples from which to measure the two errors; the core of one source has more."""
+"""The fewest samples from which the two errors are measured. The core of one source has more."""
 _MOST_ERRORS = (0.25, 0.15)
-"""Of pointing, in beams, and of gain. What disagrees by more is interference."""
+"""The largest pointing error, in beams, and gain error. Scans that disagree by more hold
+interference."""
 _MOST_OVER_THIRD = 10.0
-"""A source's peak over what its third scan shows, were they half a beam apart. Above that, the fit
-has followed a burst where the edge of the map left it free to."""
-_MOST_DOUBT = 1.0
-"""Of the level: the most that `_MOST_ERRORS` explain on a beam's flank. More is interference."""
+"""The largest ratio of a fitted level to the third highest scan, which is that of a source under
+scans half a beam apart. A higher fit has followed a burst at the edge of the map."""
+_MOST_UNCERTAINTY = 1.0
+"""The largest scatter, as a share of the level, that `_MOST_ERRORS` explain on a beam's flank. More
+is interference."""
 _MOST_VARIANCE = 0.1
-"""Of the logarithm: that of a beam's half-power point under a tenth of a beam of pointing error."""
-_BALLOT_BEAMS = 0.5
-"""The side of a square in which each observation has one vote."""
-_LEFT = 0.25
-"""The share of those errors that a sample keeps, which is the error of the sky it is moved to."""
+"""The largest variance of the logarithm that is corrected for. It is that of a beam's half-power
+point under a tenth of a beam of pointing error."""
+_COMPARED_BEAMS = 0.5
+"""The side of the squares in which observations are compared, each counting once."""
+_SHARE_KEPT = 0.25
+"""The share of its pointing and gain errors that a corrected sample keeps. It stands for the error
+of the fit."""
 
 
-class _Sky(NamedTuple):
+class _LocalSky(NamedTuple):
     """What the scans near each sample agree on, in units of the noise; NaN where there is none."""
 
     level: Floats
     slope: Floats
-    """A beam."""
-    doubt: Floats
+    """The gradient of the level, per beam."""
+    uncertainty: Floats
     """How far from `level` a sample may be expected, by the scatter of those scans."""
     highest: Floats
-    """Of their samples."""
+    """The highest sample in those scans."""
 
 
 def reconcile(samples: Samples) -> tuple[Samples, Floats, Floats]:
@@ -76,33 +83,39 @@ def reconcile(samples: Samples) -> tuple[Samples, Floats, Floats]:
     number = samples["OBS"][track.rows]
     sky = _agreed_sky(replace(track, signal=snr), noise, number)
     residual = snr - sky.level
-    used = (sky.level > _MEASURED_SNR * noise) & (sky.doubt < _MOST_DOUBT * sky.level)
-    used &= np.abs(residual) < (_SIGMAS + 1) * sky.doubt
+    used = (sky.level > _MEASURED_SNR * noise) & (sky.uncertainty < _MOST_UNCERTAINTY * sky.level)
+    used &= np.abs(residual) < (_SIGMAS + 1) * sky.uncertainty
     evidence = np.array([residual[used], sky.slope[used], sky.level[used]]) / noise[used]
     errors = [
         _measure_errors(*evidence[:, number[used] == n]) for n in range(samples["OBS"][-1] + 1)
     ]
     pointing, gain = np.array(errors)[number].T
 
-    rough = np.nan_to_num(np.hypot(pointing * sky.slope, gain * sky.level))
-    low = -residual > _SIGMAS * np.maximum(np.hypot(noise, rough), sky.doubt)
+    systematic = np.nan_to_num(np.hypot(pointing * sky.slope, gain * sky.level))
+    low = -residual > _SIGMAS * np.maximum(np.hypot(noise, systematic), sky.uncertainty)
     # Where the scans scatter by more than these errors explain, what they show is not the sky.
-    rough *= (sky.level > _SIGMAS) & (sky.doubt < _SIGMAS * np.hypot(noise, rough))
-    error = np.hypot(noise, rough)
+    systematic *= (sky.level > _SIGMAS) & (sky.uncertainty < _SIGMAS * np.hypot(noise, systematic))
+    error = np.hypot(noise, systematic)
     excess = np.nan_to_num(snr - np.minimum(sky.level, sky.highest))
-    explained = np.clip(excess, -_SIGMAS * error, _SIGMAS * error) * (rough / error) ** 2
+    explained = np.clip(excess, -_SIGMAS * error, _SIGMAS * error) * (systematic / error) ** 2
     signal[track.rows] -= unit * np.where(low, residual, explained)
-    tolerance = np.where(low, np.fmax(sky.doubt, noise), np.hypot(noise, _LEFT * rough))
+    tolerance = np.where(
+        low, np.fmax(sky.uncertainty, noise), np.hypot(noise, _SHARE_KEPT * systematic)
+    )
     observations = tuple(
         replace(each, pointing_err=found[0], gain_err=found[1])
         for each, found in zip(samples.observations, errors, strict=True)
     )
     agreed = replace(samples.updated({"SIGNAL": signal}), observations=observations)
-    return agreed, unit * tolerance, unit * (sky.level + _SIGMAS * np.maximum(sky.doubt, error))
+    return (
+        agreed,
+        unit * tolerance,
+        unit * (sky.level + _SIGMAS * np.maximum(sky.uncertainty, error)),
+    )
 
 
-def _agreed_sky(track: Track, noise: Floats, number: Ints) -> _Sky:
-    """That of all observations; where they are evenly divided, that of the sample's own."""
+def _agreed_sky(track: Track, noise: Floats, number: Ints) -> _LocalSky:
+    """The sky fitted to all observations, or to each one alone where they are evenly divided."""
     found = np.empty((4, len(track.rows)))
     for facet, part in track.by_facet(_REACH_BEAMS):
         points = np.array([part.x, part.y, part.signal, noise[facet.rows], part.scan])
@@ -112,22 +125,22 @@ def _agreed_sky(track: Track, noise: Floats, number: Ints) -> _Sky:
             if tied[own].any():
                 sky[:, own] = np.where(tied[own], _fitted(*points[:, own]), sky[:, own])
         found[:, facet.rows[facet.own]] = sky[:, facet.own]
-    return _Sky(*found)
+    return _LocalSky(*found)
 
 
 def _tied(track: Track, level: Floats, observation: Ints) -> Mask:
     """Where half of the observations or more lie well below `level`.
 
-    What only one of two polarisations or nights shows is interference, and must stay a dispute
-    for the lower one to win.
+    What only one of two polarisations or nights shows is interference, and must be left as it
+    is, so that RFI subtraction keeps the lower of the two.
     """
     tied, rows = np.zeros(len(level), dtype=bool), np.flatnonzero(level > _SIGMAS)
     if len(rows) and observation[0] != observation[-1]:
-        square = cell_numbers(track.x, track.y, _BALLOT_BEAMS)
-        voter = cell_numbers(square[rows], observation[rows], 1.0)
+        square = cell_numbers(track.x, track.y, _COMPARED_BEAMS)
+        group = cell_numbers(square[rows], observation[rows], 1.0)
         below = track.signal[rows] < (1 - _MOST_ERRORS[1]) * level[rows]
-        share = 1 / np.bincount(voter)[voter]
-        against = 2 * np.bincount(voter, below * share)[voter] > 1
+        share = 1 / np.bincount(group)[group]
+        against = 2 * np.bincount(group, below * share)[group] > 1
         lead = np.bincount(square[rows], np.where(against, -share, share), square.max() + 1)
         tied[rows] = lead[square[rows]] < 0.5
     return tied
@@ -142,7 +155,7 @@ def _fitted(x: Floats, y: Floats, snr: Floats, noise: Floats, scan: Floats) -> F
     points = Strips(x, y, _REACH_BEAMS / 4)
     at_x, at_y, square = cell_means(x, y, _CELL_BEAMS)
     snr = snr[points.order]
-    weight = (_SIGMAS**2 + snr**2) / (noise[points.order] ** 2 + (_ROUGHNESS * snr) ** 2)
+    weight = (_SIGMAS**2 + snr**2) / (noise[points.order] ** 2 + (_FIRST_ERROR * snr) ** 2)
     label = np.cumsum(np.diff(scan, prepend=scan[0]) != 0)[points.order]
     least = np.arcsinh(_SOURCE_SNR / _SIGMAS)
     consensus = Consensus(points, at_x, at_y, np.arcsinh(snr / _SIGMAS), weight, label, least)
@@ -159,12 +172,12 @@ def _fitted(x: Floats, y: Floats, snr: Floats, noise: Floats, scan: Floats) -> F
     fitted = np.clip(constant + x * (east + xx * x + xy * y) + y * (north + yy * y), -100, 100)
     level, stretch = _SIGMAS * np.sinh(fitted), _SIGMAS * np.cosh(fitted)
     # A mean of logarithms lies below the samples' own by half their variance.
-    level *= 1 + np.minimum(scatter * (_ROUGHNESS * level / stretch) ** 2, _MOST_VARIANCE) / 2
+    level *= 1 + np.minimum(scatter * (_FIRST_ERROR * level / stretch) ** 2, _MOST_VARIANCE) / 2
     slope = stretch * np.hypot(east + 2 * xx * x + xy * y, north + 2 * yy * y + xy * x)
-    doubt = np.sqrt(
-        scatter * (noise[rows] ** 2 + (_ROUGHNESS * level) ** 2) + variance * stretch**2
+    uncertainty = np.sqrt(
+        scatter * (noise[rows] ** 2 + (_FIRST_ERROR * level) ** 2) + variance * stretch**2
     )
-    found[:, rows] = level, slope, doubt, highest
+    found[:, rows] = level, slope, uncertainty, highest
     found[:, rows[level > np.maximum(_MOST_OVER_THIRD * third, _SIGMAS)]] = nan
     return found
 
@@ -173,7 +186,7 @@ def _measure_errors(residual: Floats, slope: Floats, level: Floats) -> tuple[flo
     """The likeliest errors of pointing and gain, if the residuals have Student's t of 4 degrees."""
     if len(residual) < _FEWEST:
         return nan, nan
-    terms, variances = np.array([slope, level]) ** 2, np.full((2, 1), _ROUGHNESS**2)
+    terms, variances = np.array([slope, level]) ** 2, np.full((2, 1), _FIRST_ERROR**2)
     for _ in range(30):
         expected = 1 + (variances * terms).sum(axis=0)
         # Over 0.79, this averages 1 for Gaussian residuals of the expected variance.

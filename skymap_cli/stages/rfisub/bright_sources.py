@@ -11,17 +11,19 @@ BRIGHT_SNR = 75.0
 """Sources above this get extra local models (Footnote 21)."""
 
 _CORE_BEAMS = 0.5
-"""The half-power radius."""
+"""The radius of a source's core, at which the beam has half its power."""
 _CORE_SPACINGS = 1.5
 """A core this many scan spacings wide holds the scans on both sides, even if wind has moved one."""
 _SEPARATION_BEAMS = 1.0
-"""Nearer peaks are not resolved."""
+"""The least distance between two peaks that the beam resolves."""
 _LEAST_MISMATCH = 0.1
 """Footnote 21's grid shrinks to nothing at an RFI scale of one beam, so |1 − θ²| has this floor."""
 _FINER = 4
-"""Footnote 21's own spacing leaves holes in the flanks of a source, and dims it by 1%."""
+"""The factor by which our grid is finer than Footnote 21's, which leaves holes in the flanks of a
+source and dims it by 1%."""
 _MOST_STEPS = 20
-"""A short cut: at most 1,257 centres a source, and so no closer than 0.05 beam at worst."""
+"""The most steps along the grid's radius. That limits a source to 1,257 centres, which are at worst
+0.05 beam apart."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def bright_peaks(track: Track, snr: Floats, least: float = BRIGHT_SNR) -> list[P
         levels = np.sort(np.maximum.reduceat(snr[core], scans))[::-1]
         # A source shows in another scan at least half as much as the beam does at the core's rim.
         if len(levels) < 2 or levels[1] < snr[top] * 0.5 ** (1 + 4 * radius**2):
-            # A burst. A source may lie under it, so only its own scan is passed over.
+            # This is a burst. A source may lie under it, so only its own scan is passed over.
             waiting[core[track.scan[high[core]] == track.scan[high[top]]]] = 0
             continue
         waiting[squared < _SEPARATION_BEAMS**2] = 0

@@ -22,11 +22,13 @@ _LEAST_SNR = 30.0
 _SIGMAS = 3.0
 """A sample shows the source if it stands this far above the noise."""
 _FITTED_SHARE = 0.05
-"""Of a crossing's height. Further down, a real beam is no longer Gaussian."""
+"""The share of a crossing's height down to which it is fitted. Below that a real beam is no longer
+Gaussian."""
 _WIDTHS = (0.7, 1.4)
-"""The FWHM of a crossing in beams. Wind along the scan changes it by up to a third."""
+"""The range of a crossing's FWHM, in beams. Wind along the scan changes it by up to a third."""
 _MISFIT_SHARE = 0.1
-"""Of a crossing's height: twice the most by which an Airy or cos² beam differs from a Gaussian."""
+"""The largest residual, as a share of a crossing's height. It is twice the most by which an Airy or
+cos² beam differs from a Gaussian."""
 _GUST_BEAMS = 0.4
 """The most by which wind may seem to have moved the scans apart."""
 

@@ -13,19 +13,21 @@ from skymap_cli.stages.geometry.running import running_median
 from skymap_cli.stages.geometry.track import Track
 
 _MIN_EXTENT_BEAMS = 5.0
-"""Wider than a bright point source."""
+"""The least length of an extended source along a scan. It is wider than a bright point source."""
 _MIN_SNR = 1.0
-"""The median of a square beam of blank sky stays far below this."""
+"""The median S/N at which a square beam holds emission. That of blank sky stays far below it."""
 _MARGIN_BEAMS = 3.0
-"""A background that errs under a source does so on its skirts too."""
+"""The correction reaches this far beyond a source, since a background that errs under it does so on
+its skirts too."""
 _CELL_BEAMS = 0.5
-"""The coarsest grid that samples the beam."""
+"""The side of a cell of the common sky, which is the coarsest that samples the beam."""
 _WINDOW_BEAMS = 3.0
-"""Over twice a burst's length, so that a median passes one by."""
+"""The length of the running median. It is over twice that of a burst, so that bursts are left
+in."""
 _STEEP_SIGMAS = 50.0
 """Where the sky changes by more than this across a cell, residuals measure pointing."""
 _ROUNDS = 4
-"""Each about halves the stripes of two crossed maps."""
+"""The number of iterations. Each about halves the stripes of two crossed maps."""
 
 
 def destripe(samples: Samples) -> Samples:
@@ -91,12 +93,15 @@ def _under_sources(along: Floats, shared: Mask, bridge: float) -> list[tuple[int
 
 
 class _Cells:
-    """Half-beam squares, and the four that lie round each sample."""
+    """Half-beam squares, and the four that lie round each sample.
+
+    Only occupied squares are kept, so a long survey needs no full grid, as scipy's would.
+    """
 
     def __init__(self, x: Floats, y: Floats) -> None:
         x, y = x / _CELL_BEAMS, y / _CELL_BEAMS
         cells, own = np.unique(_cells(np.rint(x), np.rint(y)), return_inverse=True)
-        # In the fewest bits, which numpy sorts in linear time if they are 16.
+        # The labels take the fewest bits, since numpy sorts those of 16 in linear time.
         self._own = own.astype(np.min_scalar_type(len(cells)))
         column, row = np.floor([x, y])[:, None] + np.indices((2, 2)).reshape(2, 4, 1)
         wanted = _cells(column, row)
@@ -106,11 +111,11 @@ class _Cells:
         self._index, self._weight = np.where(found, index, own), weight / weight.sum(axis=0)
 
     def medians(self, signal: Floats) -> Floats:
-        """Those of the four squares round each sample, as four rows."""
+        """The medians of the four squares round each sample, as four rows."""
         return group_medians(self._own, signal)[1][self._index]
 
     def between(self, medians: Floats) -> Floats:
-        """Interpolated to each sample."""
+        """The four medians interpolated bilinearly to each sample."""
         return np.asarray((medians * self._weight).sum(axis=0))
 
 
