@@ -42,8 +42,10 @@ def warnings():
                 name = getattr(call.func, "id", getattr(call.func, "attr", ""))
                 words = literals(call.args[-1])
                 if name in ("warn", "warn_about") or (name == "say" and "warning" in words):
-                    if not re.search("[a-z]{3}", words):
-                        words = literals(module(WORDED_IN.get(place, place)))
+                    if not re.search("[a-z] [a-z]", words):
+                        words = literals(module(place)) + literals(
+                            module(WORDED_IN.get(place, place))
+                        )
                     found[place, call.lineno] = words
     return found
 
