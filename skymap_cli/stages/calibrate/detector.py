@@ -84,9 +84,11 @@ def spiked(signal: Floats) -> Mask:
     level = np.log(np.maximum(height, _SPIKE_FLOOR * scatter)) / np.log(_SPIKE_RATIO)
     jumps = np.diff(level, prepend=-np.inf, append=-np.inf)
     for start, stop in pairwise(np.flatnonzero(np.abs(jumps) > 1)):
-        # Level means within a factor of 10, which is a third of the ratio in the logarithm.
-        if jumps[start] > 0 > jumps[stop] and np.ptp(level[start:stop]) < 1 / 3:
+        # On this logarithmic scale, a hundredth is 7% of the height.
+        if jumps[start] > 0 > jumps[stop] and np.ptp(level[start:stop]) < 0.01:
             found[rows[start:stop]] = True
+    # A scan that grazes a very bright source can look the same, but others then rise higher.
+    found[rows] &= height > _SPIKE_FLOOR * height[~found[rows]].max()
     return found
 
 
