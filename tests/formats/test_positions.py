@@ -99,7 +99,7 @@ NEW = f"{TRUE.ra.deg},{TRUE.dec.deg}"
         f"Name,GLON,GLAT\nA,{GALACTIC.l.deg},{GALACTIC.b.deg}",
         f"FK4\ncircle({OLD},1) # text={{A}}",
         f"fk5; -circle(1,2,1); circle({NEW},1) # text={{A}}; annulus({NEW},1,2)",
-        f"galactic\npoint({GALACTIC.l.deg},{GALACTIC.b.deg}) # text='A'\nbox(1,2,1,1,0) # background",
+        f"galactic\npoint({GALACTIC.l.deg},{GALACTIC.b.deg}) # text='A'\n-box(1,2,1,1,0)",
     ],
 )
 def test_a_files_own_frame_and_units_hold(tmp_path, text):

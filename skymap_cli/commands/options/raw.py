@@ -102,7 +102,7 @@ _CALIBRATION = together(
         default="avg",
         show_default=True,
         metavar="avg|NAME",
-        help="One polarisation by its name, or the average of all.",
+        help="Map one polarisation, given by its name, or the average of all.",
     ),
     click.option(
         "--band",
@@ -117,20 +117,23 @@ _CALIBRATION = together(
         type=click.Choice(["interp", "pre", "post", "none"]),
         default="interp",
         show_default=True,
-        help="Divide by the diode step between the two blocks, before the map, after it, or not.",
+        help="Which step of the noise diode gives the gain: one interpolated between the firings "
+        "before and after the map, the one before, the one after, or none.",
     ),
     click.option(
         "--unit",
         type=click.Choice(["diode", "K"], case_sensitive=True),
         default="diode",
         show_default=True,
-        help="Diode units, or kelvin by the diode temperature in the file.",
+        help="Give the signal in steps of the noise diode, or in kelvins by the diode's "
+        "temperature in the file.",
     ),
     click.option(
         "--jy-per-unit",
         type=Parsed(_factors),
         metavar="X",
-        help="Make the unit Jy/beam: one factor, one a channel (X,Y), or a file from `fluxcal`.",
+        help="Convert the signal to Jy/beam. Give one factor, a factor for each channel (X,Y), or "
+        "a file from `fluxcal`.",
     ),
     click.option(
         "--beam",
@@ -202,8 +205,9 @@ _READING = together(
         "--site",
         type=Parsed(_site),
         metavar="LAT,LON[,HEIGHT]",
-        help="Where the dish stands, for positions in azimuth or hour angle: degrees, north and "
-        "east positive, and metres.  [default: from the file or the telescope]",
+        help="Where the dish stands, in degrees (north and east positive) and metres. It places "
+        "azimuths on the sky, and gives each sample's elevation.  "
+        "[default: from the file or the telescope]",
     ),
     click.option(
         "--feed",
@@ -217,7 +221,8 @@ _READING = together(
         type=Parsed(whole_ranges),
         multiple=True,
         metavar="N-M",
-        help="Read only these scans, as the observatory numbers them: 20-60, or 3,7-9; repeatable.",
+        help="Read only these scans, by the numbers that `skymap info` lists for a project or a "
+        ".rad file: 20-60, or 3,7-9; repeatable.",
     ),
     click.option("--object", metavar="NAME", help="Read only the scans of this object."),
     click.option(

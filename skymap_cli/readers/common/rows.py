@@ -177,13 +177,17 @@ def _without_repeats(raw: RawObservation, name: str) -> RawObservation:
 
 
 def _stray_times(time: Floats) -> Mask:
-    """Lone rows whose time is out of step in a table that is in order at 19 rows of 20 or more."""
+    """Up to four rows whose time is out of step, if 19 rows of 20 or more are in order."""
     stray = np.zeros(len(time), dtype=bool)
     falls = np.flatnonzero(np.diff(time) < 0)
     if len(falls) > len(time) / 20:
         return stray
     padded = np.concatenate([[-np.inf], time, [np.inf]])
-    before, high, low, after = (padded[falls + offset] for offset in range(4))
-    stray[falls[(before <= low) & (high > after)]] = True
-    stray[falls[(before > low) & (high <= after)] + 1] = True
+    for count in range(1, 5):
+        places = (falls + 1 - count, falls + 1, falls + 2, falls + 2 + count)
+        before, high, low, after = (padded.take(place, mode="clip") for place in places)
+        late, early = (before <= low) & (high > after), (before > low) & (high <= after)
+        starts = np.concatenate([falls[late] + 1 - count, falls[early] + 1])
+        stray.put(np.add.outer(starts, np.arange(count)), True, mode="clip")
+        falls = falls[(before > low) & (high > after)]
     return stray

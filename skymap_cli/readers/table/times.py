@@ -1,7 +1,6 @@
 """The times of a plain table, in UTC."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 from math import isnan, nan
 
@@ -77,11 +76,14 @@ def _clock_beside(table: Table, stopwatch: Column) -> Column | None:
     """Another column of times that tells the hour or the date, which a plain count does not."""
     for column in table.columns:
         if column is not stopwatch and ROLE_OF.get(column.parts.name) == "time":
-            with suppress(SkymapError):
+            try:
                 time, midnight, _, written = _read(table, column)
-                rises = np.count_nonzero(time[1:] > time[:-1]) > 3 * np.sum(time[1:] < time[:-1])
-                if rises and (written or not isnan(midnight)):
-                    return column
+            except SkymapError as error:
+                warn_about(table.name, f"its column {column.heading} is not used: {error}")
+                continue
+            rises = np.count_nonzero(time[1:] > time[:-1]) > 3 * np.sum(time[1:] < time[:-1])
+            if rises and (written or not isnan(midnight)):
+                return column
     return None
 
 

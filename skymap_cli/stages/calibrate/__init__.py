@@ -24,6 +24,7 @@ from skymap_cli.stages.calibrate.diode import (
     usable_cal,
 )
 from skymap_cli.stages.calibrate.elevation import elevations
+from skymap_cli.stages.calibrate.gains import disagreement, gain_step
 from skymap_cli.stages.calibrate.positions import with_scans
 from skymap_cli.stages.calibrate.soundness import checked
 from skymap_cli.stages.calibrate.units import conversion
@@ -168,6 +169,18 @@ def _calibrated(raw: RawObservation, calibration: Calibration, *, is_map: bool) 
         warn_about(
             raw.source, f"the signal looks inverted: it dips where a source would rise; {turn}"
         )
+    if working and is_map:
+        # One factor for the average of two diodes puts neither channel in janskys by itself.
+        pooled = scale and len(scale.factors) == 1 and cal != "none" and calibration.unit != "K"
+        # Interpolating between two diode blocks spreads a step over the map, so that is undone.
+        first = channels[0]
+        ramp = gains[first.name] if first.step is None else 1.0
+        doubts = [gain_step(samples, signal / ramp)]
+        if len(channels) > 1 and units.name in ("K", "Jy/beam") and not pooled:
+            own = {each.name: each.signal[mapping] * gains[each.name] for each in channels}
+            doubts.append(disagreement(samples, own))
+        for doubt in filter(None, doubts):
+            warn_about(raw.source, doubt)
     return Calibrated(samples, mapping, gains)
 
 

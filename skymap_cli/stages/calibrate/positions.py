@@ -44,7 +44,7 @@ def with_scans(raw: RawObservation, beam: float) -> tuple[RawObservation, Mask]:
         dec[rows],
         raw.time[rows],
         beam,
-        raw.scan[rows],
+        _steady_numbers(raw.scan[rows]),
         raw.pattern,
         vectors.take(rows, 1),
     )
@@ -121,14 +121,28 @@ def _distances(a: Floats, b: Floats) -> Floats:
 
 
 def _wild(vectors: Floats, mapping: Mask, beam: float) -> Mask:
-    """Single rows that leap away from the path and back, as no dish can."""
+    """Rows, alone or a few together, that leap away from the path and back, as no dish can."""
     wild = np.zeros(len(mapping), dtype=bool)
     steps = _distances(vectors[:, 1:], vectors[:, :-1])
     usual = median(steps[mapping[1:] & (steps > 0)])
-    leap = np.minimum(steps[1:], steps[:-1])
-    far = np.flatnonzero(leap > max(_WILD_STEPS * usual, beam))
-    wild[far + 1] = leap[far] > 3 * _distances(vectors[:, far + 2], vectors[:, far])
+    far = np.flatnonzero(steps > max(_WILD_STEPS * usual, beam))
+    for count in range(1, MIN_SCAN_SAMPLES):
+        out = far[far + count < len(steps)]
+        leap = np.minimum(steps[out], steps[out + count])
+        back = leap > 3 * _distances(vectors[:, out + count + 1], vectors[:, out])
+        back &= leap > max(_WILD_STEPS * usual, beam)
+        wild[np.add.outer(out[back], np.arange(1, count + 1))] = True
     return wild & mapping
+
+
+def _steady_numbers(scan: Ints) -> Ints:
+    """Scan numbers, less those that interrupt a scan for too few rows to be a scan themselves."""
+    edges = run_edges(scan)
+    numbers, sizes = scan[edges[:-1]], np.diff(edges)
+    brief = (numbers[:-2] == numbers[2:]) & (sizes[1:-1] < MIN_SCAN_SAMPLES)
+    brief &= sizes[:-2] + sizes[2:] >= MIN_SCAN_SAMPLES
+    numbers[1:-1] = np.where(brief, numbers[:-2], numbers[1:-1])
+    return np.repeat(numbers, sizes)
 
 
 def _stale(raw: RawObservation, mapping: Mask) -> Mask:

@@ -65,7 +65,8 @@ def find_scans(
         marks = strides(plane)
     flat = plane if pattern in ("daisy", "spiral") else _straightened(ra, dec, beam, plane, marks)
     found = _pattern(plane[marks], flat[marks]) if pattern == "unknown" else pattern
-    numbered = np.ptp(given) > 0 and (found == "spiral" or _are_sweeps(flat, marks, given))
+    several = np.count_nonzero(given != median(given)) >= min(MIN_SCAN_SAMPLES, len(given) / 4)
+    numbered = several and (found == "spiral" or _are_sweeps(flat, marks, given))
     if found in ("daisy", "spiral"):
         leg, off = (_petals if found == "daisy" else _turns)(plane, marks)
         leg = given if numbered else leg

@@ -82,7 +82,8 @@ def test_without_a_diode():
         calibrate(raw)
     counts = np.mean([channel.signal for channel in raw.channels], axis=0)
     np.testing.assert_allclose(signal(raw, cal="none"), counts)
-    np.testing.assert_allclose(signal(replace(raw, unit="K"), unit="K"), counts)
+    with pytest.warns(SkymapWarning, match="polarisations disagree"):
+        np.testing.assert_allclose(signal(replace(raw, unit="K"), unit="K"), counts)
     with pytest.raises(SkymapError, match="--unit K"):
         signal(raw, cal="none", unit="K")
 
@@ -104,6 +105,7 @@ def test_diode_rows_that_only_their_state_marks():
         (FluxScale((2.0, 3.0), ("XX1", "YY1"), 0.05, unit="diode"), (3, 2)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the polarisations disagree")
 def test_kelvin_and_janskys(scale, factors):
     samples = calibrate(_RAW, Calibration(unit="K", jy_per_unit=scale))
     expected = (factors[0] * signal(channel="YY1") + factors[1] * signal(channel="XX1")) / 2
