@@ -11,6 +11,7 @@ from skymap_cli.model.sky import angles, unit_vectors
 from skymap_cli.model.wording import counted, warn_about
 from skymap_cli.stages.calibrate.diode import without_diode_rows
 from skymap_cli.stages.calibrate.running import running_line
+from skymap_cli.stages.geometry.crosses import find_cross
 from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES, find_frame, find_scans
 
 _MIN_EXTENT_BEAMS = 0.5
@@ -39,6 +40,8 @@ def with_scans(raw: RawObservation, beam: float) -> tuple[RawObservation, Mask]:
     if raw.elevation is not None and (fresh := ~(wild | stale)).any() and not fresh.all():
         raw = replace(raw, elevation=np.interp(raw.time, raw.time[fresh], raw.elevation[fresh]))
     rows = np.flatnonzero(mapping)
+    if raw.pattern == "unknown" and find_cross(ra[rows], dec[rows], raw.scan[rows]):
+        raise SkymapError("these are cross scans, which make no map; use `skymap pointing`")
     found = find_scans(
         ra[rows],
         dec[rows],
