@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from skymap_cli.commands import options
+from skymap_cli.commands.options.lines import off_files
 from skymap_cli.commands.shell import summaries
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.paths import check_paths, naming_inputs
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
         ("A map with the defaults", "skymap all crab.raw.txt -o crab.fits"),
         ("A map and its fluxes", "skymap all crab.raw.txt | tee crab.fits | skymap phot"),
         ("Keep faint and extended flux", "skymap all orion.raw.txt --restore -o orion.fits"),
+        ("A cube of the hydrogen line", "skymap all m31.fits --line HI -o cube.fits"),
         (
             "Two observations of a wide source, with raw maps and a summary picture",
             "skymap all ra.raw.txt dec.raw.txt --bg-scale 25 --products ic443 -o ic443.fits",
@@ -48,13 +50,30 @@ def command(
 
     The map is the same, byte for byte, as that of calibrate, bgsub, delay, rfisub and surface in
     a pipeline. Several observations are appended and cleaned together. With --restore, restore
-    takes the place of rfisub, at the background scale.
+    takes the place of rfisub, at the background scale. With --line the result is a cube, as from
+    calibrate, baseline and surface.
     """
     paths = check_paths(sources, output)
+    if settings.line and products is not None:
+        raise click.UsageError("--products makes continuum maps; leave it out with --line")
+    check_output(output, off_files(settings.off))
     given = click.get_current_context().params
     check_output(output, [given[k] for k in ("flag_rules", "jy_per_unit") if type(given[k]) is str])
     if products is not None:
         check_products(products, paths)
+
+    if settings.line:
+        from skymap_cli.commands.shell.facts import summarise_image
+        from skymap_cli.formats.cubes import encode_cube
+        from skymap_cli.readers.lines import read_spectra
+        from skymap_cli.stages.pipeline import reduce_line
+
+        spectra = read_spectra(paths, settings.line, reading, settings.off)
+        with naming_inputs(paths):
+            cube = reduce_line(spectra, settings)
+        write_output(output, encode_cube(cube))
+        summarise_image(cube)
+        return
 
     from skymap_cli.formats.maps import encode_map
     from skymap_cli.readers.detect import read_raw

@@ -1,17 +1,19 @@
 """`skymap calibrate`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from skymap_cli.commands import options
+from skymap_cli.commands.options.lines import line_options, off_files
 from skymap_cli.commands.options.raw import calibration_options, frame
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.display import summarise
 from skymap_cli.commands.shell.paths import check_paths
-from skymap_cli.formats.streams import write_output
+from skymap_cli.formats.streams import check_output, write_output
 from skymap_cli.model.wording import counted
 from skymap_cli.readers.reading import Reading
 
 if TYPE_CHECKING:
+    from skymap_cli.model.lines import Line
     from skymap_cli.model.samples import Samples
     from skymap_cli.stages.calibrate import Calibration
 
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
             "One polarisation in kelvin, without the hydrogen line",
             "skymap calibrate crab.cyb.fits --channel XX1 --unit K --exclude 1419:1422 -o xx.fits",
         ),
+        ("Keep the spectra", "skymap calibrate m31.fits --line HI -o m31.cal.fits"),
         (
             "A table from another dish",
             "skymap calibrate scans.csv --beam 0.4 --column signal=power -o scans.fits",
@@ -32,12 +35,15 @@ if TYPE_CHECKING:
 )
 @options.raw_inputs
 @calibration_options
+@line_options()
 @frame
 @options.output
 def command(
     sources: tuple[str, ...],
     reading: Reading,
     calibration: "Calibration",
+    line: "Line | None",
+    off: tuple[Any, ...],
     frame: str | None,
     output: str,
 ) -> None:
@@ -46,14 +52,26 @@ def command(
     RAW is a Green Bank 20 m text export or SDFITS file, a 40-foot .md2 file, a Sardinia (DISCOS)
     folder, or a plain table, gzipped or not. List all the files of an observation; several
     observations are appended. The output is a samples file for `skymap bgsub`.
+
+    With --line the samples keep their spectra, divided by the bandpass, for `skymap baseline`. RAW
+    may then also be SALSA's FITS spectra, a .rad file, or a horn's .ast and .hot files.
     """
     paths = check_paths(sources, output)
 
     from skymap_cli.formats.samples import encode_samples
-    from skymap_cli.readers.detect import read_raw
-    from skymap_cli.stages.calibrate import calibrate
 
-    parts = [calibrate(raw, calibration) for raw in read_raw(paths, reading)]
+    if line:
+        from skymap_cli.readers.lines import read_spectra
+        from skymap_cli.stages.bandpass import calibrate_spectra
+
+        check_output(output, off_files(off))
+        raws = read_spectra(paths, line, reading, off)
+        parts = [calibrate_spectra(raw, calibration) for raw in raws]
+    else:
+        from skymap_cli.readers.detect import read_raw
+        from skymap_cli.stages.calibrate import calibrate
+
+        parts = [calibrate(raw, calibration) for raw in read_raw(paths, reading)]
     for part in parts:
         summarise(_summary(part))
     if len(parts) > 1:
@@ -70,6 +88,7 @@ def _summary(samples: "Samples") -> str:
         for when, sizes in (("before", observation.step_pre), ("after", observation.step_post))
         if sizes
     ]
+    steps += [f"; {s.block.width} channels, bandpass: {s.bandpass_from}" for s in samples.spectra]
     return (
         f"{observation.object or 'observation'}: {observation.pattern}, "
         f"{counted(len(samples), 'sample')} in {counted(samples['SCAN'][-1] + 1, 'scan')}, "

@@ -5,8 +5,8 @@ from typing import Any
 from skymap_cli.commands import options
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.paths import check_paths, naming_inputs
-from skymap_cli.commands.shell.summaries import summarise_map
 from skymap_cli.formats.streams import write_output
+from skymap_cli.model.errors import warn
 
 
 @subcommand(
@@ -27,16 +27,22 @@ def command(sources: tuple[str, ...], output: str, **settings: Any) -> None:
 
     IN holds samples from any stage, or is a map, whose samples are used. Several inputs are
     appended. The map comes with its weight, scale, correlation and path layers, and its samples.
+    Samples with spectra give a cube with its noise.
     """
     paths = check_paths(sources, output)
 
-    from skymap_cli.formats.maps import encode_map
+    from skymap_cli.commands.shell.facts import summarise_image
+    from skymap_cli.formats.contents import encode_image
     from skymap_cli.formats.samples import read_samples
     from skymap_cli.stages.combine.append import append
-    from skymap_cli.stages.surface import model_surface
+    from skymap_cli.stages.surface import model_cube, model_surface
 
     parts = [read_samples(path) for path in paths]
     with naming_inputs(paths):
-        skymap = model_surface(append(parts), **settings)
-    write_output(output, encode_map(skymap))
-    summarise_map(skymap)
+        samples = append(parts)
+        for name in ("prior", "fast") if samples.spectra else ():
+            if settings.pop(name):
+                warn(f"--{name} is ignored for a cube: it is for the continuum")
+        image = (model_cube if samples.spectra else model_surface)(samples, **settings)
+    write_output(output, encode_image(image))
+    summarise_image(image)

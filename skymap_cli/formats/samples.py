@@ -1,11 +1,13 @@
 """The samples file, and its tables wherever they stand."""
 
 from dataclasses import fields
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
 from skymap_cli.formats.fits import FitsBuilder, is_fits, open_fits
+from skymap_cli.formats.spectra import add_spectra, spectra_in
 from skymap_cli.formats.streams import open_input
 from skymap_cli.formats.version import check_version, version_cards
 from skymap_cli.model.arrays import Table
@@ -46,6 +48,8 @@ def add_sample_tables(builder: FitsBuilder, samples: Samples) -> None:
     for name, (_, table_units) in DIAGNOSTICS.items():
         if name in samples.diagnostics:
             builder.add_table(name, samples.diagnostics[name], table_units)
+    for number, spectra in enumerate(samples.spectra, 1):
+        add_spectra(builder, spectra, number)
 
 
 def _observation_column(samples: Samples, name: str) -> Any:
@@ -87,6 +91,7 @@ def sample_tables(hdus: Any) -> Samples:
         tuple(_observation(row) for row in hdus["OBSERVATIONS"].read()),
         str(header.get(f"TUNIT{list(table).index('SIGNAL') + 1}", "")),
         {name: _diagnostic(hdus[name], name) for name in DIAGNOSTICS if name in hdus},
+        tuple(spectra_in(hdus, n) for n in takewhile(lambda n: f"SPECTRA{n}" in hdus, count(1))),
     )
     if fault := samples.fault():
         raise SkymapError(f"{fault}: the file is damaged; make it again from the raw data")
@@ -120,8 +125,8 @@ def _observation(row: Any) -> Observation:
             continue
         value, kind = row[f.name.upper()], type(getattr(Observation, f.name))
         if kind is tuple:
-            count = str(row["CHANNELS"]).count("+") + 1
-            values[f.name] = () if np.isnan(value).all() else tuple(value[:count].tolist())
+            size = str(row["CHANNELS"]).count("+") + 1
+            values[f.name] = () if np.isnan(value).all() else tuple(value[:size].tolist())
         else:
             values[f.name] = str(value).strip() if kind is str else kind(value)
     return Observation(**values)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from skymap_cli.model.lines import VELOCITY_FRAMES
 from skymap_cli.model.samples import Observation, Samples
 
 
@@ -24,6 +25,10 @@ def _factors(observation: Observation) -> str:
     """Each channel's Jy per unit, as `XX1:12.5+YY1:13`; empty without a flux scale."""
     pairs = zip(observation.channels.split("+"), observation.jy_per_unit, strict=False)
     return "+".join(f"{name}:{factor:.6g}" for name, factor in pairs if factor > 0)
+
+
+def _range(velocities: tuple[float, float]) -> str:
+    return "{:.10g}:{:.10g}".format(*velocities)
 
 
 def history(samples: Samples) -> tuple[str, ...]:
@@ -53,6 +58,20 @@ def history(samples: Samples) -> tuple[str, ...]:
         "restore": {"scale": [o.restore_scale for o in each], **joint, "level": levels},
     }
     done = list(samples.stages)
+    if samples.spectra:
+        line = samples.spectra[0].line
+        settings["calibrate"] |= {
+            "line": [line.name],
+            "velocities": [_range(line.velocities)] if line.velocities else [],
+            "channel_width": [line.channel_width] if line.channel_width else [],
+            "velocity_frame": [k for k, v in VELOCITY_FRAMES.items() if v == line.velocity_frame],
+            "convention": [line.convention],
+            "bandpass": [spectra.bandpass_from for spectra in samples.spectra],
+        }
+    if found := [spectra.baseline for spectra in samples.spectra if spectra.baseline]:
+        windows = ["+".join(map(_range, baseline.windows)) or "found" for baseline in found]
+        settings["baseline"] = {"window": windows, "order": [baseline.order for baseline in found]}
+        done.append("baseline")
     if any(o.flag_rules for o in each):
         done.insert(1, "flag")
     return tuple(history_line(stage, settings[stage]) for stage in done)

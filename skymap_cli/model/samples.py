@@ -15,6 +15,7 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import Frame, Pattern
 from skymap_cli.model.sky import Plane
+from skymap_cli.model.spectra import Spectra
 from skymap_cli.model.telescopes import Scales, default_scales
 
 STAGES = ("calibrate", "bgsub", "delay", "rfisub", "restore")
@@ -152,6 +153,8 @@ class Samples:
     observations: tuple[Observation, ...]
     unit: str
     diagnostics: dict[str, Table] = field(default_factory=dict)
+    spectra: tuple[Spectra, ...] = ()
+    """Each observation's spectra, if `calibrate` was given a line."""
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.columns[name]
@@ -244,6 +247,12 @@ class Samples:
             raise SkymapError(f"the samples are unsound: {fault}")
         return self
 
+    def with_spectra(self) -> "Samples":
+        """Themselves, unless they hold only a continuum."""
+        if not self.spectra:
+            raise SkymapError("holds no spectra; calibrate the raw data with --line")
+        return self
+
     def before(self, stage: str) -> "Samples":
         """The samples as `stage` first saw them: its own work and all later work is undone."""
         self.checked()
@@ -270,6 +279,7 @@ class Samples:
                 (observation,),
                 self.unit,
                 {name: _of_observation(table, index) for name, table in self.diagnostics.items()},
+                self.spectra[index : index + 1],
             )
             for index, observation in enumerate(self.observations)
         ]
@@ -302,6 +312,10 @@ def _conditions(samples: Samples) -> Iterator[tuple[object, str]]:
     yield samples.on_pattern.any(), "FLAG marks every row as a slew"
     for name in ("SCAN", "TIME"):
         yield (np.diff(samples[name])[steps[1:] == 0] >= 0).all(), f"{name} is out of order"
+    if samples.spectra:
+        sizes = np.bincount(samples["OBS"]).tolist()
+        yield len(samples.spectra) == len(sizes), "an observation lacks its spectra"
+        yield all(map(Spectra.is_sound, samples.spectra, sizes)), "the spectra do not fit SAMPLES"
     for each in samples.observations:
         yield 1e-7 < each.beam <= 90, "BEAM is not a beam width"
         yield not (each.cal_err < 0 or each.cal_err >= 1e3), "CAL_ERR is no fraction"
@@ -322,6 +336,7 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
     """The inverse of `Samples.split`. The parts must have been through the same stages."""
     if any("ELEVATION" in part.columns for part in parts):
         parts = [part.updated({"ELEVATION": part.elevation}) for part in parts]
+    _require_alike_spectra(parts)
     offsets = np.cumsum([0] + [len(part.observations) for part in parts]).tolist()
 
     def join(tables: list[Table | None]) -> Table:
@@ -341,4 +356,18 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
             for name in DIAGNOSTICS
             if any(name in part.diagnostics for part in parts)
         },
+        tuple(spectra for part in parts for spectra in part.spectra),
     )
+
+
+def _require_alike_spectra(parts: Sequence[Samples]) -> None:
+    if not (every := [spectra for part in parts for spectra in part.spectra]):
+        return
+    for kinds, advice in (
+        ({bool(part.spectra) for part in parts}, "calibrate all with --line, or none"),
+        ({replace(each.line, name="") for each in every}, "calibrate all with one line and axis"),
+        ({each.unit for each in every}, "calibrate all in one unit"),
+        ({each.baseline is None for each in every}, "run `skymap baseline` on all or on none"),
+    ):
+        if len(kinds) > 1:
+            raise SkymapError(f"the inputs' spectra cannot be mixed; {advice}")

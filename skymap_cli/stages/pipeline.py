@@ -4,17 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from skymap_cli.model.cube import Cube
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.grid import Projection
+from skymap_cli.model.lines import Line
 from skymap_cli.model.raw import Frame, RawObservation
 from skymap_cli.model.rules import FlagRule
 from skymap_cli.model.skymap import SkyMap
+from skymap_cli.model.spectra import RawSpectra, Window
 from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.combine.append import append
 from skymap_cli.stages.delay import correct_delay
 from skymap_cli.stages.rfisub import subtract_rfi
-from skymap_cli.stages.surface import map_grid, model_surface
+from skymap_cli.stages.surface import MAP_PIXEL, map_grid, model_cube, model_surface
+
+_ONLY_FOR_MAPS = ("bg_scale", "rfi_scale", "comoving", "match_levels", "prior", "fast", "restore")
 
 
 @dataclass(frozen=True)
@@ -30,13 +35,17 @@ class Settings:
     comoving: bool = False
     match_levels: bool = False
     min_scale: float | None = None
-    pixel: float = 0.05
+    pixel: float | None = None
     prior: bool | None = None
     frame: Frame | None = None
     fast: bool = False
     restore: bool = False
     flag_rules: tuple[FlagRule, ...] = ()
     projection: Projection | None = None
+    line: Line | None = None
+    """With a line, `read_spectra` and `reduce_line` take the place of `read_raw` and `reduce`."""
+    off: tuple[str | tuple[float, float], ...] = ()
+    window: tuple[Window, ...] = ()
 
 
 def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> SkyMap:
@@ -51,7 +60,7 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
     samples = append(parts, one_field=not settings.comoving, flag_rules=settings.flag_rules)
     if not settings.comoving:
         # Too many pixels are refused now, not after the work.
-        map_grid(samples.used, settings.pixel, settings.frame, settings.projection)
+        map_grid(samples.used, settings.pixel or MAP_PIXEL, settings.frame, settings.projection)
     samples = subtract_background(samples, settings.bg_scale, settings.order)
     samples = correct_delay(samples, settings.delay)
     joint: dict[str, Any] = {"trim": settings.trim, "comoving": settings.comoving}
@@ -69,5 +78,26 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
         prior=settings.prior,
         frame=settings.frame,
         fast=settings.fast,
+        projection=settings.projection,
+    )
+
+
+def reduce_line(raws: Sequence[RawSpectra], settings: Settings = Settings()) -> Cube:
+    """One cube of all the observations: `calibrate --line`, `baseline` and `surface` in turn."""
+    from skymap_cli.stages.bandpass import calibrate_spectra
+    from skymap_cli.stages.baseline import subtract_baseline
+
+    for name in (name for name in _ONLY_FOR_MAPS if getattr(settings, name)):
+        warn(f"--{name.replace('_', '-')} is ignored with --line: it is for the continuum")
+    parts = [calibrate_spectra(raw, settings.calibration) for raw in raws]
+    samples = append(parts, flag_rules=settings.flag_rules)
+    if settings.delay is not None:
+        samples = correct_delay(samples, settings.delay)
+    return model_cube(
+        subtract_baseline(samples, window=settings.window, order=settings.order),
+        min_scale=settings.min_scale,
+        pixel=settings.pixel,
+        frame=settings.frame,
+        trim=settings.trim,
         projection=settings.projection,
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from skymap_cli.commands.options import lines
 from skymap_cli.commands.options.grouping import F, together
 from skymap_cli.commands.options.raw import calibration_options, frame
 from skymap_cli.commands.options.values import Number, positive
@@ -93,15 +94,13 @@ surface = together(
         type=Number(0, 1),
         metavar="BEAMS",
         help="The least width of the weighting function: 1/3 is sharpest, 2/3 smoother.  "
-        "[default: 2/3 after rfisub, 0 before]",
+        "[default: 2/3 after rfisub and for a cube, else 0]",
     ),
     click.option(
         "--pixel",
         type=Number(1e-9, 10),
-        default=0.05,
-        show_default=True,
         metavar="BEAMS",
-        help="The pixel size.",
+        help="The pixel size.  [default: 0.05, or 0.25 for a cube]",
     ),
     click.option(
         "--prior/--no-prior",
@@ -119,7 +118,14 @@ surface = together(
 
 _stages = together(
     bg_scale("--bg-scale"),
-    order,
+    click.option(
+        "--order",
+        type=click.IntRange(0, 9),
+        metavar="N",
+        help="Linear (1) or quadratic (2) background models; with --line, the order of each "
+        "spectrum's baseline.  [default: as in bgsub and baseline]",
+    ),
+    lines.window,
     delay("--delay"),
     rfi_scale("--rfi-scale"),
     trim,
@@ -150,6 +156,8 @@ def reduction(function: Callable[..., None]) -> Callable[..., None]:
 
         from skymap_cli.stages.pipeline import Settings
 
+        if options["line"] is None and options["order"] not in (None, 1, 2):
+            raise click.BadParameter("must be 1 or 2 without --line", param_hint="'--order'")
         rules, options["flag_rules"] = options["flag_rules"], ()
         if rules is not None:
             from skymap_cli.formats.flag_rules import read_flag_rules
@@ -158,4 +166,4 @@ def reduction(function: Callable[..., None]) -> Callable[..., None]:
         settings = Settings(**{each.name: options.pop(each.name) for each in fields(Settings)})
         function(*args, settings=settings, **options)
 
-    return calibration_options(_stages(gathered))
+    return calibration_options(lines.line_options()(_stages(gathered)))

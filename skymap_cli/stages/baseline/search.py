@@ -1,0 +1,93 @@
+"""The lines of an observation and the ripple common to its spectra, each found without the other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats, Mask, median, row_medians
+from skymap_cli.model.blocks import Singles
+from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.spectra import TOTAL_POWER, Spectra, Window
+from skymap_cli.stages.baseline import profiles
+from skymap_cli.stages.baseline.cells import Cells
+from skymap_cli.stages.baseline.interference import FEW_BEAMS, spurs
+from skymap_cli.stages.baseline.polynomials import fit_rows, needed_order
+
+LOCAL_GAS = (-30.0, 30.0)
+"""The velocities at which there is hydrogen in every direction, in km/s."""
+_LEAST_FREE = 0.1
+"""A baseline needs this share of the channels, and the ripple in a channel this share of cells."""
+_PASSES = 2
+"""The second finds the faint lines that the first one's baselines had partly followed."""
+
+
+class Found(NamedTuple):
+    """What the search ends with."""
+
+    lines: Mask
+    """By cell and channel. A last row, for samples in no cell, has the lines that all share."""
+    ripple: Floats
+    order: int
+
+
+def search(spectra: Spectra, cells: Cells, windows: tuple[Window, ...], order: int | None) -> Found:
+    """With `windows` only narrow features are sought, to keep interference out of the fits."""
+    width, scale = spectra.block.width, cells.means(cells.ripple_scale(spectra))
+    common = np.zeros(width, dtype=bool)
+    for window in windows or (LOCAL_GAS,) * spectra.line.is_hydrogen:
+        common |= spectra.channels_within(*window)
+    values = cells.spectra / scale[:, None].astype(np.float32)
+    values[:, spurs(spectra, cells, common & bool(windows))] = np.nan
+    some = values[:: 1 + len(values) // 1000]
+    usual = row_medians((some - row_medians(some)[:, None]).T).astype(np.float64)
+    there = np.isfinite(usual)
+    if not windows:
+        common = profiles.lines_on(usual, common)
+    if np.count_nonzero(there & ~common) < max(_LEAST_FREE * width, 2 * (order or 1) + 3):
+        low, high = np.sort(spectra.velocities(slice(1))[0, [0, -1]])
+        raise SkymapError(
+            f"no line-free channels are left for a baseline between {low:.0f} and {high:.0f} km/s; "
+            "give a narrower --window or a lower --order, or leave out `baseline`"
+        )
+    ripple = _ripple(spectra, cells, usual, common, order)
+    lines = np.broadcast_to(common, values.shape)
+    for _ in range(_PASSES):
+        flat = values - ripple.astype(np.float32)
+        used = needed_order(flat, ~lines) if order is None else order
+        own = _lines(fit_rows(flat, ~lines, used)[1], lines, cells, narrow=bool(windows)) | common
+        lines = np.where((own.mean(axis=1) > 1 - _LEAST_FREE)[:, None], common, own)
+        residuals = fit_rows(flat, ~lines, used)[1]
+        free = ~lines & ~np.isnan(residuals)
+        weights = (cells.weights / cells.weights.sum()).astype(np.float32)
+        shares = np.einsum("rc,r->c", free, weights)
+        excess = np.einsum("rc,r->c", np.where(free, residuals, 0), weights)
+        usual = ripple + excess / np.maximum(shares, 1e-9)
+        ripple = _ripple(spectra, cells, usual, shares < _LEAST_FREE, order)
+    return Found(np.vstack([lines, common]), np.where(there, ripple, np.nan), used)
+
+
+def _ripple(spectra: Spectra, cells: Cells, usual: Floats, gaps: Mask, order: int | None) -> Floats:
+    """What all spectra share, bridged over the `gaps`, in which most of them have a line.
+
+    A small field may be filled by a faint line, so there only a smooth curve counts as shared.
+    """
+    share = float(np.clip(cells.beams / FEW_BEAMS - 1, 0, 1))
+    highest = profiles.HIGHEST_ORDER if order is None else order
+    ripple = (1 - share) * profiles.smooth_curve(usual, ~gaps, highest)
+    if share:
+        level = median(cells.levels) * (spectra.bandpass_from in TOTAL_POWER)
+        shape, error = level * np.log(spectra.bandpass), level * spectra.bandpass_err
+        ripple += share * profiles.bridged(usual, gaps | np.isnan(usual), shape, error)
+    return ripple
+
+
+def _lines(residuals: Singles, lines: Mask, cells: Cells, *, narrow: bool) -> Mask:
+    """The lines in the cube of residuals, once it has been smoothed over a beam."""
+    binned = profiles.bin_sums(np.nan_to_num(residuals))
+    free = profiles.bin_sums(lines | np.isnan(residuals)) == 0
+    noise = np.nan_to_num(row_medians(np.where(free, np.abs(binned), np.nan)))
+    weights = np.divide(1, noise.astype(float) ** 2, out=np.zeros(len(noise)), where=noise > 0)
+    variances = cells.smoothing.power(2) @ weights
+    smooth = cells.smoothing @ (binned * weights[:, None]) / np.sqrt(variances + 1e-300)[:, None]
+    found = profiles.features(smooth, free, widths=1) if narrow else profiles.features(smooth, free)
+    return profiles.unbinned(cells.spread(found), residuals.shape[1])
