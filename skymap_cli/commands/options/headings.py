@@ -8,7 +8,7 @@ _REST = "Other options"
 _SHARED = {
     "Input and output": "output truth products files-from format json dpi width",
     "Choice of method": "restore wide",
-    "Spectral lines": "line velocities channel-width window",
+    "Spectral lines": "line velocities channel-width velocity-frame convention off window baseline",
     "Calibration": "channel band cal unit jy-per-unit beam invert",
     "Choice of raw data": "feed scan-numbers object include exclude flag-channels flag-rules",
     "Facts that a raw file lacks": (
@@ -26,6 +26,7 @@ _OWN = {
         "Colours": "stretch limits cmap rgb",
         "Overlays and text": "contours contours-from sources label title",
     },
+    "spectrum": {"Where": "at region", "Baseline": "baseline window order"},
     "simulate": {
         "The scans": "pattern centre frame size spacing petals arms interval start hour-angle",
         "The dish": "dish frequency beam-shape beam-width beam-stretch",
