@@ -12,7 +12,6 @@ from skymap_cli.model.sky import require_alike
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.pictures.canvas import drawable, label
 from skymap_cli.pictures.stretch import Look, auto_limits, colour_norm
-from skymap_cli.stages.combine.regrid import regrid
 
 _COLOURS = {"red": "#ff0000", "green": "#00c000", "blue": "#0000ff"}
 
@@ -20,9 +19,13 @@ _COLOURS = {"red": "#ff0000", "green": "#00c000", "blue": "#0000ff"}
 def draw_rgb(axes: Any, maps: Sequence[SkyMap], grid: Grid, look: Look) -> None:
     """The maps on `grid`, each stretched between its own limits unless `look` gives some."""
     require_alike(each.grid.frame for each in maps)
-    planes, key = [], []
+    sky, planes, key = grid.centres(), [], []
     for (name, colour), each in zip(_COLOURS.items(), maps, strict=True):
-        pixels = drawable({"": regrid(each, grid).image})[""]
+        # The nearest pixel will do for a picture, and spares the 0.3 s that scipy takes to import.
+        column, row = np.rint(np.nan_to_num(each.grid.to_pixel(*sky), nan=-1.0)).astype(int)
+        rows, columns = each.grid.shape
+        padded = np.pad(drawable({"": each.image})[""], (0, 1), constant_values=np.nan)
+        pixels = padded[row.clip(-1, rows), column.clip(-1, columns)]
         if not np.isfinite(pixels).any():
             raise SkymapError(f"the {name} map does not overlap the red one, or holds no data")
         low, high = look.limits or auto_limits(pixels)

@@ -54,8 +54,8 @@ def arith(operation: Operation, a: SkyMap, b: SkyMap, *, threshold: float = 3.0)
         raise SkymapError("the two do not overlap; see `skymap info` for where each lies")
 
     # What cleaning leaves of the blank sky is far from white, so it is measured once smoothed.
-    dx = np.hypot(dx, blank_sky_noise(a)) if cleaned[0] else dx
-    dy = np.hypot(dy, blank_sky_noise(b)) if cleaned[1] else dy
+    dx = np.fmax(dx, blank_sky_noise(a)) if cleaned[0] else dx
+    dy = np.fmax(dy, blank_sky_noise(b)) if cleaned[1] else dy
 
     if operation == "difference":
         image, noise, quantity = x - y, np.hypot(dx, dy), "Difference"

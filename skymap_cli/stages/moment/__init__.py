@@ -236,20 +236,20 @@ def cube_spectrum(cube: Cube, *, at: Any = None, region: Region | None = None) -
     else:
         sky = grid.centres()
         weights = grid.area(*sky) * (region.contains(*sky) if region else 1)
-    rows, columns = np.nonzero(weights > 0)
-    weights, noise = weights[rows, columns], cube_noise(cube)
-    shared = np.fmax(noise.area / grid.pixel**2, 1)
+    weights, noise = np.nan_to_num(weights), cube_noise(cube)
+    # The correlation of two pixels is taken as a Gaussian whose integral is the noise's area.
+    fall = np.pi / np.fmax(noise.area / grid.pixel**2, 1)
+    down, along = (np.exp(-fall * (np.arange(n) - np.arange(n)[:, None]) ** 2) for n in grid.shape)
+    inside = np.nonzero(weights)
+    # BLAS would round differently with its number of threads.
+    shared, weights = np.einsum("ij,jk", np.einsum("ij,jk", down, weights), along), weights[inside]
     signal, error = np.full((2, len(cube.data)), nan)
     for channel, (plane, sigma) in enumerate(zip(cube.data, noise.sigma, strict=True)):
-        values = plane[rows, columns]
-        if (known := np.isfinite(values)).any():
-            shares = weights[known] / weights[known].sum()
-            parts = shares * sigma[rows, columns][known]
-            signal[channel] = np.sum(shares * values[known])
-            # Few pixels share all their noise, and many share it in patches of `noise.area`.
-            coherent, patchy = np.nansum(parts) ** 2, np.nansum(parts**2) * shared
-            if coherent > 0:
-                error[channel] = np.sqrt(min(coherent, patchy))
+        used = np.where(np.isfinite(plane[inside]), weights, 0)
+        if total := used.sum():
+            signal[channel] = np.nansum(used * plane[inside]) / total
+            variance = np.nansum(used * shared[inside] * sigma[inside].astype(np.float64) ** 2)
+            error[channel] = np.sqrt(variance) / total or nan
     if np.isnan(signal).all():
         where = "in that region" if at is None else f"at {place.ra:.4f},{place.dec:+.4f}"
         raise SkymapError(f"the cube has no data {where}; see `skymap info` for its field")

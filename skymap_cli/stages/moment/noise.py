@@ -9,7 +9,7 @@ from math import nan
 
 import numpy as np
 
-from skymap_cli.model.arrays import median_deviation
+from skymap_cli.model.arrays import median, median_deviation
 from skymap_cli.model.cube import Cube
 from skymap_cli.model.skymap import Image
 
@@ -72,10 +72,14 @@ def _scatter(spectra: Image) -> Image:
 
 
 def _area(cube: Cube, planes: Image) -> float:
-    """The integral of the autocorrelation of planes of noise, in square degrees."""
+    """The integral of the autocorrelation of planes of noise, in square degrees.
+
+    The median over the planes leaves out those in which a bright line shows.
+    """
     rows, columns = cube.grid.shape
-    power = np.abs(np.fft.rfft2(planes.reshape(-1, rows, columns))) ** 2
-    correlation = np.fft.irfft2(power.sum(axis=0, dtype=np.float64), (rows, columns))
+    planes = planes[planes.any(axis=(-2, -1))].astype(np.float64)
+    correlation = np.fft.irfft2(np.abs(np.fft.rfft2(planes)) ** 2, (rows, columns))
     apart = np.hypot(*np.ix_(*(np.fft.fftfreq(size, 1 / size) for size in (rows, columns))))
     near = apart <= np.fmax(_REACH * cube.beam / cube.grid.pixel, 2)
-    return max(float(correlation[near].sum() / correlation[0, 0]), 1.0) * cube.grid.pixel**2
+    pixels = median(correlation[:, near].sum(axis=1) / correlation[:, 0, 0])
+    return max(pixels, 1.0) * cube.grid.pixel**2

@@ -7,7 +7,7 @@ import pytest
 
 from skymap_cli.model.errors import SkymapError, SkymapWarning
 from skymap_cli.model.sky import Plane, separation
-from skymap_cli.model.skymap import Grid, SkyMap
+from skymap_cli.model.skymap import Grid, Loss, SkyMap
 from skymap_cli.stages.combine.stack import stack
 
 BEAM = 0.75
@@ -23,7 +23,7 @@ def made(east=0.0, pixel=0.1, frame="equatorial", gain=1.0, weight=1.0, **settin
     centre = Plane.at(*SOURCE, BEAM).deproject(east, 0.0)
     turn = np.linspace(0, 2 * np.pi, 100)
     rim = Plane.at(*centre, BEAM).deproject(3 * np.cos(turn), 3 * np.sin(turn))
-    grid = Grid.covering(*rim, frame, pixel * BEAM)
+    grid = Grid.covering(*rim, frame, pixel * BEAM, settings.pop("projection", "SFL"))
     ones = np.where(separation(*grid.centres(), *centre) < 3 * BEAM, 1, np.nan).astype(np.float32)
     path = np.full_like(ones, np.nan)
     path[grid.shape[0] // 2, grid.shape[1] // 2] = 1
@@ -132,3 +132,18 @@ def test_different_settings_are_warned_of():
 def test_too_many_pixels_are_refused():
     with pytest.raises(SkymapError, match="larger --pixel"):
         stack([made()], pixel=1e-5)
+
+
+def test_a_stack_keeps_the_projection_and_the_losses_of_its_inputs_in_any_order():
+    loss = Loss(*SOURCE, 1.0, 0.5, "wide")
+    maps = [made(projection="TAN"), made(1, projection="TAN", losses=(loss,))]
+    for stacked in (stack(maps), stack(maps[::-1])):
+        assert (stacked.grid.projection, stacked.losses) == ("TAN", (loss,))
+        assert np.nanmax(np.abs(stacked.image - true_sky(stacked.grid))) < 0.002
+
+
+def test_a_dead_map_is_named_and_left_out_however_small_its_noise():
+    with pytest.warns(SkymapWarning, match="dead.fits: holds only zeros"):
+        stacked = stack([restored(1e-9, gain=0.0), restored(1.0)], names=["dead.fits", "ok.fits"])
+    assert stacked.stacked == 1
+    np.testing.assert_allclose(stacked.image, made().image, rtol=1e-6)
