@@ -2,33 +2,21 @@
 
 from dataclasses import dataclass
 from math import nan
-from typing import TYPE_CHECKING, Literal, final
+from typing import TYPE_CHECKING, final
 
 import numpy as np
 
 from skymap_cli.model.arrays import Floats, Table
 from skymap_cli.model.grid import Grid
+from skymap_cli.model.lines import HI_MHZ as HI_MHZ
+from skymap_cli.model.lines import LIGHT_KMS as LIGHT_KMS
+from skymap_cli.model.lines import Convention as Convention
+from skymap_cli.model.lines import to_frequency as to_frequency
+from skymap_cli.model.lines import to_velocity as to_velocity
 from skymap_cli.model.skymap import Image
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS
-
-Convention = Literal["radio", "optical"]
-
-LIGHT_KMS = 299_792.458
-HI_MHZ = 1420.405751768
-
-
-def to_frequency(velocity: Floats, rest_frequency: float, convention: Convention) -> Floats:
-    """The frequencies, in the unit of the rest frequency, of velocities in km/s."""
-    shift = velocity / LIGHT_KMS
-    return rest_frequency * (1 - shift if convention == "radio" else 1 / (1 + shift))
-
-
-def to_velocity(frequency: Floats, rest_frequency: float, convention: Convention) -> Floats:
-    """The velocities in km/s of frequencies in the unit of the rest frequency."""
-    ratio = frequency / rest_frequency
-    return LIGHT_KMS * (1 - ratio if convention == "radio" else 1 / ratio - 1)
 
 
 @final

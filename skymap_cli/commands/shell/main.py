@@ -31,12 +31,14 @@ GROUPS = {
         "delay": "Correct the delay between signal and position.",
         "rfisub": "Remove interference, and whatever else is narrower than the beam.",
         "restore": "Remove baselines and interference, but keep faint and extended flux.",
+        "baseline": "Remove each spectrum's continuum and baseline, and flag its interference.",
         "surface": "Model the samples on a grid of pixels, without blurring them.",
     },
     "Measuring": {
         "phot": "Measure the fluxes of sources on one map or many.",
         "fluxcal": "Find janskys per unit from a calibrator, or apply them.",
         "moment": "Collapse a cube to a map of its intensity, velocity or line width.",
+        "spectrum": "Give the spectrum at a place, or the mean of a region or of the whole field.",
     },
     "Combining and comparing": {
         "stack": "Average maps or cubes by their weights, on one grid that holds them all.",
