@@ -1,4 +1,4 @@
-"""Writing FITS, and reading it safely: CFITSIO sees no user's path, nor an unsound structure."""
+"""Writing FITS, and reading it safely: CFITSIO sees no user's path, nor a damaged structure."""
 
 import os
 import re

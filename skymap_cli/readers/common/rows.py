@@ -117,7 +117,7 @@ def tidied(raw: RawObservation, name: str, *, placed_by_time: bool = False) -> R
 
 def _unset_positions(ra: Floats, dec: Floats) -> Mask:
     """Rows at exactly 0, 0 when the dish never comes near there: a recorder's word for unknown."""
-    zero = np.asarray((ra == 0) & (dec == 0))
+    zero: Mask = (ra == 0) & (dec == 0)
     if not zero.any() or np.count_nonzero(~zero) < 2:
         return np.zeros(len(ra), dtype=bool)
     ra, dec = ra[~zero], dec[~zero]

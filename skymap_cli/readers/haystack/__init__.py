@@ -151,7 +151,7 @@ def _observation(procedure: Procedure, name: str, reading: Reading) -> RawObserv
     mjd, azimuth, elevation = np.array([(r.mjd, r.azimuth, r.elevation) for r in rows]).T
     midnight, site = float(np.floor(first.mjd)), reading.site or first.setting.site
     fixed = reading.frame == "horizon"
-    place = (
+    ra, dec = (
         (azimuth, elevation) if fixed else to_j2000(azimuth, elevation, "AZ", mjd=mjd, site=site)
     )
     raw = RawObservation(
@@ -159,7 +159,8 @@ def _observation(procedure: Procedure, name: str, reading: Reading) -> RawObserv
         procedure.target,
         midnight,
         np.round((mjd - midnight) * DAY_S, 3),
-        *place,
+        ra,
+        dec,
         scan=np.array([row.setting.grid_row for row in rows]),
         diode=np.full(len(rows), DIODE_OFF),
         dumps=np.ones(len(rows)),
@@ -172,6 +173,6 @@ def _observation(procedure: Procedure, name: str, reading: Reading) -> RawObserv
     if not fixed and first.setting.action in ("offset", "npoint"):
         across, up = np.array([row.offsets for row in rows]).T
         centres = to_j2000(azimuth - across, elevation - up, "AZ", mjd=mjd, site=site)
-        ra, dec = angles(np.nansum(unit_vectors(*centres), axis=1))
-        raw = replace(raw, target=(float(ra), float(dec)))
+        lon, lat = angles(np.nansum(unit_vectors(*centres), axis=1))
+        raw = replace(raw, target=(float(lon), float(lat)))
     return tidied(raw, name)

@@ -13,6 +13,7 @@ from skymap_cli.model.samples import Flag, Observation, Samples
 from skymap_cli.model.telescopes import DIAMETERS_M, beam_width
 from skymap_cli.model.wording import about, counted, warn_about
 from skymap_cli.stages.calibrate.advice import better_band, looks_inverted
+from skymap_cli.stages.calibrate.checks import checked
 from skymap_cli.stages.calibrate.detector import dropped_out, saturated, spiked, stuck
 from skymap_cli.stages.calibrate.diode import (
     Cal,
@@ -26,7 +27,6 @@ from skymap_cli.stages.calibrate.diode import (
 from skymap_cli.stages.calibrate.elevation import elevations
 from skymap_cli.stages.calibrate.gains import disagreement, gain_step
 from skymap_cli.stages.calibrate.positions import with_scans
-from skymap_cli.stages.calibrate.soundness import checked
 from skymap_cli.stages.calibrate.units import conversion
 from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES
 

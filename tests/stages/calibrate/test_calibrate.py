@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.errors import SkymapError, SkymapWarning
 from skymap_cli.model.raw import DIODE_OFF, DIODE_ON, DIODE_PARTLY_ON, NOT_MAPPING, FluxScale
 from skymap_cli.model.samples import Flag
 from skymap_cli.readers.common.rows import take

@@ -68,7 +68,7 @@ def checked(raw: RawObservation) -> RawObservation:
 
 def _require(holds: object, fault: str) -> None:
     if not holds:
-        raise SkymapError(f"the observation is unsound: {fault}")
+        raise SkymapError(f"the observation is invalid: {fault}")
 
 
 def _require_kinds(owner: object, kind: type, *names: str) -> None:
