@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from skymap_cli.model.arrays import Floats, Ints, Mask
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.lines import line_near
 from skymap_cli.model.wording import counted, warn_about
 from skymap_cli.readers.common.binary_table import BinaryTable
 from skymap_cli.readers.common.contents import some, whole_runs
@@ -19,6 +20,8 @@ from skymap_cli.readers.reading import FrequencyRange, Reading
 
 SPECTRAL_OPTIONS = ("include", "exclude", "flag_channels")
 """The fields of `Reading` that spectra obey."""
+_WIDEST_LINE = 0.002
+"""As a fraction of its frequency: 600 km/s, which is more than the whole Galaxy spans."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,9 @@ class Averager:
         self._reading, self._counts = reading, counts
         self._span = (nan, nan)
         self._averaged = False
-        self._left_out: dict[tuple[int, str, str], list[str]] = {}
+        self._left_out: dict[tuple[int, str], list[str]] = {}
+        self._interference: dict[tuple[int, str], list[str]] = {}
+        self._lines: set[str] = set()
 
     def powers(
         self, name: str, band: int, parts: Sequence[Spectra]
@@ -131,14 +136,18 @@ class Averager:
                 f"has no channel to use: its spectra span {low:.1f} to {high:.1f} MHz; "
                 "check --include and --exclude"
             )
-        if self._left_out:
-            said = [f"{'+'.join(names)} {where}" for (_, where, _), names in self._left_out.items()]
+        for line in sorted(self._lines):
+            warn_about(source, f"left the {line} line out of the continuum; --line {line} maps it")
+        if self._interference:
+            said = [
+                f"{'+'.join(names)} {where}" for (_, where), names in self._interference.items()
+            ]
             warn_about(
                 source,
                 f"left out for interference: {some(said, 4)}; --no-flag-channels keeps them",
             )
         bands: dict[int, list[str]] = {}
-        for (band, _, at), names in self._left_out.items():
+        for (band, at), names in self._left_out.items():
             bands.setdefault(band, []).append(f"{'+'.join(names)} {at}")
         return "\n".join(f"band {band}: {'; '.join(own)}" for band, own in bands.items())
 
@@ -164,11 +173,22 @@ class Averager:
         if bad.all() or not (bad.any() or gaps):
             return power
         if bad.any():
-            where = band, *_described(used[bad], frequencies, len(used))
-            self._left_out.setdefault(where, []).append(name)
+            self._record(name, band, used[bad], frequencies, len(used))
         chunks = _chunks(parts, used[~bad])
         whole = (statistics.filled(chunk, ~bad) for chunk in chunks) if gaps else chunks
         return _mean_power(whole) * statistics.gain_lost(bad)
+
+    def _record(self, name: str, band: int, bad: Ints, frequencies: Floats, total: int) -> None:
+        """Keep what was left out for the report, which tells a known line from interference."""
+        self._left_out.setdefault((band, _described(bad, frequencies, total)[1]), []).append(name)
+        for first, last in whole_runs(bad.tolist()):
+            low, high = sorted(frequencies[[first, last]])
+            if high - low < _WIDEST_LINE * high and (line := line_near(low, high)):
+                self._lines.add(line)
+                bad = bad[(bad < first) | (bad > last)]
+        if len(bad):
+            where = _described(bad, frequencies, total)[0]
+            self._interference.setdefault((band, where), []).append(name)
 
 
 def _described(bad: Ints, frequencies: Floats, total: int) -> tuple[str, str]:

@@ -31,8 +31,13 @@ def observatory_parts(
     folder: str | None,
     reading: Reading,
     stack: ExitStack,
+    *,
+    tracks: bool = False,
 ) -> list[ObservatoryPart]:
-    """The parts of a DISCOS or SDFITS file that fitsio has open on `stream`; none of any other."""
+    """The parts of a DISCOS or SDFITS file that fitsio has open on `stream`; none of any other.
+
+    With `tracks`, a 20 m file that is no map is read too.
+    """
     name, opened = member
     if find_tables(hdus, discos.TABLE):
         return [discos.read_sub_scan(hdus, stream, name, folder, opened)]
@@ -44,7 +49,7 @@ def observatory_parts(
     # Its spectra are read in several passes, for which it must not be unpacked each time.
     opened = folders.kept(stream, name, stack)
     if sdfits.is_20m_layout(tables[0]):
-        return [sdfits.read_sdfits(hdus[0], tables, name, opened, reading)]
+        return [sdfits.read_sdfits(hdus[0], tables, name, opened, reading, tracks=tracks)]
     return [s for own in tables for s in gbt_series.read_series(own, name, opened, reading)]
 
 

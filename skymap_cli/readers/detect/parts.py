@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from skymap_cli.readers.haystack import RadFile
     from skymap_cli.readers.table import TableFile
 
-_RAD_ROW = re.compile(r"^\"?\d{4}(:\d{1,3}){4}\b.*\bvlsr\b|^\"?\* *STATION +LAT=", re.MULTILINE)
+RAD_ROW = re.compile(r"^\"?\d{4}(:\d{1,3}){4}\b.*\bvlsr\b|^\"?\* *STATION +LAT=", re.MULTILINE)
 _OBSERVATORY_NAME = re.compile(r"\.(fits\d*|flag)(\.gz)?$", re.IGNORECASE)
 """In a folder, a file so named is reported if it cannot be read."""
 _NOT_DATA = {
@@ -158,7 +158,7 @@ class _Input(NamedTuple):
             return Empty(name)
         if is_gb20m_text(text):
             return read_gb20m_text(text, name, self.reading)
-        if _RAD_ROW.search(text, 0, 20_000):
+        if RAD_ROW.search(text, 0, 20_000):
             from skymap_cli.readers.haystack import read_rad
 
             return read_rad(text, name)

@@ -80,13 +80,20 @@ def is_20m_layout(table: BinaryTable) -> bool:
 
 
 def read_sdfits(
-    primary: Any, tables: list[BinaryTable], name: str, opened: Opener, reading: Reading
+    primary: Any,
+    tables: list[BinaryTable],
+    name: str,
+    opened: Opener,
+    reading: Reading,
+    *,
+    tracks: bool = False,
 ) -> SdfitsFile:
     """All but the spectra of a file with this primary HDU."""
     keys = {key: word(value) for key, value in keywords(primary).items()}
     target = keys.get("OBJECT", keys.get("SRC_NAME", ""))
     date = single_dish.first_row(tables[0], {"MJD": nan})["MJD"]
-    pattern = pattern_of(keys.get("OBSMODE", keys.get("SCANTYPE", "")), name, target, date)
+    mode = keys.get("OBSMODE", keys.get("SCANTYPE", ""))
+    pattern = pattern_of(mode, name, target, date, tracks=tracks)
     continuum = _continuum("\n".join(header_cards(primary)))
     if not (continuum.channels or continuum.passband or reading.include):
         warn(f"{name}: names no continuum range, so all channels are used; see --include")

@@ -9,10 +9,12 @@ _PATTERNS |= {"nodding": "nodding", "spiral": "spiral"}
 _NOT_MAPS = {"track": "a track", "onoff": "an on-off observation"}
 
 
-def pattern_of(scan_type: str, name: str, target: str, mjd: float) -> Pattern:
-    """The pattern of a `SCANTYPE` or `OBSMODE`. Refuses an observation that is not a map."""
+def pattern_of(
+    scan_type: str, name: str, target: str, mjd: float, *, tracks: bool = False
+) -> Pattern:
+    """The pattern of a `SCANTYPE` or `OBSMODE`. Unless `tracks`, it refuses what is not a map."""
     kind = scan_type.strip().lower()
-    if kind in _NOT_MAPS:
+    if kind in _NOT_MAPS and not tracks:
         held = entry(name, GREEN_BANK_20M, target, kind, mjd=mjd)
         raise NoMap(f"is {_NOT_MAPS[kind]}, not a map; give a raster or a daisy", held)
     return _PATTERNS.get(kind, "unknown")

@@ -23,6 +23,7 @@ from skymap_cli.stages.calibrate.diode import (
     fired,
     step_at,
     usable_cal,
+    without_diode_rows,
 )
 from skymap_cli.stages.calibrate.elevation import elevations
 from skymap_cli.stages.calibrate.gains import disagreement, gain_step
@@ -89,7 +90,11 @@ def _calibrated(raw: RawObservation, calibration: Calibration, *, is_map: bool) 
     beam = calibration.beam or beam_width(raw.telescope, frequency)
     if not 1e-7 < beam <= 90:
         raise SkymapError("the beam is not known for this dish or frequency; give it with --beam")
-    raw, slew = with_scans(raw, beam) if is_map else (raw, np.zeros(len(raw.time), dtype=bool))
+    if is_map:
+        raw, slew = with_scans(raw, beam)
+    else:
+        raw = replace(raw, scan=np.where(without_diode_rows(raw, beam), raw.scan, NOT_MAPPING))
+        slew = np.zeros(len(raw.time), dtype=bool)
     mapping = raw.scan != NOT_MAPPING
     cal = calibration.cal
     if raw.no_diode and cal != "none" and calibration.unit == "diode":
