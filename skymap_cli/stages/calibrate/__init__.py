@@ -33,6 +33,10 @@ from skymap_cli.stages.geometry.scans import MIN_SCAN_SAMPLES
 
 __all__ = ["Calibration", "calibrate", "calibrate_channels", "checked"]
 
+_MOST_DUMPS = 10.0
+"""The greatest weight of a sample over the usual one. A longer integration is a corrupt number, or
+is limited by drift and pointing, and either way must not outweigh all its neighbours."""
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -157,7 +161,7 @@ def _calibrated(raw: RawObservation, calibration: Calibration, *, is_map: bool) 
         "TIME": time,
         "RA": raw.ra[mapping],
         "DEC": raw.dec[mapping],
-        "DUMPS": raw.dumps[mapping],
+        "DUMPS": np.minimum(dumps := raw.dumps[mapping], _MOST_DUMPS * median(dumps)),
         "SIGNAL": signal,
         "FLAG": flags,
         "CALIBRATED": signal,

@@ -51,8 +51,7 @@ def find_cross(ra: Floats, dec: Floats, given: Ints) -> Cross | None:
     sweeps = runs(number := np.cumsum(starts))
     if not 2 <= len(sweeps) <= _MOST_SWEEPS:
         return None
-    curves = np.array([_smoothed(path[rows]) for rows in sweeps])
-    chords = curves[:, -1] - curves[:, 0]
+    chords = np.array([path[rows.stop - 1] - path[rows.start] for rows in sweeps])
     longest = int(np.abs(chords).argmax())
     angles = np.abs(np.angle((chords * chords[longest].conjugate()) ** 2, deg=True)) / 2
     across = (angles > 90 - _ASKEW_DEG) & (np.abs(chords) > abs(chords[longest]) / _STRIDES_ACROSS)
@@ -60,13 +59,13 @@ def find_cross(ra: Floats, dec: Floats, given: Ints) -> Cross | None:
         return None
     other = int((np.abs(chords) * across).argmax())
     # The arms cross in their middle three quarters, where the sides of a raster only touch.
-    middles = curves[:, 25:-25]
+    middles = (curves := np.array([_smoothed(path[rows]) for rows in sweeps]))[:, 25:-25]
     centre = _intersection(middles[longest], middles[other])
     on_arm = np.abs(middles - centre).min(axis=1) < _MISS * abs(chords[longest])
     # The petals of a daisy pass through the centre too, but at every angle.
     if (on_arm & ~across & (angles > _ASKEW_DEG)).any():
         return None
-    on_arm &= np.abs(chords) > _STRAIGHT * np.abs(np.diff(curves)).sum(axis=1)
+    on_arm &= np.abs(curves[:, -1] - curves[:, 0]) > _STRAIGHT * np.abs(np.diff(curves)).sum(axis=1)
     if not (on_arm[longest] and on_arm[other] and on_arm[number].mean() > _ON_ARMS):
         return None
     return Cross(number, *map(float, plane.deproject(centre.real, centre.imag)))
