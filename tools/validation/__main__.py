@@ -10,7 +10,7 @@ from tools.validation import table
 
 GROUPS = (
     *("noise", "background", "rfi", "surface", "delay", "apertures", "authors", "combining"),
-    *("robust", "losses", "restore", "photometry", "fluxes", "injection"),
+    *("robust", "losses", "restore", "photometry", "fluxes", "injection", "gains"),
 )
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 
