@@ -26,6 +26,8 @@ _KEY = re.compile(r"^#\s*([\w()]+)\s*=(.*)$", re.MULTILINE)
 _SALSA_SITE, _SALSA_BEAM = (57.393, 11.919, 20.0), 6.0
 _SALSA_CHANNELS_OFF = 2
 """SALSA's headers put every frequency two channels too high, as its own reader knows."""
+_SALSA_ROLL_OFF = 0.1
+"""Over this share of the band at each end, its spectra fall by several kelvins."""
 _HAYSTACK_BEAM = 7.0
 """The nominal beam of the 2.3 m dish, in degrees."""
 
@@ -50,6 +52,7 @@ def salsa(keys: dict[str, Any], spectrum: Any, name: str) -> list[Part]:
     exposure = key_number(keys, "INTTIME", key_number(keys, "OBSTIME", 1.0))
     first = reference + (1 - pixel - _SALSA_CHANNELS_OFF * at_onsala) * step
     rows = {"TIME": np.nan_to_num(seconds), "RA": ra, "DEC": dec, "FIRST": first / 1e6}
+    edge = int(_SALSA_ROLL_OFF * np.size(spectrum)) * at_onsala
     part = Part(
         name,
         (telescope, word(keys.get("INSTRUME")), isfinite(midnight)),
@@ -60,6 +63,7 @@ def salsa(keys: dict[str, Any], spectrum: Any, name: str) -> list[Part]:
         telescope,
         word(keys.get("BUNIT", "K")),
         word(keys.get("OBJECT", "")),
+        continuum=Continuum((edge, np.size(spectrum) - 1 - edge)),
         site=_SALSA_SITE if at_onsala else None,
         beam=_SALSA_BEAM if at_onsala else nan,
         frame="galactic" if galactic else "equatorial",

@@ -14,7 +14,7 @@ from skymap_cli.model.sky import unit_vectors
 from skymap_cli.model.spectra import Baseline, Spectra, Window
 from skymap_cli.model.wording import counted
 from skymap_cli.stages.baseline.cells import Cells
-from skymap_cli.stages.baseline.interference import SIGMAS, passing
+from skymap_cli.stages.baseline.interference import FEW_BEAMS, SIGMAS, passing
 from skymap_cli.stages.baseline.polynomials import fit_rows
 from skymap_cli.stages.baseline.profiles import bridged, connected, lines_on, smooth_curve
 from skymap_cli.stages.baseline.search import LOCAL_GAS, search
@@ -84,7 +84,7 @@ def _with_baseline(samples: Samples, windows: tuple[Window, ...], order: int | N
     found = Baseline(windows, coefficients, ripple, scale, noise, np.zeros((0, 3), dtype=np.int64))
     spectra = replace(spectra, baseline=found)
     flags = _interference(spectra, noise, np.flatnonzero(suspect), Track.of(samples))
-    _report(spectra, lines[-1], np.isnan(ripple) & ~np.isnan(cells.spectra).all(axis=0))
+    _report(spectra, cells, lines[-1], np.isnan(ripple))
     return replace(spectra, baseline=replace(found, interference=flags))
 
 
@@ -103,12 +103,12 @@ def _steadied(noise: Floats, dumps: Floats, channels: int) -> Floats:
 def _interference(spectra: Spectra, noise: Floats, suspects: Ints, track: Track) -> Ints:
     """`Baseline.interference`, sought in the channels in which some row stands out."""
     count, width = len(noise), spectra.block.width
-    found = [np.zeros((0, 3), dtype=np.int64)]
+    found, shifts = [np.zeros((0, 3), dtype=np.int64)], spectra.channel_at(0.0)[track.rows]
     for start in range(0, len(suspects), step := 1 + _MOST_VALUES // count):
         channels = suspects[start : start + step]
         values = np.vstack([spectra.read(rows)[:, channels] for rows in chunks(count, width)])
         sigmas = (values / noise[:, None].astype(np.float32))[track.rows]
-        channel, point = np.nonzero(passing(np.ascontiguousarray(sigmas.T), track))
+        channel, point = np.nonzero(passing(np.ascontiguousarray(sigmas.T), track, shifts))
         # A carrier leaks into the channel on either side.
         ends = (channels[channel, None] + [-1, 1]).clip(0, width - 1)
         found.append(np.column_stack([track.rows[point], ends]))
@@ -119,17 +119,20 @@ def _interference(spectra: Spectra, noise: Floats, suspects: Ints, track: Track)
     return np.column_stack([flags[new, :2], flags[np.roll(new, -1), 2]])
 
 
-def _report(spectra: Spectra, common: Mask, spurs: Mask) -> None:
-    """Warn of a baseline that is only extrapolated, and of spurs that cost a part of a line."""
+def _report(spectra: Spectra, cells: Cells, common: Mask, dead: Mask) -> None:
+    """Warn of a baseline that is only extrapolated, and of spurs that may have been sky."""
     velocities = spectra.velocities(np.array([len(spectra.first) // 2]))[0]
     for end in (end for end in (0, -1) if common[end]):
         warn(
             f"the line reaches the end of the band at {velocities[end]:.0f} km/s, so the baseline "
             "beneath it is extrapolated from the other side"
         )
-    if hidden := [run for run in runs(spurs) if spurs[run.start] and common[run].any()]:
-        places = ", ".join(f"{velocities[run].mean():.0f}" for run in hidden[:6])
+    spurs = dead & ~np.isnan(cells.spectra).all(axis=0)
+    if cells.beams > FEW_BEAMS:
+        spurs &= spectra.channels_within(*LOCAL_GAS)
+    if doubtful := [run for run in runs(spurs) if spurs[run.start]]:
+        places = ", ".join(f"{velocities[run].mean():.0f}" for run in doubtful[:6])
         warn(
-            f"flagged {counted(len(hidden), 'spur')} within the line, at {places} km/s; "
+            f"flagged {counted(len(doubtful), 'spur')} at {places} km/s; "
             "if one is a narrow line, give it a --window"
         )

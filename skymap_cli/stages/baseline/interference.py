@@ -1,5 +1,6 @@
 """Interference in spectra: it keeps to its channels, and does not follow the beam."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,9 @@ _SPUR_REACH = 3
 _COLD_GAS_KMS = 50.0
 """Hydrogen that is both unresolved and widespread is nearby, and so moves more slowly."""
 _NARROWEST_GALAXY_KMS = 20.0
+"""Channels so coarse that a spur is this wide cannot tell it from a galaxy."""
+_WIDE = 20.0
+"""Beams of sky. A compact cloud, however bright, shows in fewer."""
 _EVEN = 0.1
 """No gas is as bright as everywhere else to within this fraction."""
 _OFTEN = 0.15
@@ -49,11 +53,13 @@ def spurs(spectra: Spectra, cells: Cells, protected: Mask) -> Mask:
     for channel in np.flatnonzero(everywhere | (often.mean(axis=0) > _OFTEN)):
         seen = shifts[often[:, channel] | everywhere[channel]]
         found[channel] = np.ptp(np.percentile(seen, [10, 90])) > 2 * reach
+        if not protected[channel] and unresolved and not nearby[channel]:
+            found[channel] |= everywhere[channel] or cells.beams * len(seen) > _WIDE * len(values)
         if everywhere[channel] and not protected[channel]:
             own = heights[:, channel][np.isfinite(heights[:, channel])]
             even = median_deviation(own - median(own)) < np.hypot(_EVEN * median(own), 1.3 * noise)
             central = abs(channel - spectra.centre) <= 1
-            found[channel] |= (even if many else central) or (unresolved and not nearby[channel])
+            found[channel] |= even if many else central
     # The skirts are those channels of the usual spectrum that still fall away from the peak.
     steps = np.nan_to_num(np.diff(usual, prepend=np.nan, append=np.nan))
     bends = np.abs(np.diff(steps))
@@ -77,47 +83,57 @@ def _spikes(values: NDArray[Any]) -> Mask:
     """Peaks that stand above both feet by more than noise, or than a wider line's slopes, could."""
     (before, after), far = _beside(values, _SPUR_REACH), _beside(values, 2 * _SPUR_REACH)
     noise = 1.4826 * row_medians(np.abs(_heights(values)))[:, None]
-    slopes = np.abs((before + after) - (far[0] + far[1])) / 2
+    slopes = (np.abs((before + after) - (far[0] + far[1])) / 2 - noise).clip(0)
     peaks = values >= np.fmax(*_beside(values, 1))
     return np.asarray(peaks & (values - np.maximum(before, after) > SIGMAS * noise + 4 * slopes))
 
 
-def passing(sigmas: Singles, track: Track) -> Mask:
-    """Where carriers and bursts are, in residuals in σ by channel and by point of the track."""
+def passing(sigmas: Singles, track: Track, shifts: Floats) -> Mask:
+    """Where carriers and bursts are, in residuals in σ by channel and by point of the track.
+
+    `shifts` are the points' Doppler shifts in channels. Points whose shifts differ, as on different
+    days, see different gas in one channel, and are not compared.
+    """
     from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
     points = np.arange(len(track.rows))
     if len(points) < 3:
         return np.zeros(sigmas.shape, dtype=bool)
     sigmas = np.nan_to_num(sigmas)
-    steps = track.distance(slice(1, None), slice(-1))
+
+    def apart(one: Ints, other: Ints) -> Floats:
+        return np.where(np.abs(shifts[one] - shifts[other]) < 1, track.distance(one, other), np.inf)
+
+    steps = apart(points[1:], points[:-1])
     found = _unsupported(
-        sigmas, sigmas, track, (points - 1).clip(0), (points + 1).clip(0, points[-1])
+        sigmas, sigmas, apart, (points - 1).clip(0), (points + 1).clip(0, points[-1])
     )
     found |= _switched(sigmas, steps) | _switched(sigmas[:, ::-1], steps[::-1])[:, ::-1]
     if track.scan[0] != track.scan[-1]:
         scans = track.nearest_in_scan(-1), track.nearest_in_scan(1)
         # The samples in one beam. A delay may shift a scan by half of that against the next.
         size = 2 * int(np.clip(0.5 / max(median(steps), 1e-3), 1, 10)) + 1
-        found |= _unsupported(sigmas, maximum_filter1d(sigmas, size), track, *scans)
+        found |= _unsupported(sigmas, maximum_filter1d(sigmas, size), apart, *scans)
         # A carrier too weak for one sample shows in a run of them.
         smooth = uniform_filter1d(np.where(found, 0, sigmas), size) * np.float32(size**0.5)
         support = maximum_filter1d(uniform_filter1d(sigmas, size), size) * np.float32(size**0.5)
-        found |= widened(_unsupported(smooth, support, track, *scans), size // 2)
+        found |= widened(_unsupported(smooth, support, apart, *scans), size // 2)
     return found
 
 
-def _unsupported(values: Singles, support: Singles, track: Track, one: Ints, other: Ints) -> Mask:
+def _unsupported(
+    values: Singles, support: Singles, apart: Callable[[Ints, Ints], Floats], one: Ints, other: Ints
+) -> Mask:
     """Values higher than any sky could be, given the `support` at two neighbours of each point.
 
     Through a Gaussian beam, a sky without absorption is at most 2^(4d²) times as bright at a point
     as at the brighter of two others that lie d beams away on either side of it.
     """
     points = np.arange(len(one))
-    distances = np.array([track.distance(points, each) for each in (one, other)])
+    distances = np.array([apart(points, each) for each in (one, other)])
     usable = (distances < _NEAR_BEAMS) & (np.array([one, other]) != points)
     far = np.where(usable, distances, 0).max(axis=0)
-    between = usable.all(axis=0) & (track.distance(one, other) > 1.4 * far - 0.05)
+    between = usable.all(axis=0) & (apart(one, other) > 1.4 * far - 0.05)
     factor = _TOLERANCE * 16 ** (far**2)
     least = np.where(usable.any(axis=0), SIGMAS * np.hypot(1, factor / 2), np.inf)
     channel, point = np.nonzero(values > least.astype(np.float32))

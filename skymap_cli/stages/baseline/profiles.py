@@ -20,9 +20,14 @@ _BRIDGE_ORDER, _FLANK_GAPS, _LEAST_FLANK = 7, 1.5, 8
 """A bridge is fitted to flanks that hold about one period of any ripple that it could follow."""
 _SEED_SIGMAS, _WING_SIGMAS = 4.5, 1.0
 """A line reaches the first somewhere, which noise does once in 300,000, and ends at the second."""
-_WIDTHS = (1, 3, 9, 27)
+WIDTHS = (1, 3, 9, 27)
 """The bins over which a spectrum is smoothed in turn. Each suits lines up to twice as wide."""
+_WING_SHARE = 0.02
+"""What is this high against the peak of a line may belong to it, whatever the scatter."""
+_END_SHARE = 0.03
+"""So much of the band at each end stays in every fit: one that is extrapolated soon runs away."""
 _MARGIN_BINS = 2
+"""A line has wings beneath the noise, so its mask reaches this much further."""
 
 
 def bin_size(channels: int) -> int:
@@ -58,8 +63,8 @@ def _binned_basis(channels: int, order: int) -> Floats:
 def smooth_curve(values: Floats, weights: NDArray[Any], highest: int = HIGHEST_ORDER) -> Floats:
     """The polynomial through a spectrum, of the order that the Bayesian criterion chooses.
 
-    The order is kept so low that where the weights are under 1, as beneath a line, the curve is
-    known no worse than one bin is elsewhere.
+    Where the weights are low, as beneath a line, a higher order magnifies the misfit more. No
+    order is taken that would leave twice the least variance there.
     """
     there, count = np.isfinite(values), len(values)
     weights = np.where(there, weights, 0.0)
@@ -75,30 +80,37 @@ def smooth_curve(values: Floats, weights: NDArray[Any], highest: int = HIGHEST_O
     parts = np.einsum("bk,b->k", q, means * root)
     rest = np.sum((means * root - np.einsum("bk,k->b", q, parts)) ** 2)
     misfits = rest + np.append(np.cumsum(parts[:0:-1] ** 2)[::-1], 0)
-    costs = used * np.log(misfits + 1e-24 * np.sum(parts**2) + 1e-300)
-    costs += np.arange(len(r)) * np.log(used)
+    misfits += 1e-24 * np.sum(parts**2) + 1e-300
+    costs = used * np.log(misfits) + np.arange(len(r)) * np.log(used)
     bridged = (totals < 0.5) & (bin_sums(there) > 0)
-    variances = np.cumsum(np.linalg.solve(r.T, basis[:, bridged]) ** 2, axis=0)
-    costs[2:][variances[2:].max(axis=1, initial=0) > 1] = np.inf
+    leverages = np.cumsum(np.linalg.solve(r.T, basis[:, bridged]) ** 2, axis=0)
+    variances = misfits * (1 + leverages.max(axis=1, initial=0))
+    costs[variances > 2 * variances.min()] = np.inf
     terms = int(np.argmin(costs)) + 1
     coefficients = np.linalg.solve(r[:terms, :terms], parts[:terms])
     return np.asarray(legval(np.linspace(-1, 1, count), coefficients))
 
 
 def features(
-    residuals: Floats, free: Mask, *, widths: int = len(_WIDTHS), dips: bool = True
+    residuals: Floats,
+    free: Mask,
+    *,
+    widths: tuple[int, ...] = WIDTHS,
+    dips: bool = False,
+    wing: float = _WING_SIGMAS,
 ) -> Mask:
     """The bins of lines in residuals, by rows, whose scatter is measured where they are `free`."""
     found, bins = np.zeros(residuals.shape, dtype=bool), residuals.shape[-1]
-    for width in (width for width in _WIDTHS[:widths] if width == 1 or 8 * width <= bins):
+    for width in (width for width in widths if width == 1 or 8 * width <= bins):
         starts = np.arange(bins) - width // 2
         ends = starts.clip(0), (starts + width).clip(max=bins)
         smooth = window_sums(np.where(found, 0, residuals), *ends)
         quiet = smooth[free & ~found]
         # So many values give the scatter to 1%.
         sigma = median_deviation(quiet[:: 1 + len(quiet) // 20_000])
-        for side in (smooth, -smooth)[: 1 + dips]:
-            found |= connected(side > _WING_SIGMAS * sigma, side > _SEED_SIGMAS * sigma)
+        # A broad dip is far more often a baseline that is too high than a line in absorption.
+        for side in (smooth, -smooth)[: 1 + (dips and width < WIDTHS[2])]:
+            found |= connected(side > wing * sigma, side > _SEED_SIGMAS * sigma)
     return widened(found, _MARGIN_BINS)
 
 
@@ -112,6 +124,12 @@ def connected(mask: Mask, seeds: Mask) -> Mask:
     return np.asarray(mask & seeded[labels])
 
 
+def outermost(free: Mask, count: float | None = None) -> Mask:
+    """So many of these channels at each end; by default enough to hold a baseline in place."""
+    count, number = count or max(_END_SHARE * len(free), 3), np.cumsum(free)
+    return np.asarray(free & ((number <= count) | (number > number[-1] - count)))
+
+
 def lines_on(spectrum: Floats, expected: Mask) -> Mask:
     """The channels with lines, in a spectrum whose baseline may have any smooth shape.
 
@@ -121,15 +139,23 @@ def lines_on(spectrum: Floats, expected: Mask) -> Mask:
     there = np.isfinite(spectrum)
     counts, seeds = bin_sums(there), bin_sums(expected) > 0
     means = bin_sums(np.nan_to_num(spectrum)) / np.where(counts, counts, np.nan)
-    ends = np.isin(np.arange(len(means)), np.flatnonzero(counts)[[0, -1]] if there.any() else [])
-    lines = seeds
+    ends, lines = outermost(counts > 0), seeds
+    anchors = np.zeros(len(means), dtype=bool)
     for order in _RISING_ORDERS:
         free = ~lines & (counts > 0)
         residuals = np.nan_to_num(means - smooth_curve(means, free, order))
+        # The scatter may be ripple, whose humps beside a bright line are not its wings.
+        sigma = median_deviation(residuals[free]) + 1e-300
+        wing = float(np.clip(_WING_SHARE * residuals.max() / sigma, _WING_SIGMAS, 3))
         # Beside a line that a stiff curve has partly followed lie dips that are not there.
-        found = features(residuals, free, dips=order > _BRIDGE_ORDER)
-        wings = residuals > _WING_SIGMAS * median_deviation(residuals[free])
-        lines = (found & ~connected(found, ends)) | connected(found | wings | seeds, seeds)
+        found = features(residuals, free, dips=order > _BRIDGE_ORDER, wing=wing)
+        wings = residuals > wing * sigma
+        lines = (found & ~connected(found, outermost(counts > 0, 1))) | connected(
+            found | wings | seeds, seeds
+        )
+        # An end that lies below the curve has no line, whatever was expected there.
+        anchors |= ends & (residuals < -3 * sigma)
+        lines &= ~anchors
     return unbinned(lines, len(spectrum))
 
 
@@ -153,12 +179,16 @@ def bridged(
         )
         flanks, values = known[near], spectrum[near]
         trend = smooth_curve(values, flanks, 1)
-        whole = np.where(flanks, values, trend) + shape[near]
-        curve = smooth_curve(whole, flanks, _BRIDGE_ORDER)
-        noise, ripple = (np.mean(each[flanks] ** 2) for each in (whole - curve, values - trend))
         # A ripple is alike in neighbouring channels, so a gap holds only a few samples of it.
-        variance = error**2 + ripple * max(width / 4, 1)
-        weights = np.where(flanks, 1.0, min(noise / variance, 0.25) if variance > 0 else 0.25)
-        curve = smooth_curve(whole, weights, _BRIDGE_ORDER) - shape[near]
+        variance = error**2 + np.mean((values - trend)[flanks] ** 2) * max(width / 4, 1)
+        bridges = []
+        # A bandpass with sharp features of its own is better left out.
+        for added in (shape[near], 0.0)[: 1 + bool(shape.any())]:
+            whole = np.where(flanks, values, trend) + added
+            noise = np.mean((whole - smooth_curve(whole, flanks, _BRIDGE_ORDER))[flanks] ** 2)
+            weight = min(noise / variance, 0.25) if variance > 0 else 0.25
+            curve = smooth_curve(whole, np.where(flanks, 1.0, weight), _BRIDGE_ORDER) - added
+            bridges.append((noise * (1 if np.ndim(added) else 2), curve))
+        curve = min(bridges, key=lambda bridge: bridge[0])[1]
         filled[gap] = curve[gap.start - near.start : gap.stop - near.start]
     return filled

@@ -17,8 +17,12 @@ LOCAL_GAS = (-30.0, 30.0)
 """The velocities at which there is hydrogen in every direction, in km/s."""
 _LEAST_FREE = 0.1
 """A baseline needs this share of the channels, and the ripple in a channel this share of cells."""
-_PASSES = 2
-"""The second finds the faint lines that the first one's baselines had partly followed."""
+_PASSES = (profiles.WIDTHS[:2], False), (profiles.WIDTHS, False), (profiles.WIDTHS, True)
+_NARROW_PASSES = ((profiles.WIDTHS[:1], False),) * 2
+"""The smoothings that each pass tries, and whether it takes absorption too.
+
+Bright features pull a baseline up, so faint lines and dips can be trusted only once they are out.
+"""
 
 
 class Found(NamedTuple):
@@ -51,11 +55,12 @@ def search(spectra: Spectra, cells: Cells, windows: tuple[Window, ...], order: i
         )
     ripple = _ripple(spectra, cells, usual, common, order)
     lines = np.broadcast_to(common, values.shape)
-    for _ in range(_PASSES):
+    ends = profiles.outermost(there & ~common)
+    for widths, dips in _NARROW_PASSES if windows else _PASSES:
         flat = values - ripple.astype(np.float32)
         used = needed_order(flat, ~lines) if order is None else order
-        own = _lines(fit_rows(flat, ~lines, used)[1], lines, cells, narrow=bool(windows)) | common
-        lines = np.where((own.mean(axis=1) > 1 - _LEAST_FREE)[:, None], common, own)
+        own = _lines(fit_rows(flat, ~lines, used)[1], lines, cells, widths, dips=dips)
+        lines = (own & ~ends) | common
         residuals = fit_rows(flat, ~lines, used)[1]
         free = ~lines & ~np.isnan(residuals)
         weights = (cells.weights / cells.weights.sum()).astype(np.float32)
@@ -71,17 +76,19 @@ def _ripple(spectra: Spectra, cells: Cells, usual: Floats, gaps: Mask, order: in
 
     A small field may be filled by a faint line, so there only a smooth curve counts as shared.
     """
-    share = float(np.clip(cells.beams / FEW_BEAMS - 1, 0, 1))
-    highest = profiles.HIGHEST_ORDER if order is None else order
-    ripple = (1 - share) * profiles.smooth_curve(usual, ~gaps, highest)
-    if share:
-        level = median(cells.levels) * (spectra.bandpass_from in TOTAL_POWER)
-        shape, error = level * np.log(spectra.bandpass), level * spectra.bandpass_err
-        ripple += share * profiles.bridged(usual, gaps | np.isnan(usual), shape, error)
-    return ripple
+    level = median(cells.levels) * (spectra.bandpass_from in TOTAL_POWER)
+    shape, error = level * np.log(spectra.bandpass), level * spectra.bandpass_err
+    whole = profiles.bridged(usual, gaps | np.isnan(usual), shape, error)
+    if order is None:
+        smooth = profiles.smooth_curve(whole, np.isfinite(usual) | gaps)
+    else:
+        smooth = profiles.smooth_curve(usual, ~gaps, order)
+    return smooth + float(np.clip(cells.beams / FEW_BEAMS - 1, 0, 1)) * (whole - smooth)
 
 
-def _lines(residuals: Singles, lines: Mask, cells: Cells, *, narrow: bool) -> Mask:
+def _lines(
+    residuals: Singles, lines: Mask, cells: Cells, widths: tuple[int, ...], *, dips: bool
+) -> Mask:
     """The lines in the cube of residuals, once it has been smoothed over a beam."""
     binned = profiles.bin_sums(np.nan_to_num(residuals))
     free = profiles.bin_sums(lines | np.isnan(residuals)) == 0
@@ -89,5 +96,5 @@ def _lines(residuals: Singles, lines: Mask, cells: Cells, *, narrow: bool) -> Ma
     weights = np.divide(1, noise.astype(float) ** 2, out=np.zeros(len(noise)), where=noise > 0)
     variances = cells.smoothing.power(2) @ weights
     smooth = cells.smoothing @ (binned * weights[:, None]) / np.sqrt(variances + 1e-300)[:, None]
-    found = profiles.features(smooth, free, widths=1) if narrow else profiles.features(smooth, free)
+    found = profiles.features(smooth, free, widths=widths, dips=dips)
     return profiles.unbinned(cells.spread(found), residuals.shape[1])
