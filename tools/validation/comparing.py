@@ -19,7 +19,7 @@ from skymap_cli.stages.simulate import simulate
 from tools.validation.table import Row, listed
 
 INDICES = {Position(214.1, 11.7): -0.8, Position(215.9, 13.1): 0.3}
-SEEDS = range(201, 205)
+SEEDS = (*range(101, 105), *range(201, 205))
 MODES = {"restored": True, "default": False}
 CALM = {"contaminants": ("drift", "elevation")}
 ROUGH = {"gain_flicker": 0.02, "pointing_error": 0.05, "scan_pointing_error": 0.03, "pink_noise": 1}
@@ -53,12 +53,13 @@ def rows():
     table = []
     beams = {"Gaussian": {}, "cos²": {"beam_shape": "cos2"}, "10% narrow": {"beam_width": 0.9}}
     for name, changes in beams.items():
-        worst = np.abs([index_errors(seed, **changes) for seed in SEEDS]).max()
-        label = f"Worst error of eight indices, restored, {name} beam"
-        table.append(Row(label, "", f"{worst:.3f}", "≤ 0.06", bool(worst <= 0.06)))
+        errors = np.abs([index_errors(seed, **changes) for seed in SEEDS])
+        label = f"Error of {errors.size} indices, restored, {name} beam: median, worst"
+        ours = listed([np.median(errors), errors.max()], ".3f")
+        table.append(Row(label, "", ours, "≤ 0.06", bool(errors.max() <= 0.06)))
     for (name, restore), (night, changes) in product(MODES.items(), NIGHTS.items()):
         ratios = [scatter(seed, restore=restore, **changes) for seed in SEEDS]
         holds = 0.7 <= min(ratios) <= max(ratios) <= 1.4
         label = f"Scatter of a difference over its `NOISE`, {name} maps, {night}"
-        table.append(Row(label, "", listed(ratios), "0.7 to 1.4", holds))
+        table.append(Row(label, "", f"{min(ratios):.2f} to {max(ratios):.2f}", "0.7 to 1.4", holds))
     return table
