@@ -14,6 +14,7 @@ from skymap_cli.model.nights import Nights
 from skymap_cli.model.quantities import as_position, in_unit
 from skymap_cli.model.raw import RawObservation
 from skymap_cli.model.samples import Samples
+from skymap_cli.model.sky import require_sky
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.pictures.canvas import Layout, provenance, styled
 from skymap_cli.pictures.curves import curves_page, draw_source_spectra, light_curves
@@ -50,6 +51,12 @@ def subject(content: object, asked: Collection[str]) -> str:
     if "rgb" in asked:
         return "three maps"
     if isinstance(content, Cube | Samples) and not set(asked).isdisjoint(_DIAGRAM):
+        return "position and velocity"
+    if (
+        isinstance(content, Samples)
+        and content.spectra
+        and set(asked).isdisjoint(OPTIONS["samples"])
+    ):
         return "position and velocity"
     if isinstance(content, SkyMap) and set(asked).isdisjoint(OPTIONS["samples"]):
         return "a map"
@@ -137,6 +144,7 @@ def plot(
         The range to show of a cube, a spectrum or a diagram, in km/s.
     pv : {"l", "b", "ra", "dec"}, optional
         Draw a cube, or samples with spectra, as a diagram of velocity against this coordinate.
+        Such samples are drawn so by default, against the coordinate along which they lie.
     strip : pair of float or Quantity, optional
         The range, in degrees, of the other coordinate over which `pv` is averaged.
     cut : pair of places, optional
@@ -201,8 +209,9 @@ def plot(
         spectrum = content if isinstance(content, Spectrum) else _spectrum(content)
         draw_spectrum(axes := layout.open(spectrum.object), spectrum, velocities)
     else:
-        diagram = position_velocity(spectra_of(content), pv=pv, strip=strip, cut=cut)
         about = content if isinstance(content, Cube) else content.observations[0]
+        require_sky(about.grid.frame if isinstance(about, Cube) else about.frame, "a diagram")
+        diagram = position_velocity(spectra_of(content), pv=pv, strip=strip, cut=cut)
         axes = layout.open(about.object, provenance(about.telescope, np.nan, about.mjd), 1.1)
         draw_slice(axes, diagram, look, velocities)
     return _figure(axes)

@@ -60,10 +60,16 @@ def draw_spectrum(axes: Axes, spectrum: Spectrum, velocities: Any = None) -> Non
 
 
 def spectra_of(content: Cube | Samples) -> Spectra:
-    """The spectra of a cube's pixels, or of the samples that are mapped."""
+    """The spectra of a cube's pixels, or of samples, less their baselines."""
     if isinstance(content, Cube):
         return Spectra.of_cube(content)
-    raise SkymapError("holds no spectra; make the samples with `skymap calibrate --line`")
+    from skymap_cli.stages.baseline import subtract_baseline
+    from skymap_cli.stages.spectrum import sample_spectra
+
+    samples = content if content.with_spectra().spectra[0].baseline else subtract_baseline(content)
+    (velocities, values), first = sample_spectra(samples), samples.spectra[0]
+    about = first.unit, first.line.velocity_frame, first.line.convention
+    return Spectra(samples["RA"], samples["DEC"], values, velocities, *about, samples.beam / 4)
 
 
 def draw_slice(axes: Any, cut: Slice, look: Look, velocities: Any) -> None:

@@ -161,7 +161,8 @@ picture_options = together(
     click.option(
         "--pv",
         type=click.Choice(["l", "b", "ra", "dec"]),
-        help="Draw velocity against this coordinate, from a cube or from samples with spectra.",
+        help="Draw velocity against this coordinate, from a cube or from samples with spectra.  "
+        "[default: for such samples, the one along which they lie]",
     ),
     click.option(
         "--strip",

@@ -221,7 +221,28 @@ def _observation(samples: Samples) -> Facts:
         noise = median(samples["SAMPLE_ERR"][good])
         facts["restore"] = {"scale_beams": each.restore_scale, "noise": noise, **joint, **rough}
     facts |= {"flag_rules": each.flag_rules} | _reception(each.feed, each.left_out)
-    return facts | _for_flagging(samples)
+    return facts | _for_flagging(samples) | _spectra(samples)
+
+
+def _spectra(samples: Samples) -> Facts:
+    """The line of one observation, its channels, and what `baseline` found."""
+    if not samples.spectra:
+        return {}
+    spectra = samples.spectra[0]
+    line, axis = spectra.line, np.sort(spectra.velocities(slice(0, 1))[0])
+    facts: Facts = {
+        "line": {"name": line.name, "rest_mhz": line.rest, "bandpass": spectra.bandpass_from},
+        "velocities": _velocities(axis, line.velocity_frame, line.convention),
+    }
+    if found := spectra.baseline:
+        facts["baseline"] = {
+            "order": found.order,
+            "noise": median(found.noise[np.isfinite(found.noise)]),
+            "spur_channels": int(np.isnan(found.ripple).sum()),
+            "stretches_flagged": len(found.interference),
+        }
+        facts["line_windows"] = [{"from_kms": low, "to_kms": high} for low, high in found.windows]
+    return facts
 
 
 def describe_map(skymap: SkyMap) -> Facts:

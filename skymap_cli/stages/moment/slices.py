@@ -76,12 +76,15 @@ def position_velocity(
 ) -> Slice:
     """The spectra along the coordinate `pv`, or along the great circle between two places.
 
-    They are averaged across the coordinate, within the degrees of `strip` if it is given.
+    They are averaged across the coordinate, within the degrees of `strip` if it is given. With
+    neither, the coordinate is that along which the spectra lie.
     """
-    if (pv is None) == (len(cut) == 0) or (pv is None and strip is not None):
-        raise SkymapError("a diagram needs either --pv, with or without --strip, or --cut twice")
+    if (len(cut) and pv) or (strip is not None and not pv):
+        raise SkymapError("a diagram takes either --pv, with or without --strip, or --cut twice")
     step, is_longitude = spectra.resolution, False
     chosen = np.isfinite(spectra.ra) & np.isfinite(spectra.values).any(axis=1)
+    if not (pv or len(cut)) and chosen.any():
+        pv = _lengthwise(spectra.ra[chosen], spectra.dec[chosen])
     if pv is None:
         along, across, length = _along_cut(spectra, cut)
         chosen &= (np.abs(across) <= step) & (np.abs(along - length / 2) <= (length + step) / 2)
@@ -112,6 +115,16 @@ def position_velocity(
     span = along[rows[0]] - step / 2, along[rows[0]] + (steps[-1] + 0.5) * step
     about = spectra.unit, spectra.velocity_frame, spectra.convention
     return Slice(values, span, name, is_longitude, spectra.velocities, *about)
+
+
+def _lengthwise(ra: Floats, dec: Floats) -> str:
+    """The coordinate across which the places spread least."""
+    spreads = {}
+    for name, (frame, axis, _) in AXES.items():
+        lon, lat = to_frame(ra, dec, frame)
+        across = wrap(lon - middle(lon, lat)[0]) * np.cos(np.radians(lat)) if axis else lat
+        spreads[name] = np.ptp(across)
+    return min(spreads, key=spreads.__getitem__)
 
 
 def _spacing(offsets: Floats) -> float:
