@@ -89,6 +89,7 @@ def _facts(
 ) -> dict[str, Any]:
     from skymap_cli.model.cube import Cube, Spectrum
     from skymap_cli.model.nights import Nights
+    from skymap_cli.model.pointing import Pointing
     from skymap_cli.model.raw import FluxScale
     from skymap_cli.model.samples import Samples
     from skymap_cli.model.skymap import SkyMap
@@ -112,5 +113,7 @@ def _facts(
             return {"kind": "summary"} | describe.describe_nights(content)
         case FluxScale():
             return {"kind": "flux scale"} | describe.describe_flux_scale(content)
+        case Pointing():
+            return {"kind": "source table"} | describe.describe_sources(content.table)
         case _:
             return {"kind": "source table"} | describe.describe_sources(content)

@@ -107,6 +107,7 @@ def command(
     A table of several maps shows light curves. A hollow point is not_detected, poor_fit,
     undersampled or at the edge, and a cross on the axis marks a map that gave no flux. A red
     line marks a night that failed. Maps of several frequencies show each source's spectrum.
+    The FITS table of `pointing` shows the fit of one observation, or the light curves of several.
 
     A cube shows channel maps and its mean spectrum, and the summary.csv of a batch shows every map,
     with the doubtful ones framed. Maps and cubes may be other programs' FITS images.

@@ -13,7 +13,9 @@ from skymap_cli.model.cube import Cube
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.skymap import SkyMap
 
-Kind = Literal["map", "samples", "sources", "flux scale", "cube", "image", "spectrum", "summary"]
+Kind = Literal[
+    "map", "samples", "sources", "flux scale", "cube", "image", "spectrum", "summary", "pointing"
+]
 """An image is another program's map. A cube may be anyone's."""
 
 _LOOKED_AT = 2**16
@@ -50,6 +52,8 @@ def _kind_in(hdus: Any) -> Kind | None:
             return "cube" if header["NAXIS"] > 2 else "map"
         if "SAMPLES" in hdus:
             return "samples"
+        if "PROFILES" in hdus:
+            return "pointing"
         return "sources" if "PHOT" in hdus else "spectrum" if "SPECTRUM" in hdus else "samples"
     with suppress(SkymapError):
         if has_sky_axes(keys := image_hdu(hdus)[1]):

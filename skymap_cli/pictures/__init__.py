@@ -11,6 +11,7 @@ from skymap_cli.model.arrays import Table
 from skymap_cli.model.cube import Cube, Spectrum
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.nights import Nights
+from skymap_cli.model.pointing import Pointing
 from skymap_cli.model.quantities import as_position, in_unit
 from skymap_cli.model.raw import RawObservation
 from skymap_cli.model.samples import Samples
@@ -20,6 +21,7 @@ from skymap_cli.pictures.canvas import Layout, provenance, styled
 from skymap_cli.pictures.curves import curves_page, draw_source_spectra, light_curves
 from skymap_cli.pictures.maps import draw_on, map_page
 from skymap_cli.pictures.marks import Marks, cropped, on_map
+from skymap_cli.pictures.pointing import pointing_page
 from skymap_cli.pictures.raw import raw_page
 from skymap_cli.pictures.samples import samples_page
 from skymap_cli.pictures.sheet import sheet_page
@@ -42,6 +44,7 @@ OPTIONS = {
     "position and velocity": (*_DIAGRAM, *_COLOURS, "velocities", "ax"),
     "a spectrum": ("velocities", "ax"),
     "a batch": _COLOURS,
+    "a pointing": ("observation",),
 }
 """What each kind of picture takes, besides `title` and `width`."""
 
@@ -62,6 +65,8 @@ def subject(content: object, asked: Collection[str]) -> str:
         return "a map"
     if isinstance(content, SkyMap | Samples):
         return "samples"
+    if isinstance(content, Pointing):
+        return "a pointing"
     for kind, name in ((Cube, "a cube"), (Spectrum, "a spectrum"), (Nights, "a batch")):
         if isinstance(content, kind):
             return name
@@ -105,7 +110,7 @@ def plot(
 
     Parameters
     ----------
-    content : SkyMap, Cube, Samples, RawObservation or table
+    content : SkyMap, Cube, Samples, RawObservation, Pointing or table
         A table may be a spectrum or a source table. That of several maps is drawn as light curves,
         or as spectra if the maps differ in frequency. With `rgb`, a list of three maps.
     layer : str or sequence of str, optional
@@ -203,6 +208,10 @@ def plot(
         return cube_page(content, look, velocities, layout).figure
     if kind == "a batch":
         return sheet_page(content, look, layout).figure
+    if kind == "a pointing":
+        if observation is None and light_curves(content.table):
+            return _table_figure(content.table, None, layout)
+        return pointing_page(content, observation or 1, layout).figure
     if kind == "a source table":
         return _table_figure(_columns(content), summary, layout)
     if kind == "a spectrum":

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, overload
 from skymap_cli.formats.contents import Kind, kind_of, read_image
 from skymap_cli.formats.fluxscale import read_flux_scale
 from skymap_cli.formats.nights import read_nights
+from skymap_cli.formats.pointing import read_pointing
 from skymap_cli.formats.samples import read_samples
 from skymap_cli.formats.sources import read_sources
 from skymap_cli.formats.spectrum import read_spectrum
@@ -15,13 +16,14 @@ from skymap_cli.formats.streams import held_input, input_name
 from skymap_cli.model.arrays import Table
 from skymap_cli.model.cube import Cube, Spectrum
 from skymap_cli.model.nights import Nights
+from skymap_cli.model.pointing import Pointing
 from skymap_cli.model.raw import FluxScale, RawObservation
 from skymap_cli.model.samples import Samples
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.readers.detect import read_raw
 from skymap_cli.readers.reading import Reading
 
-Product = SkyMap | Samples | Table | FluxScale | Cube | Spectrum | Nights
+Product = SkyMap | Samples | Table | FluxScale | Cube | Spectrum | Nights | Pointing
 Content = Product | list[RawObservation]
 _Raw = TypeVar("_Raw")
 _READERS: dict[Kind, Callable[[str], Product]] = {
@@ -33,6 +35,7 @@ _READERS: dict[Kind, Callable[[str], Product]] = {
     "flux scale": read_flux_scale,
     "spectrum": read_spectrum,
     "summary": read_nights,
+    "pointing": read_pointing,
 }
 
 
