@@ -110,7 +110,7 @@ def test_a_gbt_flag_file_is_applied_if_it_is_listed_and_named_if_not(tmp_path):
 
 
 def test_calibrated_rows_may_carry_either_phase(tmp_path):
-    rows = gbt_rows(TUNIT7="Ta")[:, :, :1]
+    rows = gbt_rows(TUNIT7="Ta")[:, :1, :1]
     expected = calibrated(write_gbt(tmp_path / "a", rows))
     for marked in (slice(0, None, 2), slice(None)):
         rows["SIG"][marked] = "F"

@@ -15,6 +15,8 @@ _FEWEST_ROWS = 15
 """On each side of a step. Fewer tell neither a level from a source, nor the noise."""
 _MOST_JUMPS = 30
 """Only the largest are examined. A map with many more is ruined in other ways."""
+_MOST_ROWS = 10_000
+"""Of a larger map, only about so many are compared: all would take as long as to calibrate it."""
 _SIGMAS = 5.0
 """No chance difference is as large in any number of maps that a dish can make."""
 
@@ -86,10 +88,11 @@ def disagreement(samples: Samples, signals: dict[str, Floats]) -> str:
     `signals` has each channel's own calibrated samples. Interference is polarised too, so the
     source is the highest bump that the scans on both sides also show.
     """
-    track = Track.of(samples)
+    part = _around_brightest(samples)
+    track = Track.of(replace(samples, columns={k: c[part] for k, c in samples.columns.items()}))
     heights = {}
     for name, signal in signals.items():
-        own = replace(track, signal=signal[track.rows])
+        own = replace(track, signal=signal[part][track.rows])
         heights[name] = own.signal - own.flanks(1.5).mean(axis=0)
     mean = np.mean(list(heights.values()), axis=0)
     beside = [track.nearest_in_scan(offset) for offset in (-1, 1)]
@@ -117,3 +120,15 @@ def disagreement(samples: Samples, signals: dict[str, Floats]) -> str:
         f"{samples.unit} in {low} and {shares[high] * peak:.3g} in {high}; unless it is "
         "polarised, one is wrongly calibrated, so give each its own factor with `skymap fluxcal`"
     )
+
+
+def _around_brightest(samples: Samples) -> slice:
+    """The rows of the scans that lie around the three in a row which rise the most."""
+    edges = run_edges(samples["SCAN"])
+    if len(samples) <= _MOST_ROWS or len(edges) < 4:
+        return slice(None)
+    signal = np.where(samples.good, samples["SIGNAL"], np.nan)
+    rises = np.fmax.reduceat(signal, edges[:-1]) - np.fmin.reduceat(signal, edges[:-1])
+    middle = 1 + int(np.argmax(sliding_window_view(np.nan_to_num(rises), 3).min(axis=1)))
+    reach = max(_MOST_ROWS * len(rises) // len(samples) // 2, 3)
+    return slice(edges[max(middle - reach, 0)], edges[min(middle + reach + 1, len(rises))])
