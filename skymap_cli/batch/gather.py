@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from skymap_cli.batch.job import FORMS, Job, Outcome, Recipe, output_files
+from skymap_cli.batch.job import CUBE, FORMS, Job, Outcome, Recipe, output_files
 from skymap_cli.batch.quality import judged
 from skymap_cli.formats import ledger
 from skymap_cli.formats.sources import encode_sources, read_sources
@@ -41,7 +41,7 @@ def gather(folder: str, done: Sequence[tuple[Job, Outcome]], recipe: Recipe) -> 
         if row["QUALITY_REASON"] and row["QUALITY"] not in ("losses", was.get(_identity(row))):
             night = row["INPUT"].split("\t")[0] + scans_in_words(row.get("SCANS", ""))
             warn(f"{night}: the night is doubtful ({row['QUALITY']}): {row['QUALITY_REASON']}")
-    joined = _all_sources(folder, [row["TABLE"] for row in rows if row.get("TABLE")], tables)
+    joined = _all_sources(folder, [row for row in rows if row.get("TABLE")], tables)
     for path in tables:
         form = path.rpartition(".")[2]
         write_output(path, encode_sources(joined, form, None, recipe.photometry.history))
@@ -53,30 +53,43 @@ def scans_in_words(scans: str) -> str:
 
 
 def _row(job: Job, outcome: Outcome) -> Row:
-    row = {"INPUT": "\t".join(job.inputs), "PATH": "\t".join(job.from_folder), "SCANS": job.scans}
+    row: Row = {
+        "INPUT": "\t".join(job.inputs),
+        "PATH": "\t".join(job.from_folder),
+        "SCANS": job.scans,
+    }
+    if line := job.recipe.settings.line:
+        row["LINE"] = str(line.rest)
     if outcome.error:
         return row | outcome.summary | {"STATUS": "failed", "MESSAGE": outcome.error}
-    row["MAP"], row["TABLE"] = map(os.path.basename, job.outputs)
+    row |= zip(("MAP", "TABLE"), map(os.path.basename, job.outputs), strict=False)
     return row | outcome.summary | {"STATUS": "ok", "MESSAGE": " | ".join(outcome.warnings)}
 
 
-def _identity(row: Row) -> tuple[str, str]:
-    """An observation's files, and its first scan if it is one map of a project."""
-    return row["PATH"], re.split("[-,]", row.get("SCANS", ""))[0]
+def _identity(row: Row) -> tuple[str, str, bool]:
+    """An observation's files, its first scan if it is part of a project, and if it is a cube."""
+    return row["PATH"], re.split("[-,]", row.get("SCANS", ""))[0], bool(row.get("LINE"))
 
 
-def _name(table: str) -> str:
-    return os.path.basename(table).rpartition(".phot.")[0]
+def _name(row: Row) -> str:
+    """The row's name in the ledger, or nothing if it has no output."""
+    if row.get("LINE"):
+        return str(os.path.basename(row.get("MAP", "")).removesuffix(".fits"))
+    return str(os.path.basename(row.get("TABLE", "")).rpartition(".phot.")[0])
+
+
+def _image_file(row: Row) -> str:
+    return f"{_name(row)}.fits" if row.get("LINE") else output_files(_name(row), "")[0]
 
 
 def _marks(row: Row) -> set[object]:
     """Two rows that share one of these are of one observation, though it be moved or renamed."""
-    return {_identity(row), *([_name(row["TABLE"])] if row.get("TABLE") else [])}
+    return set(filter(None, (_identity(row), _name(row))))
 
 
 def _taken(rows: Sequence[Row]) -> set[object]:
     """The marks of these rows. The maps of a project also stand for the project as a whole."""
-    return {mark for row in rows for mark in (*_marks(row), (row["PATH"], ""))}
+    return {mark for row in rows for mark in _marks(row) | {_identity(row | {"SCANS": ""})}}
 
 
 def _merged(earlier: list[Row], new: list[Row]) -> list[Row]:
@@ -90,14 +103,14 @@ def _merged(earlier: list[Row], new: list[Row]) -> list[Row]:
 
 
 def _earlier_rows(folder: str, summary: str) -> list[Row]:
-    recorded = {_name(row["TABLE"]): row for row in _ledger_rows(folder)}
+    recorded = {_name(row): row for row in _ledger_rows(folder)}
     rows = []
     with suppress(SkymapError):
         for row in read_summary(summary):
-            name = _name(row.get("TABLE", ""))
+            name = _name(row)
             given = [os.path.relpath(path, folder) for path in row["INPUT"].split("\t") if path]
             row["PATH"] = row.get("PATH") or recorded.get(name, {"PATH": "\t".join(given)})["PATH"]
-            if name and _exists(folder, output_files(name, "")[0], row["TABLE"]):
+            if name and _exists(folder, *filter(None, [_image_file(row), row.get("TABLE")])):
                 rows.append(row)
             elif row["STATUS"] != "ok" and _exists(folder, row["PATH"].split("\t")[0]):
                 rows.append(row | {"TABLE": ""})
@@ -114,30 +127,36 @@ def _exists(folder: str, *names: str) -> bool:
 
 
 def _ledger_rows(folder: str) -> Iterator[Row]:
-    """A row for each observation whose table is there, the newest table if it has several."""
+    """A row for each observation whose cube or table is there; of several tables, the newest."""
     for name, entry in ledger.entries(folder):
         paths = [os.path.join(folder, output_files(name, form)[1]) for form in FORMS]
-        if entry.summary and (tables := list(filter(os.path.exists, paths))):
+        outputs = {}
+        if tables := list(filter(os.path.exists, paths)):
+            newest = os.path.basename(max(tables, key=os.path.getmtime))
+            outputs = {"MAP": output_files(name, "")[0], "TABLE": newest}
+        elif name.endswith(CUBE) and _exists(folder, f"{name}.fits"):
+            outputs = {"MAP": f"{name}.fits"}
+        if entry.summary and outputs:
             inputs = (os.path.normpath(os.path.join(folder, path)) for path in entry.inputs)
-            yield entry.summary | {
+            yield {
+                **entry.summary,
+                **outputs,
                 "INPUT": "\t".join(inputs),
                 "PATH": "\t".join(entry.inputs),
                 "SCANS": entry.scans,
                 "STATUS": "ok",
-                "MAP": output_files(name, "")[0],
-                "TABLE": os.path.basename(max(tables, key=os.path.getmtime)),
                 "MESSAGE": " | ".join([*entry.map_warnings, *entry.table_warnings]),
             }
 
 
-def _all_sources(folder: str, files: list[str], earlier_paths: list[str]) -> Table:
+def _all_sources(folder: str, rows: list[Row], earlier_paths: list[str]) -> Table:
     """The tables end to end. The rows of one that is lost come from the last table of them all."""
-    maps = [output_files(_name(file), "")[0] for file in files]
     tables: dict[str, Table] = {}
     earlier: Table | None = None
-    for file, name in zip(files, maps, strict=True):
+    for row in rows:
+        name = _image_file(row)
         try:
-            tables[name] = read_sources(os.path.join(folder, os.path.basename(file)))
+            tables[name] = read_sources(os.path.join(folder, os.path.basename(row["TABLE"])))
         except SkymapError as error:
             earlier = earlier or _first_readable(earlier_paths)
             if np.any(own := earlier["MAP"] == name):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from skymap_cli import __version__
-from skymap_cli.batch.measures import measured, raw_facts
+from skymap_cli.batch.measures import cube_facts, measured, raw_facts
 from skymap_cli.batch.projects import Procedure, mapping_procedures
 from skymap_cli.formats import ledger
 from skymap_cli.formats.maps import encode_map, read_map
@@ -19,9 +19,11 @@ from skymap_cli.model.errors import SkymapError, collected_warnings
 from skymap_cli.readers.detect import read_raw
 from skymap_cli.readers.reading import Reading
 from skymap_cli.stages.phot import Photometry, measure
-from skymap_cli.stages.pipeline import Settings, reduce
+from skymap_cli.stages.pipeline import Settings, reduce, reduce_line
 
 FORMS = ("fits", "csv", "json")
+CUBE = ".cube"
+"""Follows a name in the cube's file and in the ledger, so that a night can have a map too."""
 
 
 def output_files(name: str, form: str) -> tuple[str, str]:
@@ -58,9 +60,12 @@ class Job:
     """These two are what the look at the whole project found, so that no map repeats it."""
 
     @property
-    def outputs(self) -> tuple[str, str]:
-        """The paths of the map and of the source table."""
-        return output_files(os.path.join(self.base, self.folder, self.name), self.recipe.form)
+    def outputs(self) -> tuple[str, ...]:
+        """The paths of the map and of the source table, or that of the cube."""
+        stem = os.path.join(self.base, self.folder, self.name)
+        if self.recipe.settings.line:
+            return (f"{stem}{CUBE}.fits",)
+        return output_files(stem, self.recipe.form)
 
     @property
     def sources(self) -> list[str]:
@@ -90,7 +95,10 @@ def perform(job: Job, threads: int) -> Outcome:
     facts: dict[str, Any] = {}
     try:
         with using(threads):
-            outcome = _update(job, facts)
+            if job.recipe.release != __version__:
+                wanted = job.recipe.release
+                raise SkymapError(f"its worker has skymap {__version__}; install {wanted} there")
+            outcome = (_update_cube if job.recipe.settings.line else _update)(job, facts)
     except SkymapError as error:
         outcome = Outcome(str(error))
     except MemoryError:
@@ -115,8 +123,6 @@ def _as_given(message: str, job: Job) -> str:
 def _update(job: Job, facts: dict[str, Any]) -> Outcome:
     """`facts` is filled as soon as they are known, so that a failed night has a date."""
     recipe, (map_path, table_path) = job.recipe, job.outputs
-    if recipe.release != __version__:
-        raise SkymapError(f"its worker has skymap {__version__}; install {recipe.release} there")
     folder = os.path.dirname(map_path)
     old = ledger.read_entry(folder, job.name)
     # The digest comes first: a file that is still growing is then found changed next time.
@@ -165,6 +171,38 @@ def _update(job: Job, facts: dict[str, Any]) -> Outcome:
     return Outcome("", table_stands, (*entry.map_warnings, *entry.table_warnings), entry.summary)
 
 
+def _update_cube(job: Job, facts: dict[str, Any]) -> Outcome:
+    """A project stays whole here, since its maps need the reference scans between them."""
+    from skymap_cli.formats.cubes import encode_cube
+    from skymap_cli.readers.lines import read_spectra
+
+    recipe, settings, (path,) = job.recipe, job.recipe.settings, job.outputs
+    assert settings.line is not None
+    folder, name = os.path.dirname(path), job.name + CUBE
+    off = [os.path.join(job.base, each) if isinstance(each, str) else each for each in settings.off]
+    old = ledger.read_entry(folder, name)
+    entry = replace(
+        old,
+        inputs=job.from_folder,
+        input_digest=ledger.input_digest([*job.sources, *(p for p in off if isinstance(p, str))]),
+        map_recipe=repr((recipe.release, recipe.reading, settings)),
+    )
+    if entry.input_digest != old.input_digest:
+        _refuse_to_replace_another(job, old, folder)
+    stands = replace(entry, inputs=old.inputs) == old and ledger.holds(path, old.map_digest)
+    if not stands:
+        check_product(path)
+        with collected_warnings() as said:
+            spectra = read_spectra(job.sources, settings.line, recipe.reading, off)
+            facts |= raw_facts(spectra[0].raw) if spectra else {}
+            cube = reduce_line(spectra, settings)
+        digest, summary = _write(path, encode_cube(cube)), cube_facts(cube)
+        entry = replace(entry, map_digest=digest, map_warnings=said, summary=summary)
+    if not stands or entry.inputs != old.inputs:
+        ledger.write_entry(folder, name, entry)
+    return Outcome("", stands, tuple(entry.map_warnings), entry.summary)
+
+
 def _part(job: Job, procedure: Procedure, digest: str) -> Job:
     """The job of one map of a project, named after the project, its target and its first scan."""
     numbers = whole_ranges(procedure.scans)
@@ -187,7 +225,7 @@ def _refuse_to_replace_another(job: Job, old: ledger.Entry, folder: str) -> None
     # Its own file may have been archived since, and the map is then all that is left of it.
     if not (os.path.exists(owner) and os.path.samefile(owner, job.sources[0])):
         raise SkymapError(
-            f"{job.name}.map.fits is the map of {owner}; "
+            f"{os.path.basename(job.outputs[0])} is the map of {owner}; "
             "give both files in one batch, rename this one, or use another folder"
         )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import nan
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from skymap_cli.model.raw import RawObservation
 from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import flux_unit
+
+if TYPE_CHECKING:
+    from skymap_cli.model.cube import Cube
 
 _OF_BRIGHTEST = ("RA", "DEC", "FLUX", "FLUX_ERR", "SNR", "NOTES", "FWHM", "FRAME")
 _CHOSEN = int(Flag.USER | Flag.TRIMMED | Flag.SLEW)
@@ -32,14 +35,9 @@ def measured(skymap: SkyMap, table: Table) -> dict[str, Any]:
 
     Of appended observations it gives the median noise of all samples, and the mean delay.
     """
-    facts = {
-        "OBJECT": skymap.object,
-        "DATE_OBS": iso_date(skymap.mjd),
-        "MJD": float(skymap.mjd),
-        "TELESCOPE": skymap.telescope,
+    facts = _of_image(skymap) | {
         "FREQUENCY": float(skymap.frequency),
         "UNIT": flux_unit(skymap.unit),
-        "BEAM": float(skymap.beam),
         "SOURCES": len(table["FLUX"]),
         "LOSSES": len(skymap.losses),
     }
@@ -52,6 +50,22 @@ def measured(skymap: SkyMap, table: Table) -> dict[str, Any]:
         brightest = np.nanargmax(table["FLUX"])
         facts |= {name: table[name][brightest].item() for name in _OF_BRIGHTEST}
     return facts
+
+
+def cube_facts(cube: "Cube") -> dict[str, Any]:
+    """The columns of the summary that come from a cube. Its noise is that of one value."""
+    noise = nan if cube.noise is None else median(cube.noise[np.isfinite(cube.noise)])
+    return _of_image(cube) | {"LINE": cube.rest_frequency, "UNIT": cube.unit, "NOISE": noise}
+
+
+def _of_image(image: "SkyMap | Cube") -> dict[str, Any]:
+    return {
+        "OBJECT": image.object,
+        "DATE_OBS": iso_date(image.mjd),
+        "MJD": float(image.mjd),
+        "TELESCOPE": image.telescope,
+        "BEAM": float(image.beam),
+    }
 
 
 def _of_samples(samples: Samples) -> dict[str, Any]:

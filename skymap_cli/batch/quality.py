@@ -98,7 +98,8 @@ def _outliers(
 
 
 def _receiver(row: Row) -> Hashable:
-    return row.get("TELESCOPE", ""), f"{_number(row, 'BEAM'):.2g}", row.get("UNIT", "")
+    beam = f"{_number(row, 'BEAM'):.2g}"
+    return beam, *(str(row.get(name, "")) for name in ("TELESCOPE", "UNIT", "LINE"))
 
 
 def _target(row: Row) -> Hashable:
@@ -109,7 +110,8 @@ def _target(row: Row) -> Hashable:
 
 
 def _noise_in_a_second(row: Row) -> float:
-    interval = _number(row, "INTERVAL")
+    """The noise of a cube is taken as it is, since it is not that of a sample."""
+    interval = 1.0 if row.get("LINE") else _number(row, "INTERVAL")
     return _number(row, "NOISE") * sqrt(interval) if interval > 0 else nan
 
 

@@ -21,6 +21,7 @@ def plan(observations: Sequence[tuple[str, ...]], folder: str, recipe: Recipe) -
     names = output_names(list(distinct))
     jobs = [Job(*each, folder, recipe) for each in zip(names, distinct.values(), strict=True)]
     inputs = {os.path.realpath(path): path for job in jobs for path in job.inputs}
+    inputs |= {os.path.realpath(p): p for p in recipe.settings.off if isinstance(p, str)}
     for output in (os.path.realpath(path) for job in jobs for path in job.outputs):
         if output in inputs:
             raise SkymapError(f"{inputs[output]}: is an input and an output; use another folder")

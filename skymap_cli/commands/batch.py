@@ -6,6 +6,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from skymap_cli.commands import options, phot
 from skymap_cli.commands.shell.base import subcommand
@@ -112,10 +113,14 @@ def command(
 
     The summary and the table of all sources also keep what earlier runs left in the folder. The
     summary's QUALITY says which nights to doubt. A GBT project gives a map for each of its
-    mapping procedures.
+    mapping procedures. With --line, each observation gives NAME.cube.fits and no source table.
     """
     if folder in ("", STANDARD):
         raise click.UsageError("-o must name a folder")
+    for name in (*_FROM_PHOT, "region_file") if settings.line else ():
+        if click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            flag = name.removesuffix("_file")
+            raise click.UsageError(f"--{flag} measures maps, and --line makes cubes; leave one out")
     photometry["annulus"] = phot.annulus_for(photometry["aperture"], photometry["annulus"])
     observations = _observations(sources, files_from)
 

@@ -2,10 +2,13 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 from skymap_cli.formats.sources import read_sources
+from skymap_cli.stages.simulate import Scene, simulate
 from tests.batch.runs import QUICK, RAW, batch, statuses, summary
+from tests.readers.made import sdfits_rows, write_sdfits
 from tests.readers.made_gbt import KELVIN, gbt_rows, write_gbt, write_project
 from tests.support import skymap
 
@@ -85,3 +88,18 @@ def test_each_procedure_of_a_project_has_its_own_map(tmp_path):
 
     chosen = batch(tmp_path, "vegas.fits", "--unit", "K", "--object", "3c286", "-v")
     assert "0 reduced, 1 up to date" in chosen.stderr and summary(tmp_path) == rows
+
+
+def test_a_cube_is_that_of_all_and_has_a_row_beside_the_map(archive):
+    rows = sdfits_rows(simulate(Scene(size=5, spacing=0.3, contaminants=()))[0])
+    rows["CRVAL1"], rows["CDELT1"] = 1420.4e6, -5e4
+    noise = np.random.default_rng(0).normal(1, 1e-4, rows["DATA"].shape)
+    rows["DATA"] = rows["DATA"][:, 24:25] * noise
+    write_sdfits(archive / "hi.fits", rows, history="START,STOP channels  1, 30 / continuum")
+    batch(archive, "hi.fits", "--line", "HI")
+    alone = skymap("all", archive / "hi.fits", *QUICK, "--line", "HI").stdout
+    assert (archive / "maps/hi.cube.fits").read_bytes() == alone
+    batch(archive, "hi.fits")
+    assert "1 up to date" in batch(archive, "hi.fits", "--line", "HI", "-v").stderr
+    made = [(row["MAP"], row["QUALITY"]) for row in summary(archive)]
+    assert made == [("hi.cube.fits", "good"), ("hi.map.fits", "good")] and listed(archive) == "i"
