@@ -30,6 +30,8 @@ KNOWN_LINES = {
     "CO": 115271.2018,
 }
 """Rest frequencies in MHz."""
+SIMULATED_BAND = 3.90625 / HI_MHZ
+"""The band of `simulate` over its line's frequency: a quarter of the 20 m's, or 824 km/s."""
 VELOCITY_FRAMES = {"lsrk": "LSRK", "barycentric": "BARYCENT", "topocentric": "TOPOCENT"}
 """Each frame's name in an option, and in the FITS key `SPECSYS`."""
 

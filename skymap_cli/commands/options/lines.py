@@ -16,7 +16,8 @@ from skymap_cli.model.errors import SkymapError
 _NEED_A_LINE = ("velocities", "channel_width", "velocity_frame", "convention", "off", "window")
 
 
-def _line(text: str) -> str:
+def line_name(text: str) -> str:
+    """The text, if it names a known line or gives a frequency."""
     from skymap_cli.model.lines import rest_frequency
 
     rest_frequency(text)
@@ -48,7 +49,7 @@ order = click.option(
 _LINE = together(
     click.option(
         "--line",
-        type=Parsed(_line),
+        type=Parsed(line_name),
         metavar="NAME|MHZ",
         help="Keep the spectra of this line: HI, OH1612, OH1665, OH1667, OH1720, CH3OH, H2O, NH3, "
         "CO, or a rest frequency.",
