@@ -1,20 +1,24 @@
 """`skymap simulate`: a raw observation of a known sky."""
 
 import os
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from skymap_cli.commands import options
+from skymap_cli.commands.options.lines import line_name
 from skymap_cli.commands.options.scene import Janskys, scene_options
+from skymap_cli.commands.options.values import Parsed
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.display import summarise
-from skymap_cli.commands.shell.paths import check_name
+from skymap_cli.commands.shell.paths import check_name, check_terminal
 from skymap_cli.model.wording import counted
 
 if TYPE_CHECKING:
-    from skymap_cli.model.scene import Truth
+    from skymap_cli.model.lines import Line
+    from skymap_cli.model.scene import Scene, Truth
 
 _Places = tuple[tuple[Any, ...], ...]
 
@@ -33,6 +37,10 @@ _Places = tuple[tuple[Any, ...], ...]
             "skymap simulate --size 24 --spacing 0.1 --beam-shape cos2 -o field.raw.txt",
         ),
         (
+            "Spectra of hydrogen, with the true cube in hi.sky.fits",
+            "skymap simulate --line HI -o hi.fits",
+        ),
+        (
             "A daisy of one source, with drift and bursts only",
             "skymap simulate --pattern daisy --centre 50,41.5 --source 50,41.5,0.3 "
             "--contaminants drift,short -o daisy.raw.txt",
@@ -40,12 +48,28 @@ _Places = tuple[tuple[Any, ...], ...]
     ],
 )
 @scene_options
+@click.option(
+    "--line",
+    type=Parsed(line_name),
+    metavar="NAME|MHZ",
+    help="Record spectra of this line, as SDFITS: gas everywhere, a cloud and a galaxy. The "
+    "defaults become --size 9 --spacing 0.3 --noise 0.01, which is that of one channel.",
+)
+@click.option(
+    "--spectral-channels",
+    type=click.IntRange(32, 2**17),
+    default=256,
+    show_default=True,
+    metavar="N",
+    help="The channels of a spectrum, which together span 824 km/s.",
+)
 @options.output
 @click.option(
     "--truth",
     "truth_output",
     type=options.PATH,
-    help="Write the truth here, as JSON.  [default: NAME.json beside -o NAME.raw.txt or NAME.txt]",
+    help="Write the truth here, as JSON, or as a cube with --line.  "
+    "[default: NAME.json beside -o NAME.raw.txt or NAME.txt]",
 )
 def command(
     output: str,
@@ -57,6 +81,8 @@ def command(
     disc: _Places,
     no_sources: bool,
     amplitude: tuple[tuple[str, float], ...],
+    line: str | None,
+    spectral_channels: int,
     **settings: Any,
 ) -> None:
     """Make a raw observation of a known sky, and its truth.
@@ -84,12 +110,22 @@ def command(
         raise click.UsageError(f"--amplitude sets {absent[0]}, which --contaminants leaves out")
     if truth_output is None and is_file_output(output):
         truth_output = truth_path(output)
+        if line:
+            truth_output = re.sub(r"(\.cyb)?\.(sd)?fits(\.gz)?$", "", output) + ".sky.fits"
     check_output(output)
     if truth_output is not None:
         if os.path.realpath(truth_output) == os.path.realpath(output):
             raise click.UsageError("--truth and -o name the same place; give each its own")
         check_product(truth_output)
-    check_name(output, "text")
+    check_name(output, "fits" if line else "text")
+    if line:
+        from skymap_cli.model.lines import SIMULATED_BAND, Line
+
+        check_terminal(output, "fits")
+        wanted = Line.of(line)
+        usual = {"size": 9.0, "spacing": 0.3, "noise": 0.01}
+        usual["bandwidth"] = wanted.rest * SIMULATED_BAND / spectral_channels
+        settings |= {k: v for k, v in usual.items() if not _typed(k)} | {"frequency": wanted.rest}
 
     scene = Scene(ra=centre[0], dec=centre[1], amplitudes=dict(amplitude), **settings)
 
@@ -103,12 +139,30 @@ def command(
     scene = replace(scene, sources=sources, ridges=placed(Ridge, ridge), discs=placed(Disc, disc))
     if hour_angle is not None:
         scene = scene.at_hour_angle(hour_angle)
+    if line:
+        _write_spectra(scene, wanted, spectral_channels, output, truth_output)
+        return
     raw, truth = simulate(scene)
     # The truth goes first: make takes the observation as the sign that both are there.
     if truth_output is not None:
         write_output(truth_output, truth_json(truth))
     write_output(output, export_text(raw, scene))
     _report(truth, len(raw.time))
+
+
+def _write_spectra(
+    scene: "Scene", line: "Line", channels: int, output: str, truth: str | None
+) -> None:
+    from skymap_cli.formats.cubes import encode_cube
+    from skymap_cli.formats.gb20m_sdfits import export_sdfits
+    from skymap_cli.formats.streams import write_output
+    from skymap_cli.stages.simulate import simulate_line
+
+    spectra, cube = simulate_line(scene, line, channels)
+    if truth is not None:
+        write_output(truth, encode_cube(cube))
+    write_output(output, export_sdfits(spectra, scene))
+    summarise(f"{scene.pattern} of {len(spectra.first):,} spectra; the beam is {scene.beam:.3g}°")
 
 
 def _typed(name: str) -> bool:

@@ -216,6 +216,8 @@ class Truth:
     """Of each source: the least error that the noise leaves in its peak."""
     sensitivity: float = nan
     """The same for a point source at the centre."""
+    seen: tuple[Floats, ...] = ()
+    """The RA and Dec from which each raw row's signal came, after the delay and pointing errors."""
 
     @property
     def total(self) -> Floats:

@@ -2,13 +2,10 @@
 
 import shutil
 
-import numpy as np
 import pytest
 
 from skymap_cli.formats.sources import read_sources
-from skymap_cli.stages.simulate import Scene, simulate
 from tests.batch.runs import QUICK, RAW, batch, statuses, summary
-from tests.readers.made import sdfits_rows, write_sdfits
 from tests.readers.made_gbt import KELVIN, gbt_rows, write_gbt, write_project
 from tests.support import skymap
 
@@ -91,11 +88,8 @@ def test_each_procedure_of_a_project_has_its_own_map(tmp_path):
 
 
 def test_a_cube_is_that_of_all_and_has_a_row_beside_the_map(archive):
-    rows = sdfits_rows(simulate(Scene(size=5, spacing=0.3, contaminants=()))[0])
-    rows["CRVAL1"], rows["CDELT1"] = 1420.4e6, -5e4
-    noise = np.random.default_rng(0).normal(1, 1e-4, rows["DATA"].shape)
-    rows["DATA"] = rows["DATA"][:, 24:25] * noise
-    write_sdfits(archive / "hi.fits", rows, history="START,STOP channels  1, 30 / continuum")
+    small = ("--size", 6, "--spectral-channels", 64)
+    skymap("simulate", "--line", "HI", *small, "-o", "hi.fits", cwd=archive)
     batch(archive, "hi.fits", "--line", "HI")
     alone = skymap("all", archive / "hi.fits", *QUICK, "--line", "HI").stdout
     assert (archive / "maps/hi.cube.fits").read_bytes() == alone

@@ -40,6 +40,7 @@ _OWN = {
             "delay slews gain-drift gain-flicker low-scan pointing-offset pointing-error "
             "scan-pointing-error"
         ),
+        "Spectra": "line spectral-channels",
         "Random numbers": "seed sky-seed",
     },
 }

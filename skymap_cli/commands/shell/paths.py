@@ -41,6 +41,12 @@ def check_name(output: str, form: str) -> None:
         )
 
 
+def check_terminal(output: str, form: str) -> None:
+    """Refuse to garble a terminal with a binary format."""
+    if form in _BINARY and is_terminal(output):
+        raise click.UsageError("will not write a binary file to a terminal: add -o FILE, or a pipe")
+
+
 def check_paths(inputs: Sequence[str], output: str, *, form: str = "fits") -> list[str]:
     """The inputs, standard input if none is named. Refuses what would hang or garble a terminal."""
     paths = list(inputs) or [STANDARD]
@@ -48,8 +54,7 @@ def check_paths(inputs: Sequence[str], output: str, *, form: str = "fits") -> li
         raise click.UsageError("standard input (-) can be read only once")
     if STANDARD in paths and os.isatty(0):
         raise click.UsageError("no input: name a file, or pipe one in")
-    if form in _BINARY and is_terminal(output):
-        raise click.UsageError("will not write a binary file to a terminal: add -o FILE, or a pipe")
+    check_terminal(output, form)
     check_product(output, paths)
     check_name(output, form)
     return paths

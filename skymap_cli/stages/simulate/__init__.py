@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skymap_cli.model.arrays import Floats
+from skymap_cli.model.cube import Cube
 from skymap_cli.model.dates import to_mjd
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.model.limits import require_positive
+from skymap_cli.model.limits import require_positive, require_within
+from skymap_cli.model.lines import Line
 from skymap_cli.model.raw import DIODE_ON, DIODE_PARTLY_ON, Channel, Pattern, RawObservation
 from skymap_cli.model.scene import AMPLITUDES, CONTAMINANTS, Disc, Ridge, Scene, Source, Truth
 from skymap_cli.model.sky import elevation_at
+from skymap_cli.model.spectra import RawSpectra
 from skymap_cli.stages.simulate.contaminants import SHAPES, airmass
 from skymap_cli.stages.simulate.faults import mispointed, pink, scan_levels, sky_gain
 from skymap_cli.stages.simulate.patterns import Path, lay_path, on_sky
@@ -20,7 +23,7 @@ from skymap_cli.stages.simulate.planning import peak_error, radiometer_noise
 from skymap_cli.stages.simulate.sources import place_sources, source_signal, true_flux
 from skymap_cli.stages.simulate.wide import wide_signal
 
-__all__ = ["Disc", "Ridge", "Scene", "Source", "Truth", "simulate", "true_sky"]
+__all__ = ["Disc", "Ridge", "Scene", "Source", "Truth", "simulate", "simulate_line", "true_sky"]
 
 _RECEIVER = {"YY1": (530.0, 11.0, 9.92), "XX1": (410.0, 9.0, 9.15)}
 """Each channel's counts per diode unit, its own level in diode units, and its diode in kelvin."""
@@ -124,7 +127,44 @@ def simulate(scene: Scene = Scene()) -> tuple[RawObservation, Truth]:  # noqa: B
     centre = Source(scene.ra, scene.dec, 1.0)
     *errors, at_centre = (peak_error(scene, source, *mapped) for source in (*sources, centre))
     duration = len(time) * scene.interval
-    return raw, Truth(scene, sources, fluxes, components, duration, tuple(errors), at_centre)
+    return raw, Truth(
+        scene, sources, fluxes, components, duration, tuple(errors), at_centre, in_beam
+    )
+
+
+def simulate_line(
+    scene: Scene, line: Line, spectral_channels: int = 256
+) -> tuple[RawSpectra, Cube]:
+    """Make a raw observation of a spectral line: gas everywhere, a cloud and a galaxy.
+
+    Parameters
+    ----------
+    scene
+        As for `simulate`. Its noise is that of one channel, and its frequency becomes the line's.
+    line
+        The line, on which the band is centred.
+    spectral_channels
+        The number of channels, which together span 824 km/s.
+
+    Returns
+    -------
+    spectra : RawSpectra
+        What the dish records, in counts.
+    truth : Cube
+        The lines as the beam sees them, in diode units.
+    """
+    from skymap_cli.stages.simulate.lines import true_cube, with_spectra
+
+    scene = replace(scene, frequency=line.rest)
+    if scene.tsys is not None:
+        scene = replace(scene, noise=radiometer_noise(scene, scene.tsys))
+    # Every channel gets its own noise later. An endless band makes that of `tsys` nothing too.
+    raw, truth = simulate(replace(scene, noise=0.0, bandwidth=1e30))
+    require_within(len(raw.time) * spectral_channels, 2**27, "values", "simulate fewer")
+    drift = 1 + scene.gain_drift * np.linspace(0, 1, len(raw.time))
+    gains = [gain * drift for gain, _, _ in _RECEIVER.values()]
+    spectra = with_spectra(raw, truth, gains, scene, line, spectral_channels)
+    return spectra, true_cube(raw, scene, line)
 
 
 def true_sky(scene: Scene, ra: ArrayLike, dec: ArrayLike) -> Floats:
