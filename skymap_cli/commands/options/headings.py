@@ -22,9 +22,9 @@ _SHARED = {
 }
 _OWN = {
     "plot": {
-        "What to draw": "layer centre size panel scans observation",
+        "What to draw": "layer centre size panel scans observation pv strip cut",
         "Colours": "stretch limits cmap rgb",
-        "Overlays and text": "contours contours-from sources label title",
+        "Overlays and text": "contours contours-from sources summary label title",
     },
     "spectrum": {"Where": "at region", "Baseline": "baseline window order"},
     "simulate": {
