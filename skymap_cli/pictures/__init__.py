@@ -193,7 +193,7 @@ def plot(
         marks = Marks(tuple(levels.ravel().tolist()), listed, places, contours_from)
         shown, colours = cropped(first, centre, size), content if rgb else ()
         if ax is not None:
-            draw_on(layout.open(), first, shown, _names(layer), look, marks, colours)
+            draw_on(layout.single_panel(), first, shown, _names(layer), look, marks, colours)
             return _figure(ax)
         return map_page(shown, _names(layer), look, marks, layout, colours).figure
     if kind == "samples":
@@ -216,12 +216,14 @@ def plot(
         return _table_figure(_columns(content), summary, layout)
     if kind == "a spectrum":
         spectrum = content if isinstance(content, Spectrum) else _spectrum(content)
-        draw_spectrum(axes := layout.open(spectrum.object), spectrum, velocities)
+        draw_spectrum(axes := layout.single_panel(spectrum.object), spectrum, velocities)
     else:
         about = content if isinstance(content, Cube) else content.observations[0]
         require_sky(about.grid.frame if isinstance(about, Cube) else about.frame, "a diagram")
         diagram = position_velocity(spectra_of(content), pv=pv, strip=strip, cut=cut)
-        axes = layout.open(about.object, provenance(about.telescope, np.nan, about.mjd), 1.1)
+        axes = layout.single_panel(
+            about.object, provenance(about.telescope, np.nan, about.mjd), 1.1
+        )
         draw_slice(axes, diagram, look, velocities)
     return _figure(axes)
 
@@ -234,7 +236,7 @@ def _figure(axes: Any) -> Figure:
 def _table_figure(table: Table, nights: Nights | None, layout: Layout) -> Figure:
     curves = light_curves(table) or (light_curves(table, least=1) if nights else [])
     if any(spans_bands(curve.get("FREQUENCY", np.empty(0))) for curve in curves):
-        draw_source_spectra(axes := layout.open("Spectra"), curves)
+        draw_source_spectra(axes := layout.single_panel("Spectra"), curves)
         return _figure(axes)
     if layout.axes is not None:
         raise SkymapError("ax takes a picture of one panel, and this table makes several")

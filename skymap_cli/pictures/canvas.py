@@ -101,7 +101,7 @@ class Layout:
             raise TypeError(f"ax must be a matplotlib Axes, not {type(axes).__name__}")
         return cls(title, inches, axes)
 
-    def open(self, name: str = "", subtitle: str = "", right: float = 0.25) -> Any:
+    def single_panel(self, name: str = "", subtitle: str = "", right: float = 0.25) -> Any:
         """Axes for a picture of one panel: the caller's, or a page's with `right` inches beside."""
         if self.axes is None:
             width = self.width or 8.0

@@ -11,7 +11,14 @@ from skymap_cli.model.history import history_line
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.stages.arith.noise import blank_sky_noise, with_noise
 from skymap_cli.stages.combine.mixing import NOTABLE_RATIO
-from skymap_cli.stages.match import UNITS, beam_holds, converted, match, require_beam
+from skymap_cli.stages.match import (
+    INTEGRATED_UNITS,
+    UNITS,
+    beam_holds,
+    converted,
+    match,
+    require_beam,
+)
 
 Operation = Literal["difference", "ratio", "index"]
 
@@ -104,9 +111,8 @@ def _check_scales(operation: Operation, a: SkyMap, b: SkyMap) -> None:
             f"the maps are at the same frequency, {a.frequency:.0f} and {b.frequency:.0f} MHz, so "
             "they give no index; compare them with `skymap arith ratio`"
         )
-    if (operation == "index" and not {a.unit, b.unit} <= set(UNITS)) or (
-        a.unit != b.unit and not all(u.startswith(("K", "Jy")) for u in (a.unit, b.unit))
-    ):
+    scales = [UNITS] if operation == "index" else [UNITS, INTEGRATED_UNITS, (a.unit,)]
+    if not any({a.unit, b.unit} <= set(scale) for scale in scales):
         raise SkymapError(
             f"the units {a.unit or 'none'} and {b.unit or 'none'} cannot be converted to one "
             "scale; bring both maps to Jy/beam with `skymap fluxcal --apply`"

@@ -14,10 +14,25 @@ from skymap_cli.model.sky import require_alike
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.stages.combine.regrid import Gridded, regrid
 from skymap_cli.stages.match.response import Response, Smoothing
-from skymap_cli.stages.match.units import UNITS, converted, is_per_beam, require_beam, scaled
+from skymap_cli.stages.match.units import (
+    INTEGRATED_UNITS,
+    UNITS,
+    converted,
+    is_per_beam,
+    require_beam,
+    scaled,
+)
 from skymap_cli.stages.moment import cube_noise
 
-__all__ = ["UNITS", "Response", "beam_holds", "converted", "match", "require_beam"]
+__all__ = [
+    "INTEGRATED_UNITS",
+    "UNITS",
+    "Response",
+    "beam_holds",
+    "converted",
+    "match",
+    "require_beam",
+]
 
 _SAME_BEAM = 1.01
 """Beams within this ratio are one receiver's, tuned a little differently or rounded in a header."""

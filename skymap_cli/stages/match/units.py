@@ -14,7 +14,7 @@ from skymap_cli.model.skymap import SkyMap
 from skymap_cli.stages.combine.regrid import Gridded
 
 UNITS = ("K", "Jy/beam")
-_INTEGRATED = ("K km/s", "Jy beam-1 km/s")
+INTEGRATED_UNITS = ("K km/s", "Jy beam-1 km/s")
 
 
 def is_per_beam(unit: str) -> bool:
@@ -45,7 +45,7 @@ def scaled(data: Gridded, factor: Any, unit: str) -> Gridded:
 
 def converted(data: Gridded, unit: str) -> Gridded:
     """The data in `unit`, by the Rayleigh–Jeans law. An integral over velocity stays one."""
-    names = _INTEGRATED if data.unit in _INTEGRATED else UNITS
+    names = INTEGRATED_UNITS if data.unit in INTEGRATED_UNITS else UNITS
     wanted = names[UNITS.index(unit)] if unit in UNITS else unit
     if data.unit == wanted:
         return data

@@ -251,7 +251,11 @@ def cube_spectrum(cube: Cube, *, at: Any = None, region: Region | None = None) -
             variance = np.nansum(used * shared[inside] * sigma[inside].astype(np.float64) ** 2)
             error[channel] = np.sqrt(variance) / total or nan
     if np.isnan(signal).all():
-        where = "in that region" if at is None else f"at {place.ra:.4f},{place.dec:+.4f}"
+        where = (
+            ("in that region" if region else "at all")
+            if at is None
+            else f"at {place.ra:.4f},{place.dec:+.4f}"
+        )
         raise SkymapError(f"the cube has no data {where}; see `skymap info` for its field")
     axis = {"VELOCITY": cube.velocities, "FREQUENCY": cube.frequencies}
     return axis | {"SIGNAL": signal, "SIGNAL_ERR": error}

@@ -112,6 +112,12 @@ def position_velocity(
     values = np.full((len(spectra.velocities), steps[-1] + 1), nan, dtype=np.float32)
     for run in runs(steps):
         values[:, steps[run.start]] = mean_of(spectra.values[rows[run]])
+    # An empty step shows the nearest spectrum that has it well within its beam.
+    filled, every = np.unique(steps), np.arange(steps[-1] + 1)
+    nearest = filled[np.abs(every[:, None] - filled).argmin(axis=1)]
+    values = values[
+        :, np.where(np.abs(nearest - every) * step < 2 * spectra.resolution, nearest, every)
+    ]
     span = along[rows[0]] - step / 2, along[rows[0]] + (steps[-1] + 0.5) * step
     about = spectra.unit, spectra.velocity_frame, spectra.convention
     return Slice(values, span, name, is_longitude, spectra.velocities, *about)

@@ -67,6 +67,7 @@ def test_two_nights_without_interference_differ_as_their_noise_says(restore, nig
         ("index", {"frequency": np.nan}, "second map has no frequency"),
         ("index", {"unit": "diode"}, "cannot be converted"),
         ("difference", {"unit": "MJy/sr"}, "cannot be converted"),
+        ("difference", {"unit": "K km/s"}, "cannot be converted"),
         ("difference", {"beam": np.nan}, "second map has no beam"),
         ("difference", {"grid": grid_of(centre=(210.0, -40.0))}, "do not overlap"),
         ("ratio", {"noise": HIGH.noise * 1e4}, "no pixel is above 3σ"),
