@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from skymap_cli.commands import options
-from skymap_cli.commands.options.raw import invert, reading_options
+from skymap_cli.commands.options.raw import frame, invert, reading_options
 from skymap_cli.commands.options.values import Number
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.paths import check_paths, named_format
@@ -48,6 +48,7 @@ if TYPE_CHECKING:
 )
 @invert
 @reading_options
+@frame
 @options.output
 def command(
     sources: tuple[str, ...],
@@ -56,6 +57,7 @@ def command(
     band: int,
     invert: bool,
     reading: Reading,
+    frame: str | None,
     output: str,
 ) -> None:
     """Describe a raw file or any file that skymap wrote.

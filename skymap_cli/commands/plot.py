@@ -8,7 +8,7 @@ from click.core import ParameterSource
 
 from skymap_cli.commands import options
 from skymap_cli.commands.options.pictures import picture_options
-from skymap_cli.commands.options.raw import invert, reading_options
+from skymap_cli.commands.options.raw import frame, invert, reading_options
 from skymap_cli.commands.options.values import Number, Parsed
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.drawing import load_matplotlib
@@ -84,6 +84,7 @@ def _width(text: str) -> float | str:
     help="Dots per inch.",
 )
 @reading_options
+@frame
 @invert
 @options.output
 def command(
@@ -94,6 +95,7 @@ def command(
     title: str | None,
     width: float | str | None,
     reading: Reading,
+    frame: str | None,
     output: str,
     **choices: Any,
 ) -> None:

@@ -90,6 +90,7 @@ def on_map(skymap: SkyMap, sources: Table) -> Table:
     if "MAP" in sources and "MJD" in sources and len(sources["MAP"]):
         nearest = np.argmin(np.nan_to_num(np.abs(sources["MJD"] - skymap.mjd), nan=np.inf))
         sources = {k: v[sources["MAP"] == sources["MAP"][nearest]] for k, v in sources.items()}
+    require_alike([skymap.grid.frame, *sources.get("FRAME", ())])
     inside = _inside(skymap.grid, sources["RA"], sources["DEC"])
     if not inside.all():
         warn(f"{np.sum(~inside)} of the {len(inside)} sources lie off the map and are not drawn")
