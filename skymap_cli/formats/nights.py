@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import partial
 from math import inf, isfinite, nan
 
-from skymap_cli.formats.maps import read_map
+from skymap_cli.formats.contents import read_image
 from skymap_cli.formats.streams import input_name
 from skymap_cli.formats.summary import read_summary
 from skymap_cli.model.dates import to_mjd
@@ -33,5 +33,5 @@ def _night(row: dict[str, str], folder: str) -> Night:
         quality=row.get("QUALITY") or ("failed" if failed else "good"),
         reason=row["MESSAGE"] if failed else row.get("QUALITY_REASON", ""),
         flux=f"{flux:.3g} {row['UNIT']}" if isfinite(flux) else "",
-        read=partial(read_map, os.path.join(folder, row["MAP"])) if row["MAP"] else None,
+        read=partial(read_image, os.path.join(folder, row["MAP"])) if row["MAP"] else None,
     )

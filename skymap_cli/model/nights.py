@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from skymap_cli.model.cube import Cube
 from skymap_cli.model.skymap import SkyMap
 
 
@@ -18,8 +19,8 @@ class Night:
     reason: str
     flux: str
     """That of the brightest source with its unit, as text; empty if there is none."""
-    read: Callable[[], SkyMap] | None
-    """Fetches its map, if one was made."""
+    read: Callable[[], SkyMap | Cube] | None
+    """Fetches its map or cube, if one was made."""
 
     @property
     def doubtful(self) -> bool:

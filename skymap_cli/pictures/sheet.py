@@ -5,6 +5,7 @@ from textwrap import wrap
 import numpy as np
 from matplotlib.axes import Axes
 
+from skymap_cli.model.cube import Cube
 from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.nights import Night, Nights
@@ -12,6 +13,7 @@ from skymap_cli.model.wording import counted
 from skymap_cli.pictures.canvas import GREY, RED, Layout, Page, label
 from skymap_cli.pictures.maps import paint
 from skymap_cli.pictures.stretch import Look
+from skymap_cli.stages.moment import mean_of
 
 _MOST_NIGHTS = 120
 """Twelve rows of ten still open at a glance."""
@@ -22,7 +24,10 @@ _MOST_PIXELS = 250
 
 
 def sheet_page(nights: Nights, look: Look, layout: Layout) -> Page:
-    """A tile for each night in order of date, each on its own colour scale unless one is given."""
+    """A tile for each night in order of date, each on its own colour scale unless one is given.
+
+    A cube is shown as the mean of its channels.
+    """
     if not nights:
         raise SkymapError("lists no observations, so there is nothing to draw")
     doubts = sum(night.doubtful for night in nights)
@@ -49,7 +54,8 @@ def sheet_page(nights: Nights, look: Look, layout: Layout) -> Page:
 
 def _draw_night(axes: Axes, night: Night, look: Look) -> None:
     try:
-        image = night.read().image if night.read else None
+        data = night.read() if night.read else None
+        image = mean_of(data.data) if isinstance(data, Cube) else data.image if data else None
     except SkymapError as error:
         warn(f"{error}; its tile is left empty")
         image = None

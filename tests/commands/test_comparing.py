@@ -37,3 +37,13 @@ def test_a_summary_is_read_in_order_of_date_even_without_quality(tmp_path):
         False,
     )
     assert (failed.name, failed.quality, failed.reason) == ("a.txt", "failed", "cut off")
+
+
+def test_samples_with_spectra_are_described_and_drawn_along_their_strip(shared):
+    strip = sorted((shared / "real/spectra/salsa").glob("spectrum_111[01]*.fits"))
+    samples = skymap("calibrate", *strip, "--line", "HI").stdout
+    facts = json.loads(skymap("info", "--json", stdin=samples).stdout)["observations"][0]
+    assert (facts["line"]["name"], facts["velocities"]["frame"]) == ("HI", "LSRK")
+    assert (
+        b"Galactic longitude (degrees)" in skymap("plot", "--format", "svg", stdin=samples).stdout
+    )

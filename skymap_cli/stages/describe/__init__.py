@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 from math import isfinite, nan
-from typing import Any
 
 import numpy as np
 
 from skymap_cli.kernels.rejection import robust_mean
 from skymap_cli.model.arrays import Floats, Table, median
-from skymap_cli.model.cube import Cube, Spectrum
 from skymap_cli.model.dates import iso_date
 from skymap_cli.model.errors import SkymapError, collected_warnings
 from skymap_cli.model.history import history
@@ -16,15 +14,25 @@ from skymap_cli.model.nights import Nights
 from skymap_cli.model.raw import NOT_MAPPING, FluxScale, Frame, RawObservation
 from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.sky import Plane, separation
-from skymap_cli.model.skymap import Image, SkyMap
+from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.telescopes import NYQUIST_BEAMS, beam_width
 from skymap_cli.stages.calibrate import Calibration, calibrate, checked
+from skymap_cli.stages.describe.common import Facts, grid_facts, place_facts, stages_in
+from skymap_cli.stages.describe.lines import describe_cube, describe_spectrum, spectra_facts
 from skymap_cli.stages.describe.unusual_scans import unusual_scans
 from skymap_cli.stages.geometry.sampling import measure_sampling
 from skymap_cli.stages.geometry.strides import grid_points
-from skymap_cli.stages.moment import cube_noise
 
-Facts = dict[str, Any]
+__all__ = [
+    "describe_cube",
+    "describe_flux_scale",
+    "describe_map",
+    "describe_nights",
+    "describe_raw",
+    "describe_samples",
+    "describe_sources",
+    "describe_spectrum",
+]
 
 _NYQUIST_SHARE = 0.9
 """The rest is left for a map's rim and corners."""
@@ -129,17 +137,12 @@ def _steps(samples: Samples) -> dict[str, Facts]:
     }
 
 
-def _place(lon: Any, lat: Any, frame: str) -> Facts:
-    names = ("azimuth_deg", "elevation_deg") if frame == "horizon" else ("ra_deg", "dec_deg")
-    return {names[0]: float(lon), names[1]: float(lat)}
-
-
 def _field(ra: Floats, dec: Floats, frame: Frame) -> Facts:
     plane = Plane.around(ra, dec, frame=frame)
     x, y = plane.project(ra, dec)
     centre = plane.deproject((x.min() + x.max()) / 2, (y.min() + y.max()) / 2)
     return {
-        "centre": _place(centre[0], centre[1], frame),
+        "centre": place_facts(centre[0], centre[1], frame),
         "size": {"width_deg": float(np.ptp(x)), "height_deg": float(np.ptp(y))},
     }
 
@@ -172,12 +175,11 @@ def _coverage(samples: Samples) -> Facts:
 def describe_samples(samples: Samples) -> Facts:
     """The stages done, and for each observation what they were given and what they measured."""
     observations = [_observation(part) for part in samples.split()]
-    return {"unit": samples.unit, "stages": _stages(history(samples)), "observations": observations}
-
-
-def _stages(lines: tuple[str, ...]) -> list[str]:
-    named = [line.partition(" ") for line in lines]
-    return list(dict.fromkeys(stage for stage, _, settings in named if "=" in settings))
+    return {
+        "unit": samples.unit,
+        "stages": stages_in(history(samples)),
+        "observations": observations,
+    }
 
 
 def _observation(samples: Samples) -> Facts:
@@ -221,34 +223,13 @@ def _observation(samples: Samples) -> Facts:
         noise = median(samples["SAMPLE_ERR"][good])
         facts["restore"] = {"scale_beams": each.restore_scale, "noise": noise, **joint, **rough}
     facts |= {"flag_rules": each.flag_rules} | _reception(each.feed, each.left_out)
-    return facts | _for_flagging(samples) | _spectra(samples)
-
-
-def _spectra(samples: Samples) -> Facts:
-    """The line of one observation, its channels, and what `baseline` found."""
-    if not samples.spectra:
-        return {}
-    spectra = samples.spectra[0]
-    line, axis = spectra.line, np.sort(spectra.velocities(slice(0, 1))[0])
-    facts: Facts = {
-        "line": {"name": line.name, "rest_mhz": line.rest, "bandpass": spectra.bandpass_from},
-        "velocities": _velocities(axis, line.velocity_frame, line.convention),
-    }
-    if found := spectra.baseline:
-        facts["baseline"] = {
-            "order": found.order,
-            "noise": median(found.noise[np.isfinite(found.noise)]),
-            "spur_channels": int(np.isnan(found.ripple).sum()),
-            "stretches_flagged": len(found.interference),
-        }
-        facts["line_windows"] = [{"from_kms": low, "to_kms": high} for low, high in found.windows]
-    return facts
+    return facts | _for_flagging(samples) | spectra_facts(samples)
 
 
 def describe_map(skymap: SkyMap) -> Facts:
     """The image, and the observations behind it if the map carries its samples."""
     grid, known = skymap.grid, np.isfinite(skymap.image)
-    facts = _gridded(skymap, skymap.image, skymap.frequency)
+    facts = grid_facts(skymap, skymap.image, skymap.frequency)
     if known.any():
         sky = robust_mean(skymap.image[known][:: 1 + known.sum() // _MOST_PIXELS])
         facts["blank_sky"] = {"level": sky.mean, "scatter": sky.sigma_below}
@@ -265,69 +246,11 @@ def describe_map(skymap: SkyMap) -> Facts:
     if skymap.noise is not None and len(noise := skymap.noise[np.isfinite(skymap.noise)]):
         facts["noise"] = {"median": median(noise), "least": float(noise.min())}
     facts["losses"] = [
-        _place(each.ra, each.dec, grid.frame)
+        place_facts(each.ra, each.dec, grid.frame)
         | {"radius_deg": each.radius, "kept_fraction": each.kept, "cause": each.cause}
         for each in skymap.losses
     ]
     return facts | {"quantity": skymap.quantity}
-
-
-def _gridded(data: SkyMap | Cube, values: Image, frequency: float) -> Facts:
-    """What a map and a cube have in common."""
-    grid, known = data.grid, np.isfinite(values)
-    rows, columns = grid.shape
-    facts: Facts = {
-        "object": data.object,
-        "telescope": data.telescope,
-        "date": iso_date(data.mjd),
-        "frequency_mhz": frequency,
-        "beam_deg": data.beam,
-        "unit": data.unit,
-        "stages": _stages(data.history),
-        "frame": grid.frame,
-        "centre": _place(*grid.to_sky((columns - 1) / 2, (rows - 1) / 2), grid.frame),
-        "grid": {
-            "columns": columns,
-            "rows": rows,
-            "pixel_deg": grid.pixel,
-            "covered_fraction": float(known.mean()),
-        },
-    }
-    if known.any():
-        at = np.unravel_index(np.nanargmax(values), values.shape)
-        place = _place(*grid.to_sky(at[-1], at[-2]), grid.frame)
-        facts["peak"] = {"value": float(values[at])} | place
-        if isinstance(data, Cube):
-            facts["peak"]["velocity_kms"] = float(data.velocities[at[0]])
-    return facts
-
-
-def describe_cube(cube: Cube) -> Facts:
-    """The field, the velocity axis, the brightest value and the noise of one channel."""
-    noise = cube_noise(cube).sigma[len(cube.data) // 2]
-    return _gridded(cube, cube.data, cube.rest_frequency) | {
-        "velocities": _velocities(cube.velocities, cube.velocity_frame, cube.convention),
-        "noise": {"median": median(noise[np.isfinite(noise)])},
-        "history": list(cube.history),
-    }
-
-
-def _velocities(velocities: Floats, frame: str, convention: str) -> Facts:
-    first, last = map(float, velocities[[0, -1]]) if len(velocities) else (nan, nan)
-    width = abs(last - first) / max(len(velocities) - 1, 1)
-    axis = {"channels": len(velocities), "first_kms": first, "last_kms": last, "width_kms": width}
-    return axis | {"frame": frame, "convention": convention}
-
-
-def describe_spectrum(spectrum: Spectrum) -> Facts:
-    """The velocity axis, and the highest channel."""
-    velocities, signal = spectrum.table["VELOCITY"], spectrum.table["SIGNAL"]
-    axis = _velocities(velocities, spectrum.velocity_frame, spectrum.convention)
-    facts: Facts = {"object": spectrum.object, "unit": spectrum.unit, "velocities": axis}
-    if np.isfinite(signal).any():
-        at = np.nanargmax(signal)
-        facts["peak"] = {"value": float(signal[at]), "velocity_kms": float(velocities[at])}
-    return facts
 
 
 def describe_nights(nights: Nights) -> Facts:
@@ -341,7 +264,7 @@ def describe_sources(table: Table) -> Facts:
     names = _SOURCE_FACTS + (("MAP", "MJD") if any(table.get("MAP", ())) else ())
     shown = {name.lower(): table[name].tolist() for name in names if name in table}
     frame = next(iter(table.get("FRAME", ())), "")
-    angles = dict(zip(("ra", "dec"), _place(0, 0, frame), strict=True))
+    angles = dict(zip(("ra", "dec"), place_facts(0, 0, frame), strict=True))
     shown = {angles.get(name, name): values for name, values in shown.items()}
     rows = [dict(zip(shown, row, strict=True)) for row in zip(*shown.values(), strict=True)]
     return {"rows": len(rows), "sources": rows}
