@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skymap_cli.model.arrays import Floats
-from skymap_cli.model.grid import Grid
+from skymap_cli.model.grid import Grid, Projection
 from skymap_cli.model.raw import Frame
-from skymap_cli.model.sky import angles as to_angles
-from skymap_cli.model.sky import from_frame, rotate, to_frame, unit_vectors
+from skymap_cli.model.sky import angles, from_frame, rotate, to_frame, unit_vectors
 
 IMPORTED = "imported"
 """The `WCSNAME` of a file of ours on such a grid."""
@@ -19,7 +18,11 @@ IMPORTED = "imported"
 
 @dataclass(frozen=True)
 class WcsGrid(Grid):
-    """A grid given by FITS keys. `pixel` is the side of a square as large as its middle pixel."""
+    """A grid given by FITS keys.
+
+    `pixel` is the side of a square as large as its middle pixel. `frame` and `projection` are
+    those that a new grid of the same field would be given.
+    """
 
     keys: tuple[tuple[str, str | float], ...] = ()
 
@@ -28,7 +31,8 @@ class WcsGrid(Grid):
         """The grid of an image whose two sky axes have these keys, in degrees."""
         frame: Frame = "galactic" if "GL" in keys["CTYPE1"] else "equatorial"
         crpix = keys["CRPIX1"], keys["CRPIX2"]
-        grid = cls(frame, keys["CRVAL1"], crpix, 0.0, shape, keys=tuple(keys.items()))
+        kind: Projection = "TAN" if keys["CTYPE1"].endswith("TAN") else "SFL"
+        grid = cls(frame, keys["CRVAL1"], crpix, 0.0, shape, kind, keys=tuple(keys.items()))
         middle = grid.to_sky((shape[1] - 1) / 2, (shape[0] - 1) / 2)
         return replace(grid, pixel=float(np.sqrt(grid.area(*middle))))
 
@@ -59,7 +63,7 @@ class WcsGrid(Grid):
     def to_pixel(self, ra: ArrayLike, dec: ArrayLike) -> tuple[Floats, Floats]:
         """Column and row of J2000 positions."""
         wcs, rotation = self._world
-        world = to_angles(rotate(rotation.T, unit_vectors(*to_frame(ra, dec, self.frame))))
+        world = angles(rotate(rotation.T, unit_vectors(*to_frame(ra, dec, self.frame))))
         column, row = wcs.wcs_world2pix(*(world[::-1] if wcs.wcs.lng else world), 0)
         return column, row
 
@@ -68,7 +72,7 @@ class WcsGrid(Grid):
         wcs, rotation = self._world
         world = wcs.wcs_pix2world(column, row, 0)
         vectors = unit_vectors(world[wcs.wcs.lng], world[wcs.wcs.lat])
-        return from_frame(*to_angles(rotate(rotation, vectors)), self.frame)
+        return from_frame(*angles(rotate(rotation, vectors)), self.frame)
 
     def area(self, ra: ArrayLike, dec: ArrayLike) -> Floats:
         """Square degrees of sky in the pixel at J2000 positions."""
