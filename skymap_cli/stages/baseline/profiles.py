@@ -16,8 +16,8 @@ HIGHEST_ORDER = 30
 """It follows a bandpass with steep ends and five periods of ripple."""
 _RISING_ORDERS = (2, 3, 3, 5, 8, 12, 18, 24, HIGHEST_ORDER)
 """A curve is let bend only when the lines that a stiffer one shows are out of its way."""
-_BRIDGE_ORDER, _FLANK_GAPS, _LEAST_FLANK = 7, 1.5, 8
-"""A bridge is fitted to flanks that hold about one period of any ripple that it could follow."""
+_BRIDGE_ORDER, _FLANK_GAPS, _LEAST_FLANK = 13, 1.5, 8
+"""A bridge is fitted to flanks that hold a few periods of any ripple that it could follow."""
 _SEED_SIGMAS, _WING_SIGMAS = 4.5, 1.0
 """A line reaches the first somewhere, which noise does once in 300,000, and ends at the second."""
 WIDTHS = (1, 3, 9, 27)
@@ -148,7 +148,7 @@ def lines_on(spectrum: Floats, expected: Mask) -> Mask:
         sigma = median_deviation(residuals[free]) + 1e-300
         wing = float(np.clip(_WING_SHARE * residuals.max() / sigma, _WING_SIGMAS, 3))
         # Beside a line that a stiff curve has partly followed lie dips that are not there.
-        found = features(residuals, free, dips=order > _BRIDGE_ORDER, wing=wing)
+        found = features(residuals, free, dips=order > HIGHEST_ORDER / 4, wing=wing)
         wings = residuals > wing * sigma
         lines = (found & ~connected(found, outermost(counts > 0, 1))) | connected(
             found | wings | seeds, seeds

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Mask, median, row_medians
+from skymap_cli.model.arrays import Floats, Mask, median, median_deviation, row_medians, runs
 from skymap_cli.model.blocks import Singles
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.spectra import TOTAL_POWER, Spectra, Window
@@ -23,6 +23,8 @@ _NARROW_PASSES = ((profiles.WIDTHS[:1], False),) * 2
 
 Bright features pull a baseline up, so faint lines and dips can be trusted only once they are out.
 """
+_WING_SHARE, _WING_WIDTHS = 0.01, 0.15
+"""A Gaussian falls from this share of its peak to a twentieth of that in so much of its width."""
 
 
 class Found(NamedTuple):
@@ -46,7 +48,9 @@ def search(spectra: Spectra, cells: Cells, windows: tuple[Window, ...], order: i
     usual = row_medians((some - row_medians(some)[:, None]).T).astype(np.float64)
     there = np.isfinite(usual)
     if not windows:
-        common = profiles.lines_on(usual, common)
+        expected, common = common, profiles.lines_on(usual, common)
+        if cells.beams > FEW_BEAMS and np.count_nonzero(there & ~common) > _LEAST_FREE * width:
+            common &= expected | _everywhere(spectra, cells, values, usual, common, order)
     if np.count_nonzero(there & ~common) < max(_LEAST_FREE * width, 2 * (order or 1) + 3):
         low, high = np.sort(spectra.velocities(slice(1))[0, [0, -1]])
         raise SkymapError(
@@ -86,15 +90,53 @@ def _ripple(spectra: Spectra, cells: Cells, usual: Floats, gaps: Mask, order: in
     return smooth + float(np.clip(cells.beams / FEW_BEAMS - 1, 0, 1)) * (whole - smooth)
 
 
-def _lines(
-    residuals: Singles, lines: Mask, cells: Cells, widths: tuple[int, ...], *, dips: bool
-) -> Mask:
-    """The lines in the cube of residuals, once it has been smoothed over a beam."""
+def _smoothed(residuals: Singles, lines: Mask, cells: Cells) -> tuple[Floats, Floats, Mask]:
+    """The cube of residuals in bins, smoothed over a beam; its relative noise; its free bins."""
     binned = profiles.bin_sums(np.nan_to_num(residuals))
     free = profiles.bin_sums(lines | np.isnan(residuals)) == 0
     noise = np.nan_to_num(row_medians(np.where(free, np.abs(binned), np.nan)))
     weights = np.divide(1, noise.astype(float) ** 2, out=np.zeros(len(noise)), where=noise > 0)
-    variances = cells.smoothing.power(2) @ weights
-    smooth = cells.smoothing @ (binned * weights[:, None]) / np.sqrt(variances + 1e-300)[:, None]
-    found = profiles.features(smooth, free, widths=widths, dips=dips)
+    totals = (cells.smoothing @ weights + 1e-300)[:, None]
+    errors = np.sqrt(cells.smoothing.power(2) @ weights + 1e-300)[:, None] / totals
+    return cells.smoothing @ (binned * weights[:, None]) / totals, errors, free
+
+
+def _faint_side(smooth: Floats) -> Floats:
+    """Each bin's level in the emptier cells: one σ of the noise below zero if it has no line."""
+    return np.asarray(np.percentile(smooth[:: 1 + len(smooth) // 1000], 16, axis=0))
+
+
+def _everywhere(
+    spectra: Spectra, cells: Cells, values: Singles, usual: Floats, common: Mask, order: int | None
+) -> Mask:
+    """Those of the `common` channels in which even the emptier parts of the field have a line.
+
+    In any other the ripple can be measured there, which is far better than bridging it.
+    """
+    ripple = _ripple(spectra, cells, usual, common, order)
+    flat, lines = values - ripple.astype(np.float32), np.broadcast_to(common, values.shape)
+    smooth = _smoothed(fit_rows(flat, ~lines, needed_order(flat, ~lines))[1], lines, cells)[0]
+    faint = _faint_side(smooth) + profiles.bin_sums(ripple)
+    for _ in range(3):
+        heights = faint - profiles.bin_sums(ripple)
+        bright = heights > max(_WING_SHARE * heights.max(), 0)
+        wide = np.zeros(len(bright), dtype=bool)
+        for run in (run for run in runs(bright) if bright[run.start]):
+            reach = 2 + int(_WING_WIDTHS * (run.stop - run.start))
+            wide[max(run.start - reach, 0) : run.stop + reach] = True
+        common = common & profiles.unbinned(wide, len(common))
+        ripple = _ripple(spectra, cells, usual, common, order)
+    return common
+
+
+def _lines(
+    residuals: Singles, lines: Mask, cells: Cells, widths: tuple[int, ...], *, dips: bool
+) -> Mask:
+    """The lines in the cube of residuals, by cell and channel."""
+    smooth, errors, free = _smoothed(residuals, lines, cells)
+    sigmas = smooth / errors
+    if cells.beams > FEW_BEAMS:
+        # What even the emptier cells have is an error of the ripple, which a mask would preserve.
+        sigmas -= (_faint_side(sigmas) + median_deviation(sigmas[free][::7])).clip(0)
+    found = profiles.features(sigmas, free, widths=widths, dips=dips)
     return profiles.unbinned(cells.spread(found), residuals.shape[1])
