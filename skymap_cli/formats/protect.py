@@ -14,6 +14,8 @@ _FEWEST_ROWS = 10
 _OUR_TEXT = (
     "AP_FLUX",
     "INPUT,STATUS",
+    "VELOCITY,FREQUENCY,SIGNAL,SIGNAL_ERR",
+    "VELOCITY     FREQUENCY        SIGNAL    SIGNAL_ERR",
     "J2000 degrees;",
     " degrees; fluxes in ",
     "# Region file",
