@@ -17,8 +17,10 @@ RELAYS = {
     *("model/errors.py", "model/wording.py"),
 }
 """These only pass on the warnings of others."""
-WORDED_IN = {"stages/calibrate/__init__.py": "stages/calibrate/advice.py"}
-"""Where to look for the words of a warning that has none in its call, if not in its own module."""
+WORDED_IN = {
+    "stages/calibrate/__init__.py": ("stages/calibrate/advice.py", "stages/calibrate/gains.py")
+}
+"""Where to look for the words of a warning that has none in its call, besides its own module."""
 
 
 def literals(node):
@@ -43,9 +45,8 @@ def warnings():
                 words = literals(call.args[-1])
                 if name in ("warn", "warn_about") or (name == "say" and "warning" in words):
                     if not re.search("[a-z] [a-z]", words):
-                        words = literals(module(place)) + literals(
-                            module(WORDED_IN.get(place, place))
-                        )
+                        sources = (place, *WORDED_IN.get(place, ()))
+                        words = "\0".join(literals(module(each)) for each in sources)
                     found[place, call.lineno] = words
     return found
 
@@ -64,7 +65,7 @@ def test_every_warning_has_an_entry():
 
 
 def test_every_entry_has_a_warning():
-    places = {place for place, _ in warnings()} | set(WORDED_IN.values())
+    places = {place for place, _ in warnings()} | set().union(*WORDED_IN.values())
     said = "\0".join(literals(module(place)) for place in places)
     assert [phrase for phrase in phrases() if phrase not in said] == []
 
