@@ -40,6 +40,9 @@ def history(samples: Samples) -> tuple[str, ...]:
     levels = [o.level for o in each] if any(o.level != 1 for o in each) else []
     # No --order asks for a blend, so it is remade by giving none.
     orders = [o.bg_order for o in each] if all(o.bg_order for o in each) else []
+    kept: dict[str, Iterable[object]] = {"scale": [o.restore_scale for o in each]}
+    if any(o.wide for o in each):
+        kept = {"wide": [yes_no(o.wide) for o in each]}
     settings: dict[str, dict[str, Iterable[object]]] = {
         "calibrate": {
             "channel": ["avg" if "+" in o.channels else o.channels for o in each],
@@ -55,7 +58,7 @@ def history(samples: Samples) -> tuple[str, ...]:
         "bgsub": {"scale": [o.bg_scale for o in each], "order": orders},
         "delay": {"seconds": [o.delay for o in each], "from": [o.delay_from for o in each]},
         "rfisub": {"scale": [o.rfi_scale for o in each], **joint, "fast": fast, "level": levels},
-        "restore": {"scale": [o.restore_scale for o in each], **joint, "level": levels},
+        "restore": {**kept, **joint, "level": levels},
     }
     done = list(samples.stages)
     if samples.spectra:

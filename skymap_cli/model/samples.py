@@ -81,6 +81,7 @@ DIAGNOSTICS: dict[str, tuple[str, dict[str, str]]] = {
         # A row is the pair of SCAN and the scan after it.
         {"OBS": "", "SCAN": "", "SHIFT": "deg", "SNR": "", "REPEATS": "", "KEPT": ""},
     ),
+    "DRAWS": ("restore", {"OBS": "", "TIME": "s"} | {f"DRAW{n}": "" for n in range(1, 12)}),
 }
 """The small tables that show how a stage reached its result: its name, and their columns."""
 
@@ -134,6 +135,7 @@ class Observation:
     gain_err: float = _column("rfisub", nan)
     """Fractional. Both are of one sample, as `rfisub` or `restore` measured them."""
     restore_scale: float = _column("restore", nan, "beam")
+    wide: bool = _column("restore", False)
 
     @property
     def default_scales(self) -> Scales:

@@ -36,8 +36,8 @@ def bg_scale(flag: str) -> Callable[[F], F]:
 order = click.option(
     "--order",
     type=click.IntRange(1, 2),
-    metavar="1|2",
-    help="Linear or quadratic local background models.  [default: 2; 1 at scales under 4]",
+    metavar="N",
+    help="Linear (1) or quadratic (2) local background models.  [default: 2; 1 at scales under 4]",
 )
 
 

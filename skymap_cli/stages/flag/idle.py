@@ -10,7 +10,8 @@ from skymap_cli.model.samples import Samples, concatenate
 
 P = ParamSpec("P")
 Stage = Callable[Concatenate[Samples, P], Samples]
-_CHOSEN = ("bg_scale", "bg_order", "rfi_scale", "restore_scale", "trim", "comoving", "fast")
+_SCALES = ("bg_scale", "rfi_scale", "restore_scale")
+_CHOSEN = (*_SCALES, "bg_order", "trim", "comoving", "fast", "wide")
 """The settings that an idle observation takes from the others; what they measured it does not."""
 
 
