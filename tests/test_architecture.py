@@ -35,7 +35,7 @@ ONLY_IN = {
 FILE_CALLS = {"open", "read_bytes", "read_text", "write_bytes", "write_text", "fromfile", "tofile"}
 
 
-SHARED_BY_STAGES = {"geometry", "combine"}
+SHARED_BY_STAGES = {"geometry", "combine", "fitting"}
 
 
 def module_name(path):

@@ -100,6 +100,11 @@ class SkyMap:
         return self.noise is not None
 
     @property
+    def wide(self) -> bool:
+        """Whether it was made with `--wide`, whose zero is the faintest sky and not measured."""
+        return any(line.startswith("restore wide=yes") for line in self.history)
+
+    @property
     def wcs(self) -> "WCS":
         """astropy's world coordinates of the image, in degrees."""
         return self.grid.wcs

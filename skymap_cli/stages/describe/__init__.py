@@ -222,6 +222,7 @@ def _observation(samples: Samples) -> Facts:
     if samples.restored:
         noise = median(samples["SAMPLE_ERR"][good])
         facts["restore"] = {"scale_beams": each.restore_scale, "noise": noise, **joint, **rough}
+        facts["restore"]["wide"] = each.wide
     facts |= {"flag_rules": each.flag_rules} | _reception(each.feed, each.left_out)
     return facts | _for_flagging(samples) | spectra_facts(samples)
 
