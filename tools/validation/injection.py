@@ -16,9 +16,9 @@ from skymap_cli.readers.detect import read_raw
 from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.delay import correct_delay
+from skymap_cli.stages.fitting.beam import Beam
 from skymap_cli.stages.fluxcal import compare, flux_scale, measure_calibrator
 from skymap_cli.stages.phot import Photometry, calibrator_beam, measure
-from skymap_cli.stages.phot.fitting.beam import Beam
 from skymap_cli.stages.pipeline import Settings, reduce
 from skymap_cli.stages.rfisub import subtract_rfi
 from skymap_cli.stages.surface import model_surface

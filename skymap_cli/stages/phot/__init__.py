@@ -12,6 +12,7 @@ from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.sky import require_alike, require_sky
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
+from skymap_cli.stages.fitting.beam import Beam
 from skymap_cli.stages.phot import areas
 from skymap_cli.stages.phot.cutout import value_at
 from skymap_cli.stages.phot.fitting import (
@@ -21,7 +22,6 @@ from skymap_cli.stages.phot.fitting import (
     distinct_sources,
     survey,
 )
-from skymap_cli.stages.phot.fitting.beam import Beam
 from skymap_cli.stages.phot.fitting.beam_survey import measure_beam, warn_of_width
 from skymap_cli.stages.phot.fitting.estimate import Estimate
 from skymap_cli.stages.phot.fitting.field import Field

@@ -9,7 +9,8 @@ from skymap_cli.kernels.rejection import Technique, robust_mean
 from skymap_cli.model.arrays import Floats, Mask, golden_fractions
 from skymap_cli.model.skymap import UNDERSAMPLED_SCALE, SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
-from skymap_cli.stages.phot.cutout import Cutout, circle, gaussian, pixel_beams, value_at
+from skymap_cli.stages.fitting.beam import gaussian
+from skymap_cli.stages.phot.cutout import Cutout, circle, pixel_beams, value_at
 
 _ERROR_FACTOR = 2.0
 """f of Equation 17, given near the end of Appendix D."""

@@ -70,11 +70,6 @@ class Cutout:
         return layer[self.rows, self.columns].astype(np.float64)
 
 
-def gaussian(distance: ArrayLike) -> Floats:
-    """A Gaussian beam of unit peak, at distances in beams."""
-    return np.asarray(0.5 ** (4 * np.square(distance)))
-
-
 def circle(plane: Plane, radius: float, points: int = 63) -> tuple[Floats, Floats]:
     """J2000 positions evenly round the centre of a plane."""
     turn = np.arange(points) * (2 * np.pi / points)

@@ -10,7 +10,8 @@ from skymap_cli.model.arrays import Floats, Ints, Mask
 from skymap_cli.model.sky import Plane
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position
-from skymap_cli.stages.phot.cutout import Cutout, gaussian, pixel_beams
+from skymap_cli.stages.fitting.beam import gaussian
+from skymap_cli.stages.phot.cutout import Cutout, pixel_beams
 from skymap_cli.stages.phot.peaks import RING_RADIUS, ring_height
 
 WIDE = 1.3

@@ -9,7 +9,7 @@ from skymap_cli.model.history import history_line, yes_no
 from skymap_cli.model.limits import require_positive
 from skymap_cli.model.regions import Region
 from skymap_cli.model.sources import Position
-from skymap_cli.stages.phot.fitting.beam import Beam
+from skymap_cli.stages.fitting.beam import Beam
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from skymap_cli.model.samples import Samples
 from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position
-from skymap_cli.stages.phot.cutout import gaussian, pixel_beams
+from skymap_cli.stages.fitting.beam import gaussian
+from skymap_cli.stages.phot.cutout import pixel_beams
 
 _CELL = 0.15
 """Beams. Finer pixels are averaged to about this, so the search costs the same at any pixel size.

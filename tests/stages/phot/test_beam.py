@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from skymap_cli.model.errors import SkymapError
-from skymap_cli.stages.phot.fitting.beam import PRIOR, Beam
+from skymap_cli.stages.fitting.beam import PRIOR, Beam
 from skymap_cli.stages.simulate.beams import FLUX_PER_PEAK, response
 
 X, Y = np.random.default_rng(0).uniform(-2, 2, (2, 200))

@@ -6,11 +6,11 @@ from skymap_cli.kernels.processes import run_each
 from skymap_cli.model.sky import Plane, separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
+from skymap_cli.stages.fitting.beam import Beam
+from skymap_cli.stages.fitting.sources import RADIUS, quick_snr
 from skymap_cli.stages.phot.cutout import circle, values_at
-from skymap_cli.stages.phot.fitting.beam import Beam
 from skymap_cli.stages.phot.fitting.estimate import Estimate, estimate
 from skymap_cli.stages.phot.fitting.field import REACH, Field
-from skymap_cli.stages.phot.fitting.fit import quick_snr
 from skymap_cli.stages.phot.fitting.pairs import CLOSEST
 from skymap_cli.stages.phot.peaks import LOWEST_SCORE, Guess, ring_height
 
@@ -73,8 +73,7 @@ def _is_promising(field: Field, index: int, beam: Beam) -> bool:
         return False
     if guess.height >= field.least_neighbour:
         return True
-    patch = field.scans.around(guess.position)
-    return patch is not None and quick_snr(patch, beam) >= LOWEST_SCORE
+    return quick_snr(field.scans.around(guess.position, RADIUS), beam) >= LOWEST_SCORE
 
 
 def distinct_sources(

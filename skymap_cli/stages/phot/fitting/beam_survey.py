@@ -9,9 +9,9 @@ import numpy as np
 from skymap_cli.model.errors import warn
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.telescopes import beam_width
-from skymap_cli.stages.phot.fitting.beam import ELLIPSE, Beam, combine_beams
+from skymap_cli.stages.fitting.beam import ELLIPSE, Beam, combine_beams
+from skymap_cli.stages.fitting.sources import AMPLITUDE, STRETCH, SourceFit
 from skymap_cli.stages.phot.fitting.field import BLEND, SAME_SOURCE, Field
-from skymap_cli.stages.phot.fitting.fit import AMPLITUDE, STRETCH, Fit
 from skymap_cli.stages.phot.fitting.pairs import hides_companion, split_pair
 
 _MOST_SOURCES, _MOST_TRIES = 4, 8
@@ -40,7 +40,7 @@ def measure_beam(field: Field) -> Beam:
     for index in np.argsort([-g.height for g in field.guesses], kind="stable")[:_MOST_TRIES]:
         guess = field.guesses[index]
         apart = field.distances(guess.position)[candidates]
-        if guess.height > _LEAST_HEIGHT * field.scans.noise and (apart > SAME_SOURCE).all():
+        if guess.height > _LEAST_HEIGHT * field.scans.unit and (apart > SAME_SOURCE).all():
             candidates.append(int(index))
     if beam := _common_beam(field, candidates, Beam()):
         return beam
@@ -69,7 +69,7 @@ def _width_of(field: Field, index: int) -> float:
     guess = replace(field.guesses[index], held=False)
     fit = field.fit(guess, Beam(), width=guess.width if guess.width > 0 else 1.0)
     sure = fit and fit.snr() > _LEAST_SNR and fit.errors[0, STRETCH] < _WRONG_BEAM / 3
-    if fit and sure and fit.scans > 2 and fit.noise.misfit < field.poor_misfit:
+    if fit and sure and fit.crossings > 2 and fit.misfit < field.poor_misfit:
         return float(np.exp(fit.sources[0, STRETCH]))
     return nan
 
@@ -100,15 +100,15 @@ def _beam_of(field: Field, index: int, start: Beam) -> Beam | None:
     return fit.beam if fit and _is_point_like(fit, field.poor_misfit) else None
 
 
-def _ellipticity(fit: Fit) -> float:
+def _ellipticity(fit: SourceFit) -> float:
     return float(np.hypot(*fit.beam.parameters[ELLIPSE]))
 
 
-def _is_point_like(fit: Fit, poor_misfit: float) -> bool:
+def _is_point_like(fit: SourceFit, poor_misfit: float) -> bool:
     return bool(
         fit.sources[0, AMPLITUDE] > 0
         and fit.flux > _LEAST_SNR * fit.noise_error
         and _WIDTHS[0] < fit.beam.fwhm()[0] / fit.beam.scale < _WIDTHS[1]
         and _ellipticity(fit) < _MOST_ELLIPTICITY
-        and fit.noise.misfit < poor_misfit
+        and fit.misfit < poor_misfit
     )

@@ -6,12 +6,11 @@ from math import exp, hypot, log, nan
 import numpy as np
 
 from skymap_cli.model.sources import Position, SourceFlag
+from skymap_cli.stages.fitting.beam import Beam
+from skymap_cli.stages.fitting.sources import STRETCH, SourceFit, X, Y
 from skymap_cli.stages.phot.extent import WIDE
-from skymap_cli.stages.phot.fitting.beam import Beam
 from skymap_cli.stages.phot.fitting.field import BLEND, Field, located
-from skymap_cli.stages.phot.fitting.fit import AMPLITUDE, STRETCH, Fit, X, Y
 from skymap_cli.stages.phot.fitting.pairs import hides_companion, split_pair
-from skymap_cli.stages.phot.peaks import Guess
 
 DETECTION = 4.0
 """The S/N under which a fitted position follows the noise, and biases the flux high."""
@@ -80,9 +79,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
             fit = fit if too_narrow else wide
             if stretch > _RESOLVED:
                 flags |= SourceFlag.RESOLVED
-        elif (spread and not _stands_out(fit, wide)) or (
-            clear and field.cleaned and not _is_detected(fit) and _fills_patch(fit, guess)
-        ):
+        elif spread and not _stands_out(fit, wide):
             flags |= SourceFlag.RESOLVED
 
     if not (flags or circled or _is_detected(fit)):
@@ -97,14 +94,14 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     if guess.held:
         flags |= SourceFlag.HELD
     # The misfit of a source that is not there is that of its neighbours.
-    ragged = fit.noise.misfit > field.poor_misfit and _is_detected(fit)
-    if too_narrow or circled or ragged or fit.scans < 2:
+    ragged = fit.misfit > field.poor_misfit and _is_detected(fit)
+    if too_narrow or circled or ragged or fit.crossings < 2:
         flags |= SourceFlag.POOR_FIT
     if any(distance < BLEND for distance, _ in field.neighbours(guess)):
         flags |= SourceFlag.BLENDED
     # What rough pointing and gain do not explain is the beam's, and a scan's samples share it.
-    unexplained = max(fit.noise.misfit**2 - fit.patch.roughness**2, 0)
-    systematic = fit.flux * (unexplained / fit.scans + _ERROR_FLOOR**2) ** 0.5
+    unexplained = max(fit.misfit**2 - field.roughness**2, 0)
+    systematic = fit.flux * (unexplained / fit.crossings + _ERROR_FLOOR**2) ** 0.5
     # A free position climbs the noise, and each of its axes adds 1 to the square of the S/N.
     lifted = 0.0 if guess.held else 1 / max(fit.snr(), DETECTION) ** 2
     fitted, width = located(guess, fit), beam.fwhm()[0] * exp(fit.sources[0, STRETCH])
@@ -128,27 +125,21 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     )
 
 
-def _is_detected(fit: Fit) -> bool:
+def _is_detected(fit: SourceFit) -> bool:
     return fit.snr() >= DETECTION and hypot(*fit.sources[0, X : Y + 1]) < _FURTHEST_MOVE
 
 
-def _is_suspect(fit: Fit) -> bool:
-    misshapen = abs(fit.stretch_score) > _SUSPECT_SCORE or fit.noise.misfit > _SUSPECT_MISFIT
+def _is_suspect(fit: SourceFit) -> bool:
+    misshapen = abs(fit.stretch_score) > _SUSPECT_SCORE or fit.misfit > _SUSPECT_MISFIT
     return fit.snr() >= DETECTION and (misshapen or hides_companion(fit))
 
 
-def _width_differs(wide: Fit, beam: Beam) -> bool:
+def _width_differs(wide: SourceFit, beam: Beam) -> bool:
     stretch, error = abs(wide.sources[0, STRETCH]), wide.errors[0, STRETCH]
     return bool(stretch > 5 * error and stretch > 2.5 * beam.fwhm()[1] and wide.flux > 0)
 
 
-def _stands_out(point: Fit, wide: Fit) -> bool:
+def _stands_out(point: SourceFit, wide: SourceFit) -> bool:
     """Whether what lies on wide emission is a point source, and not the emission's own summit."""
     narrow = wide.sources[0, STRETCH] < 2 * _RESOLVED and _is_detected(wide)
     return bool(narrow and _is_detected(point) and point.snr() > _ON_SKY)
-
-
-def _fills_patch(fit: Fit, guess: Guess) -> bool:
-    """Whether the baselines took most of what the map shows."""
-    most = (fit.sources[0, AMPLITUDE] + 3 * fit.errors[0, AMPLITUDE]) * fit.patch.unit
-    return bool(most < guess.height / 2)

@@ -10,19 +10,20 @@ from skymap_cli.model.arrays import Floats
 from skymap_cli.model.sky import unit_vectors
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position
-from skymap_cli.stages.phot.cutout import value_at
-from skymap_cli.stages.phot.extent import WIDE, half_power_width, pedestal
-from skymap_cli.stages.phot.fitting.beam import Beam
-from skymap_cli.stages.phot.fitting.fit import (
+from skymap_cli.stages.fitting.beam import Beam
+from skymap_cli.stages.fitting.scans import Scans
+from skymap_cli.stages.fitting.sources import (
     AMPLITUDE,
     LARGEST_STRETCH,
+    RADIUS,
     Component,
-    Fit,
+    SourceFit,
     X,
     Y,
-    fit_patch,
+    fit_sources,
 )
-from skymap_cli.stages.phot.fitting.patch import RADIUS, Patch, Scans
+from skymap_cli.stages.phot.cutout import value_at
+from skymap_cli.stages.phot.extent import WIDE, half_power_width, pedestal
 from skymap_cli.stages.phot.peaks import Guess
 
 SAME_SOURCE = 0.35
@@ -35,6 +36,8 @@ _CLEAR_HEIGHT = 3.0
 """In units of a sample's noise: no peak of a map's own noise is so high."""
 _POOR_MISFIT = 0.1
 """Of a source: a real dish's beam leaves smaller residuals, if its pointing is steady."""
+_SLOPE = 1.4
+"""A source's slope for each beam at half power, round which most of its samples lie."""
 _LEAST_NEIGHBOUR = 1.5
 """In units of a sample's noise. What fainter ones do is measured with the rest of the scatter."""
 _MOST_NEIGHBOURS = 8
@@ -51,12 +54,15 @@ class Field:
 
     def __init__(self, skymap: SkyMap, guesses: list[Guess]) -> None:
         assert skymap.samples is not None
-        self.skymap, self.scans = skymap, Scans(skymap.samples)
-        self.least_neighbour = _LEAST_NEIGHBOUR * self.scans.noise
-        self.clear_height = _CLEAR_HEIGHT * self.scans.noise
+        self.skymap, self.scans = skymap, Scans.of(skymap.samples)
+        self.least_neighbour = _LEAST_NEIGHBOUR * self.scans.unit
+        self.clear_height = _CLEAR_HEIGHT * self.scans.unit
         self.cleaned = bool({"rfisub", "restore"} & set(skymap.samples.stages))
         """Whether the peaks of the map can be taken for sky."""
-        self.poor_misfit = _POOR_MISFIT + self.scans.roughness
+        errors = [(_SLOPE * o.pointing_err, o.gain_err) for o in skymap.samples.observations]
+        self.roughness = float(np.sqrt(np.nansum(np.square(errors)) / len(errors)))
+        """The share of a source by which pointing and gain scatter its samples, as cleaning found."""
+        self.poor_misfit = _POOR_MISFIT + self.roughness
         self.guesses = [self._judged(each) for each in guesses]
         self._vectors = _vectors(self.guesses)
         # A knot is no neighbour: the whole source stands for it.
@@ -125,14 +131,12 @@ class Field:
         width: float | None = None,
         learn: bool = False,
         pair: tuple[Guess, Guess] | None = None,
-    ) -> Fit | None:
+    ) -> SourceFit | None:
         """Fit a source, or a `pair` in its place, with its neighbours. None for want of samples.
 
         With a `width` in beams, its width is free and starts there.
         """
-        patch = self.scans.around(guess.position)
-        if patch is None:
-            return None
+        patch = self.scans.around(guess.position, RADIUS)
         stretch = (min(log(width), LARGEST_STRETCH), _STRETCH_DOUBT) if width else (0.0, 0.0)
         components = [_component(patch, each, stretch) for each in pair or [guess]]
         for distance, other in self.neighbours(guess):
@@ -146,19 +150,19 @@ class Field:
             height = guess.pedestal / patch.unit
             doubt = (10 * height, 1.0, 1.0, _STRETCH_DOUBT)
             components.append(Component((height, 0.0, 0.0, log(_CLOUD)), doubt))
-        return fit_patch(patch, components, beam, learn=learn)
+        return fit_sources(patch, components, beam, learn=learn)
 
 
-def located(guess: Guess, fit: Fit, index: int = 0) -> Guess:
+def located(guess: Guess, fit: SourceFit, index: int = 0) -> Guess:
     """A guess brought up to date by one component of its fit."""
     x, y = fit.sources[index, X : Y + 1]
-    position = guess.position if guess.held else Position.on(fit.patch.plane, x, y)
-    height = float(fit.sources[index, AMPLITUDE] * fit.patch.unit)
+    position = guess.position if guess.held else Position.on(fit.scans.plane, x, y)
+    height = float(fit.sources[index, AMPLITUDE] * fit.scans.unit)
     return replace(guess, position=position, height=height)
 
 
 def _component(
-    patch: Patch, guess: Guess, stretch: tuple[float, float], *, anchored: bool = False
+    patch: Scans, guess: Guess, stretch: tuple[float, float], *, anchored: bool = False
 ) -> Component:
     x, y = patch.plane.project(guess.position.ra, guess.position.dec)
     height = guess.height / patch.unit

@@ -6,9 +6,9 @@ from math import nan
 import numpy as np
 
 from skymap_cli.model.sources import Position
-from skymap_cli.stages.phot.fitting.beam import Beam
+from skymap_cli.stages.fitting.beam import Beam
+from skymap_cli.stages.fitting.sources import AMPLITUDE, SourceFit, X, Y
 from skymap_cli.stages.phot.fitting.field import BLEND, Field, located
-from skymap_cli.stages.phot.fitting.fit import AMPLITUDE, Fit, X, Y
 from skymap_cli.stages.phot.peaks import Guess
 
 CLOSEST = 0.6
@@ -19,15 +19,15 @@ _LEAST_SNR, _JUDGED_RADIUS = 8.0, 1.5
 """Each must be twice a detection. The fits are compared over the main lobe, in beams."""
 
 
-def hides_companion(fit: Fit) -> bool:
+def hides_companion(fit: SourceFit) -> bool:
     """Whether what was rejected beside a source spans more scans than RFI does."""
-    patch = fit.patch
+    patch = fit.scans
     near = np.hypot(patch.x - fit.sources[0, X], patch.y - fit.sources[0, Y]) < _JUDGED_RADIUS
-    high = fit.deviation * patch.noise > _FAINTEST / 2 * fit.sources[0, AMPLITUDE]
-    return bool((near & high & (fit.deviation > 3) & patch.valid & ~fit.kept).any(axis=1).sum() > 2)
+    high = fit.residuals > np.maximum(_FAINTEST / 2 * fit.sources[0, AMPLITUDE], 3 * patch.noise)
+    return len(set(patch.scan[near & high & ~fit.kept].tolist())) > 2
 
 
-def split_pair(field: Field, index: int, beam: Beam, point: Fit, wide: Fit) -> bool:
+def split_pair(field: Field, index: int, beam: Beam, point: SourceFit, wide: SourceFit) -> bool:
     """Make a guess two, if two points fit far better than its fits as a `point` and `wide`.
 
     The guess becomes the one nearer the position asked for, or the brighter, and the field
@@ -55,12 +55,12 @@ def split_pair(field: Field, index: int, beam: Beam, point: Fit, wide: Fit) -> b
     return True
 
 
-def _either_side(point: Fit, height: float) -> tuple[Guess, Guess]:
+def _either_side(point: SourceFit, height: float) -> tuple[Guess, Guess]:
     """What one source leaves over lies along the pair's axis, and most on the fainter side."""
-    patch, centre = point.patch, complex(*point.sources[0, X : Y + 1])
+    patch, centre = point.scans, complex(*point.sources[0, X : Y + 1])
     offset = patch.x + 1j * patch.y - centre
-    left = point.deviation.clip(0, abs(point.sources[0, AMPLITUDE]) / 4)
-    left = np.where(patch.valid & (np.abs(offset) < BLEND), left, 0)
+    left = point.residuals.clip(0, abs(point.sources[0, AMPLITUDE]) / 4)
+    left = np.where(np.abs(offset) < BLEND, left, 0)
     axis = np.exp(0.5j * np.angle(np.sum(left * offset**2)))
     axis *= np.copysign(1, np.sum(left * offset / axis).real)
 
@@ -71,9 +71,9 @@ def _either_side(point: Fit, height: float) -> tuple[Guess, Guess]:
     return along(-0.1, 0.85), along(0.9, 0.4)
 
 
-def _excess(fit: Fit, centre: Position) -> float:
+def _excess(fit: SourceFit, centre: Position) -> float:
     """χ² beyond chance on a source, with the worst twentieth of the samples counted as RFI."""
-    x, y = fit.patch.plane.project(centre.ra, centre.dec)
-    near = fit.patch.valid & (np.hypot(fit.patch.x - x, fit.patch.y - y) < _JUDGED_RADIUS)
-    squares = np.sort((fit.deviation[near] / fit.noise.scale) ** 2)
+    x, y = fit.scans.plane.project(centre.ra, centre.dec)
+    near = np.hypot(fit.scans.x - x, fit.scans.y - y) < _JUDGED_RADIUS
+    squares = np.sort((fit.residuals / fit.scans.noise)[near] ** 2)
     return float(np.sum(np.minimum(squares, squares[int(0.95 * len(squares)) :][:1]) - 1))

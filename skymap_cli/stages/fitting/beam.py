@@ -1,4 +1,4 @@
-"""The telescope's beam: a profile with a width, an ellipticity and a shape, and their doubt."""
+"""The telescope's beam: a profile with a width, an ellipticity and a shape, and their errors."""
 
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from skymap_cli.kernels.beams import see_sources
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
-from skymap_cli.stages.phot.cutout import gaussian
 
 WIDTH, ELLIPSE, SHAPE = 0, slice(1, 3), slice(3, None)
 """The parameters: the logarithm of the width, two ellipticities, and the weights of the modes."""
@@ -30,6 +29,11 @@ PRIOR = np.array(
 
 _LOBE_LIMIT, _NULL_DEPTH = 1.5, 0.1
 """A flux is defined out to 1.5 beams or the first null: a minimum under a tenth of the peak."""
+
+
+def gaussian(distance: ArrayLike) -> Floats:
+    """A Gaussian beam of unit peak, at distances in beams."""
+    return np.asarray(0.5 ** (4 * np.square(distance)))
 
 
 @cache
@@ -75,16 +79,13 @@ class Beam:
     parameters: Floats = field(default_factory=lambda: np.zeros(len(PRIOR)))
     covariance: Floats = field(default_factory=lambda: np.diag(PRIOR**2))
     origin: Literal["default", "map", "calibrator"] = "default"
-    sidelobes: float = 0.0
-    """How far the first ring departs from round, as a fraction of the peak."""
-    wandering: bool = False
-    """Whether the gain wandered round the beam's source. A corner's few scans may not show it."""
     scale: float = 1.0
     """The width about which the parameters are taken: 1 unless the nominal beam is far off."""
     narrowest: float = nan
     """Of a default beam: the width of the narrowest bright source, if all were too wide for one."""
-    wobble: float = 0.0
-    """Beams by which whole scans over the beam's sources were mispointed."""
+    scan_errors: tuple[float, float] = (0.01, 0.01)
+    """The scans' usual errors of gain, and of pointing in beams, as the beam's sources showed them.
+    A faint source cannot show its own."""
 
     @cached_property
     def _width(self) -> float:
@@ -131,18 +132,13 @@ class Beam:
         error = np.sqrt(gradient @ self.covariance @ gradient)
         return float(2 * radius * self._width), float(error)
 
-    def diluted(self, factor: float) -> "Beam":
-        """A beam fitted from the default, as if the noise had been `factor` times greater."""
-        precision, prior = np.linalg.inv(self.covariance), np.diag(PRIOR**-2.0)
-        covariance = np.linalg.inv((precision - prior) / factor**2 + prior)
-        parameters = covariance @ precision @ self.parameters / factor**2
-        return replace(self, parameters=parameters, covariance=covariance)
-
     def for_another_map(self) -> "Beam":
         """A calibrator's beam made round, since its long axis turns on the sky with the dish."""
         parameters = self.parameters.copy()
         parameters[ELLIPSE] = 0
-        return replace(self, parameters=parameters, origin="calibrator", wobble=0.0)
+        return replace(
+            self, parameters=parameters, origin="calibrator", scan_errors=Beam.scan_errors
+        )
 
 
 def combine_beams(beams: list[Beam]) -> Beam:
@@ -164,5 +160,7 @@ def combine_beams(beams: list[Beam]) -> Beam:
     spread = (means - mean)[:, None] * (means - mean)[:, :, None]
     covariance = np.average(covariances + spread, axis=0, weights=weights)
     best = max(range(len(beams)), key=lambda index: precisions[index][WIDTH, WIDTH])
-    wobble = float(np.sqrt(np.mean([beam.wobble**2 for beam in beams])))
-    return replace(beams[best], parameters=mean, covariance=covariance, wobble=wobble)
+    gain, pointing = np.sqrt(np.mean([np.square(beam.scan_errors) for beam in beams], axis=0))
+    return replace(
+        beams[best], parameters=mean, covariance=covariance, scan_errors=(gain, pointing)
+    )

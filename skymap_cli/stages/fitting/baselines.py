@@ -1,0 +1,181 @@
+"""The terms of the model that belong to a time and not to the sky.
+
+They are each scan's errors of gain and pointing and its level, each observation's level and its
+signal from the air, and a drift. The drift is a sum of bumps in time, in layers of rising width,
+and so it is continuous across the ends of scans. Each term covers one stretch of the samples, so
+all of them are solved exactly by one skyline factorisation.
+"""
+
+import numpy as np
+
+from skymap_cli.kernels.skyline import Skyline
+from skymap_cli.model.arrays import Floats, Ints, median, runs
+from skymap_cli.stages.fitting.priors import Priors
+from skymap_cli.stages.fitting.scans import Scans
+
+GAIN, ALONG, ACROSS, LEVEL, OFFSET, AIR, TILT, DRIFT = range(8)
+"""The terms in order. The drift's layers follow from `DRIFT` on, the finest first."""
+
+_KNOTS = np.arange(-2, 4)
+"""The knots whose bumps, which reach three knots each way, can cover a sample."""
+_RATIO = 3.3
+"""The most by which the knots of one layer are further apart than those of the last."""
+_SLOWEST = 5.0
+"""An observation lasts this many knots of the slowest layer, which also follows anything slower."""
+_STEEPEST = 2.0
+"""Drift that outlasts a pair of scans looks like sky, so its variance is held to grow no faster
+than this power of the time. Turbulent air gives 5/3."""
+_WINDOW = np.cos(np.pi / 8 * np.arange(-3, 4)) ** 2
+"""The weights of the knots over which the drift's local variance is measured."""
+_STRENGTH, _SLOW_STRENGTH = 3.0, 10.0
+"""The degrees of freedom of the priors. Spells of interference give the drift long tails, but in
+the slow layers those would take real ridges from the sky."""
+_MOST_GAIN, _MOST_POINTING = 0.05, 0.25
+"""The limits of the usual errors. Looser gains would trade with the height of a source, and looser
+offsets, which are in beams, with its shape."""
+
+
+class Baselines:
+    """The terms, their priors, and their best fit to any signals under the present weights.
+
+    The knots of the drift are from `finest` to `slowest` crossing times apart. `errors` is the
+    first guess at the scans' errors of gain and of pointing.
+    """
+
+    def __init__(
+        self,
+        scans: Scans,
+        finest: float = 1.0,
+        slowest: float = np.inf,
+        errors: tuple[float, float] = (0.2, 0.03),
+    ) -> None:
+        self.scans, self._count = scans, int(scans.observation[-1]) + 1
+        finest = max(finest, 2 * scans.step)
+        pair = np.fmin(2 * median(np.diff(scans.time[scans.edges[:-1]])), np.inf)
+        lasting = np.diff(scans.time, prepend=scans.time[0]).clip(0, min(pair, 100))
+        slowest = max(
+            min(slowest, np.bincount(scans.observation, lasting).max() / _SLOWEST), finest
+        )
+        layers = 1 + int(np.ceil(np.log(slowest / finest) / np.log(_RATIO)))
+        self._spacings = np.geomspace(finest, slowest, layers)
+        self._slow = np.flatnonzero(self._spacings[1:] > pair) + 1
+
+        one = np.ones((len(scans), 1))
+        terms = [(scans.scan[:, None], one)] * OFFSET
+        terms += [(scans.observation[:, None], v) for v in (one, *_air(scans)[:, :, None])]
+        terms += [_bumps(scans, spacing) for spacing in self._spacings]
+        sizes = [int(index[-1, -1]) + 1 for index, _ in terms]
+        self._starts = np.cumsum([0, *sizes])
+        index = np.hstack(
+            [i + n for (i, _), n in zip(terms, self._starts[:-1].tolist(), strict=True)],
+            dtype=np.intc,
+        )
+        self._values = np.hstack([values for _, values in terms])
+        last = np.zeros(self._starts[-1], dtype=np.int64)
+        for column in index.T:
+            np.maximum.at(last, column, np.arange(len(scans)))
+        self._order = np.argsort(last, kind="stable")
+        self._rank = np.argsort(self._order).astype(np.intc)
+        self._index = self._rank[index]
+
+        self._term = term = np.repeat(np.arange(len(terms)), sizes)
+        group = term * self._count + scans.observation[last]
+        near = (np.arange(len(group))[:, None] + np.arange(-3, 4)).clip(0, len(group) - 1)
+        window = np.where(
+            term[:, None] < DRIFT, _WINDOW == 1, _WINDOW * (group[near] == group[:, None])
+        )
+        # At first the drift may grow in proportion to the time, up to the range of the data.
+        spread = float(np.var(scans.despiked())) + 1
+        self._free = 1e4 * spread
+        first = [errors[0] ** 2, *[errors[1] ** 2] * 2, 10, self._free, 1e3, 1e3]
+        first += np.minimum(self._spacings**2, spread).tolist()
+        self.priors = Priors(
+            group,
+            np.repeat(first, self._count),
+            np.where(np.isin(term - DRIFT, self._slow), _SLOW_STRENGTH, _STRENGTH),
+            lambda values: np.einsum("ij,ij->i", values[near], window),
+        )
+        self._measured = False
+
+    def of(self, term: int) -> slice:
+        """The amplitudes of one term."""
+        return slice(self._starts[term], self._starts[term + 1])
+
+    def weigh(self, weight: Floats, sky: Floats) -> None:
+        """Take the samples' weights, and the sky and its slopes to the east and north as rows."""
+        (east, north), self.weight = self.scans.heading, weight
+        responses = sky[0], east * sky[1] + north * sky[2], east * sky[2] - north * sky[1]
+        self._values[:, :LEVEL], self._measured = np.transpose(responses), bool(sky.any())
+        precision = 1 / self.priors.variance[self._order]
+        self._skyline = Skyline(self._index, self._values, weight, precision)
+
+    def residuals(self, signals: Floats) -> Floats:
+        """What the terms leave of each column of signals."""
+        return self._skyline.fit(signals)[1]
+
+    def fit(self, signals: Floats, means: Floats | None = None) -> tuple[Floats, Floats]:
+        """The amplitudes and the residuals of each column, under prior means of zero or these."""
+        pulls = None if means is None else (means / self.priors.variance[:, None])[self._order]
+        amplitudes, residuals = self._skyline.fit(signals, pulls)
+        return amplitudes[self._rank], residuals
+
+    def effect(self, amplitudes: Floats, *terms: int) -> Floats:
+        """What some of the scans' errors add to each sample, for each column of amplitudes."""
+        scan, values = self.scans.scan, self._values
+        return np.asarray(sum(amplitudes[self.of(t)][scan] * values[:, t, None] for t in terms))
+
+    def usual(self, term: int) -> Floats:
+        """The usual variance of a term in each observation."""
+        return self.priors.usual[term * self._count : (term + 1) * self._count]
+
+    def learn(self, amplitudes: Floats) -> None:
+        """Measure the priors from a fit of the data and the simulations."""
+        priors, errors = self.priors, slice(self._starts[LEVEL])
+        priors.measure(amplitudes)
+        self.usual(OFFSET)[:] = self._free
+        for n in self._slow:
+            rise = (self._spacings[n] / self._spacings[n - 1]) ** _STEEPEST
+            self.usual(DRIFT + n)[:] = np.fmin(
+                self.usual(DRIFT + n), rise * self.usual(DRIFT + n - 1)
+            )
+        if self._measured:
+            self.usual(GAIN)[:] = np.minimum(self.usual(GAIN), _MOST_GAIN**2)
+            self.usual(ALONG)[:] = np.minimum(self.usual(ALONG), _MOST_POINTING**2)
+            # Offsets across the scans can mimic any beam's shape, and those along them cannot.
+            self.usual(ACROSS)[:] = np.minimum(self.usual(ACROSS), self.usual(ALONG))
+        # Only a scan that has lost gain, or was blown along itself, may be far from the usual.
+        priors.power[self.of(GAIN)] *= amplitudes[self.of(GAIN), 0] < 0
+        priors.power[self.of(ACROSS)] = 0
+        priors.freedom[errors] *= priors.power[errors] > 0
+        priors.update()
+        most = np.where(self._term[errors] == GAIN, 1.0, _MOST_POINTING**2)
+        priors.variance[errors] = np.minimum(priors.variance[errors], most)
+
+
+def _air(scans: Scans) -> Floats:
+    """Two rows of unit scatter in each observation: the airmass, and zero.
+
+    Without elevations they are x and y, so that observations may differ by a plane. One observation
+    by itself keeps its plane as sky.
+    """
+    terms = np.zeros((2, len(scans)))
+    for own in runs(scans.observation):
+        if np.isfinite(scans.airmass[own]).all():
+            terms[0, own] = scans.airmass[own]
+        elif scans.observation[-1]:
+            terms[:, own] = scans.x[own], scans.y[own]
+        terms[:, own] -= terms[:, own].mean(axis=1, keepdims=True)
+        terms[:, own] /= terms[:, own].std(axis=1, keepdims=True) + 1e-9
+    return terms
+
+
+def _bumps(scans: Scans, spacing: float) -> tuple[Ints, Floats]:
+    """The knots that cover each sample, and their bumps there, which sum to 1."""
+    knot, offset = np.divmod(scans.time / spacing, 1)
+    # Knots in a gap cover no sample, and two observations share none.
+    moves = np.minimum(np.diff(knot, prepend=knot[0]), len(_KNOTS)).astype(np.int64)
+    moves[np.diff(scans.observation, prepend=0) > 0] = len(_KNOTS)
+    inside = 1 - (offset[:, None] - _KNOTS) ** 2 / 9
+    values = (inside * inside * inside) ** 2
+    index = np.cumsum(moves)[:, None] + np.arange(len(_KNOTS))
+    return index, values / values.sum(axis=1, keepdims=True)

@@ -1,0 +1,88 @@
+"""The variance of each sample, and the outliers among them."""
+
+import numpy as np
+
+from skymap_cli.model.arrays import Floats, Mask
+from skymap_cli.stages.fitting.priors import SIMULATIONS, normal_draws
+from skymap_cli.stages.fitting.scans import Scans
+
+_LEAST, _MOST = np.array([0.3, 0, 0, 0]), np.array([3.0, 0.25, 0.1, 0.1])
+"""The range of each term's σ. More scatter than this on a source is interference."""
+_OUTLIER = 4.0
+"""The σ beyond which a sample is an outlier. Noise alone loses one sample in 16,000."""
+_TAIL_SAMPLES = 3
+"""An outlier's tails are followed for this many samples, while they stay 1σ out on its side."""
+_LULL = 0.85
+"""A gap of fewer beams between outliers is part of the same burst, and too short to map."""
+_HALF_BURST = 0.4
+"""A sample within this many beams of a large residual is doubted with it."""
+_OUTLIER_WEIGHT = 0.1
+"""Outliers keep this share of their weight under Student's distribution, so that a source which was
+taken for interference can come back."""
+_BRIGHT = 10.0
+"""On sky of this S/N, an outlier may only be a sign that the variances are still too small."""
+
+
+class Noise:
+    """A sample's variance has four terms: the radiometer's noise, the jitter of the pointing on the
+    sky's slope, the flicker of the gain on the sky, and the sidelobes of what is bright nearby.
+
+    Without the last three, the core of a bright source would be rejected as interference.
+    """
+
+    def __init__(self, scans: Scans, pointing: float = 0.03, gain: float = 0.03) -> None:
+        self._scans, self._draws = scans, normal_draws(len(scans), SIMULATIONS, seed=2)
+        self.terms = np.array([1.0, pointing, gain, 0.01]) ** 2
+        """The factor of each term. They start as those of a fair dish."""
+        self.variance = scans.noise**2
+        self.outliers: Mask = np.zeros(len(scans), dtype=bool)
+        spikes = np.abs(scans.data - scans.despiked())
+        self.weight = 1 / (self.variance + spikes**2 + scans.running_mean(spikes, _HALF_BURST) ** 2)
+
+    def signals(self) -> Floats:
+        """The data, and beside them the noise of each simulation."""
+        return np.column_stack([self._scans.data, self._draws / np.sqrt(self.weight)[:, None]])
+
+    def learn(
+        self, residuals: Floats, sky: Floats, nearby: Floats, *, measure: bool, reject: bool
+    ) -> None:
+        """Weigh the samples anew by the residuals of `signals`.
+
+        `sky` holds the model and its two slopes, and `nearby` the height of compact sky round each
+        sample. A rough model cannot `measure` the terms, and it only doubts what it does not `reject`.
+        """
+        scans, found = self._scans, residuals[:, 0]
+        parts = np.array([scans.noise**2, sky[1] ** 2 + sky[2] ** 2, sky[0] ** 2, nearby**2])
+        if measure:
+            used = ~self.outliers | (np.abs(sky[0]) > _BRIGHT * scans.noise)
+            self._measure(parts, found**2, residuals[:, 1:] ** 2 * self.weight[:, None], used)
+        self.variance = np.einsum("p,pn->n", self.terms[:3], parts[:3])
+        """Sidelobes are real sky, so they are left out of this."""
+        variance = self.variance + self.terms[3] * parts[3]
+        z = found / np.sqrt(variance)
+        self.outliers = _bursts(scans, z)
+        student = 1 / (1 + (z**2 + scans.running_mean(np.abs(z), _HALF_BURST) ** 2) / 4)
+        trust = np.where(self.outliers, _OUTLIER_WEIGHT * student, 1) if reject else student
+        self.weight = trust / variance
+
+    def _measure(self, parts: Floats, squares: Floats, simulated: Floats, used: Mask) -> None:
+        """Scale each term until the samples that it rules scatter as the simulations' do."""
+        # The mean of z² / (z² + 4) lets no outlier count for much, and grows as the variance to 3/4.
+        expected = np.mean(simulated / (simulated + 4), axis=1)
+        for _ in range(3):
+            variance = np.einsum("p,pn->n", self.terms, parts)
+            rule = (self.terms[:, None] * parts / variance) ** 2 * used
+            sums = np.einsum("pn,kn->kp", rule, [squares / (squares + 4 * variance), expected])
+            self.terms *= ((sums[0] + 0.15) / (sums[1] + 0.15)) ** (4 / 3)
+        self.terms = self.terms.clip(_LEAST**2, _MOST**2)
+
+
+def _bursts(scans: Scans, z: Floats) -> Mask:
+    """The samples whose residuals, in σ, are outliers on either side, with their whole bursts."""
+    bad = np.abs(z) > _OUTLIER
+    for _ in range(_TAIL_SAMPLES):
+        for side in (z > 1, z < -1):
+            bad |= side & (np.convolve(bad & side, [1, 0, 1])[1:-1] > 0)
+    before = np.maximum.accumulate(np.where(bad, scans.time, -np.inf))
+    after = np.minimum.accumulate(np.where(bad, scans.time, np.inf)[::-1])[::-1]
+    return np.asarray(after - before < _LULL)
