@@ -23,6 +23,10 @@ from skymap_cli.formats.streams import write_output
             "Two crossed maps of a source 17 beams wide",
             "skymap restore --scale 25 ra.fits dec.fits -o restored.fits",
         ),
+        (
+            "Crossed maps of the Milky Way",
+            "skymap restore --wide ra.fits dec.fits -o restored.fits",
+        ),
     ],
 )
 @options.several_inputs
@@ -32,6 +36,7 @@ from skymap_cli.formats.streams import write_output
     metavar="BEAMS",
     help="Keep sky up to about this width at its foot.  [default: the background scale]",
 )
+@options.wide
 @options.trim
 @options.comoving
 @options.match_levels
@@ -42,6 +47,9 @@ def command(sources: tuple[str, ...], scale: float | None, output: str, **rest: 
     It takes the place of rfisub. The sky and every scan's baseline are fitted together; the output
     is the real samples less their baselines, with interference flagged, so their map has ordinary
     noise. Several inputs are appended and fitted together. Run bgsub and delay first.
+
+    The sky is taken to be blank between the sources. With --wide it need not be: sky of every
+    width is kept, and its faintest part is taken as zero.
     """
     paths = check_paths(sources, output)
 

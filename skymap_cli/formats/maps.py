@@ -70,6 +70,8 @@ def encode_map(skymap: SkyMap) -> bytes:
     if skymap.ellipse != SkyMap.ellipse or not skymap.beam > 0:
         del primary["BMAJ"], primary["BMIN"], primary["BPA"]
         primary |= beam_cards(skymap.beam, skymap.ellipse)
+    if skymap.wide and not skymap.quantity:
+        primary["ZEROLVL"] = ("faintest sky", "zero not measured; NOISE leaves out a plane")
     if skymap.quantity:
         primary["BTYPE"] = (skymap.quantity, "")
     if skymap.response:

@@ -38,7 +38,9 @@ def summarise_cleaning(samples: "Samples") -> None:
     first = samples.observations[0]
     scale = f"RFI scale {first.rfi_scale:g} beams"
     if samples.restored:
-        scale = f"restored at scale {first.restore_scale:g} beams"
+        scale = "restored at " + (
+            "every scale" if first.wide else f"scale {first.restore_scale:g} beams"
+        )
     summarise(f"{scale}; excised {excised:,} of {counted(len(samples), 'sample')}")
 
 
