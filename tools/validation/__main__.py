@@ -10,6 +10,7 @@ from tools.validation import table
 
 GROUPS = (
     *("noise", "background", "rfi", "surface", "delay", "apertures", "authors", "combining"),
+    "comparing",
     *("robust", "losses", "restore", "photometry", "fluxes", "injection", "gains"),
 )
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
