@@ -19,7 +19,16 @@ from skymap_cli.stages.delay import correct_delay
 from skymap_cli.stages.rfisub import subtract_rfi
 from skymap_cli.stages.surface import MAP_PIXEL, map_grid, model_cube, model_surface
 
-_ONLY_FOR_MAPS = ("bg_scale", "rfi_scale", "comoving", "match_levels", "prior", "fast", "restore")
+_ONLY_FOR_MAPS = (
+    "bg_scale",
+    "rfi_scale",
+    "comoving",
+    "match_levels",
+    "prior",
+    "fast",
+    "restore",
+    "wide",
+)
 
 
 @dataclass(frozen=True)
@@ -46,15 +55,18 @@ class Settings:
     """With a line, `read_spectra` and `reduce_line` take the place of `read_raw` and `reduce`."""
     off: tuple[str | tuple[float, float], ...] = ()
     window: tuple[Window, ...] = ()
+    wide: bool = False
+    """Restore a sky with no blank part. It implies `restore`."""
 
 
 def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> SkyMap:
     """One cleaned map of all the observations."""
     if not raws:
         raise SkymapError("there is no observation to map")
-    if settings.restore and settings.rfi_scale is not None:
+    restoring = settings.restore or settings.wide
+    if restoring and settings.rfi_scale is not None:
         warn("--rfi-scale is ignored with --restore, whose only scale is --bg-scale")
-    if settings.restore and settings.fast:
+    if restoring and settings.fast:
         warn("--fast saves nothing with --restore, whose samples are independent already")
     parts = [calibrate(raw, settings.calibration) for raw in raws]
     samples = append(parts, one_field=not settings.comoving, flag_rules=settings.flag_rules)
@@ -65,10 +77,10 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
     samples = correct_delay(samples, settings.delay)
     joint: dict[str, Any] = {"trim": settings.trim, "comoving": settings.comoving}
     joint["match_levels"] = settings.match_levels
-    if settings.restore:
+    if restoring:
         from skymap_cli.stages.restore import restore
 
-        samples = restore(samples, **joint)
+        samples = restore(samples, wide=settings.wide, **joint)
     else:
         samples = subtract_rfi(samples, settings.rfi_scale, fast=settings.fast, **joint)
     return model_surface(

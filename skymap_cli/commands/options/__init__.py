@@ -81,6 +81,11 @@ match_levels = click.option(
     is_flag=True,
     help="Scale each observation to the first, by the sources that they share.",
 )
+wide = click.option(
+    "--wide",
+    is_flag=True,
+    help="Restore a sky with no blank part, such as the Milky Way, or the Sun in a small field.",
+)
 fast = click.option(
     "--fast",
     is_flag=True,
@@ -138,6 +143,7 @@ _stages = together(
         is_flag=True,
         help="Run `restore` in place of rfisub: a noisier map that keeps faint and extended flux.",
     ),
+    wide,
     click.option(
         "--flag-rules",
         type=click.Path(readable=False),
