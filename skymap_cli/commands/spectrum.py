@@ -36,13 +36,19 @@ _ONLY_FOR_RAW = ("line", "channel_width", "velocity_frame", "convention", "off",
     ],
 )
 @options.several_inputs
+# The parameters are not named as those of `phot`, whose settings would then reach them.
 @click.option(
     "--at",
+    "place",
     metavar="RA,DEC",
     help="The place, in J2000 degrees or h:m:s,d:m:s.  [default: the mean of the whole field]",
 )
 @click.option(
-    "--region", type=options.PATH, metavar="FILE", help="Average inside the shape of a DS9 file."
+    "--region",
+    "shapes",
+    type=options.PATH,
+    metavar="FILE",
+    help="Average inside the shape of a DS9 file.",
 )
 @click.option(
     "--baseline/--no-baseline",
@@ -63,8 +69,8 @@ _ONLY_FOR_RAW = ("line", "channel_width", "velocity_frame", "convention", "off",
 @options.output
 def command(
     sources: tuple[str, ...],
-    at: str | None,
-    region: str | None,
+    place: str | None,
+    shapes: str | None,
     line: "Line",
     off: tuple[Any, ...],
     reading: Reading,
@@ -82,8 +88,8 @@ def command(
     named = named_format(output)
     form = form or (named if named in _FORMS else "table" if is_terminal(output) else "fits")
     paths = check_paths(sources, output, form=form)
-    check_paths([*paths, *filter(None, [region]), *lines.off_files(off)], output, form=form)
-    where = _where(at, region)
+    check_paths([*paths, *filter(None, [shapes]), *lines.off_files(off)], output, form=form)
+    where = _where(place, shapes)
 
     from skymap_cli.commands.shell.inputs import read_any
     from skymap_cli.formats.spectrum import encode_spectrum
@@ -126,7 +132,13 @@ def command(
             table = {name: column[inside] for name, column in table.items()}
     done += (
         "spectrum"
-        + (f" at={at}" if at else f" region={shape.outline}" if (shape := where["region"]) else ""),
+        + (
+            f" at={place}"
+            if place
+            else f" region={shape.outline}"
+            if (shape := where["region"])
+            else ""
+        ),
     )
     write_output(output, encode_spectrum(table, unit, form, history=done, object=target, **about))
 

@@ -23,6 +23,7 @@ _MHZ_IN = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
 _FREQUENCY = r"(\d+(?:\.\d*)?(?:e[-+]?\d+)?)[ _(\[]*([kmg]?hz)?[)\]]?"
 _NUMBERED = re.compile(rf"([a-z_ ]*?){_FREQUENCY}", re.IGNORECASE)
 _BARE = re.compile(rf'(?<=[\s,;"]){_FREQUENCY}(?=[,;"\t]| +\d|\s*$)'.replace("[ _(", "[_("), re.I)
+_MANY_NUMBERS = re.compile(rf'([ \t,;"]++[-+]?[\d.]++[-+\deE]*+){{{FEWEST_CHANNELS}}}')
 _AXIS_KEYS = {
     "first": ("crval1", "freq0", "fstart", "startfreq", "freqstart", "freqmin", "firstfrequency"),
     "step": ("cdelt1", "dfreq", "df", "deltaf", "freqstep", "chanwidth", "channelwidth"),
@@ -38,6 +39,8 @@ NO_SPECTRA = (
 
 def text_table(text: str, name: str, reading: Reading) -> list[Part]:
     """Delimited text. Its channels are the columns whose headings differ only in a number."""
+    if not _MANY_NUMBERS.search(text, 0, 2**22):
+        raise SkymapError(NO_SPECTRA)
     columns, keys = read_delimited(_with_named_channels(text), name)
     families: dict[str, list[tuple[Column, re.Match[str]]]] = {}
     for column in columns:

@@ -114,7 +114,7 @@ def _spectra(
     ]
     means = (np.mean(parts, axis=0, dtype=np.float32) for parts in zip(*polarisations, strict=True))
     if by_load:
-        kelvin = _system_kelvin(raw, recorded.target, rows) if calibration.unit == "K" else 1.0
+        kelvin = _system_kelvin(recorded, rows) if calibration.unit == "K" else 1.0
         factor = kelvin * median(next(iter(gains.values())))
         # With no diode to follow the gain, each spectrum's own level does.
         means = (part / row_medians(part)[:, None] * factor for part in means)
@@ -151,10 +151,12 @@ def _divided(
         yield values if level is None else values - level[some, None].astype(np.float32)
 
 
-def _system_kelvin(raw: RawObservation, target: Ints, rows: Ints) -> float:
+def _system_kelvin(recorded: RawSpectra, rows: Ints) -> float:
     """The system temperature on the sky, from the ratio of the load's power to the sky's."""
-    power = raw.channels[0].signal
-    ratio = median(power[target == LOAD]) / median(power[rows])
+    block = next(iter(recorded.blocks.values()))
+    ratio = float(
+        row_medians(block.mean(np.flatnonzero(recorded.target == LOAD)) / block.mean(rows))
+    )
     if not ratio > 1:
         raise SkymapError("its load is no brighter than the sky; leave out --unit K")
     return (_LOAD_KELVIN - _SKY_KELVIN) / (ratio - 1)

@@ -31,7 +31,9 @@ _OFTEN = 0.15
 """A spur that comes and goes is known by its channel if it shows in this share of the cells."""
 _NEAR_BEAMS = 0.6
 """From further away than this, a sample says too little of the sky at another."""
-_TOLERANCE, _ONE_SIDED = 1.3, 6.0
+_SPELL_SAMPLES = 6
+"""Errors of pointing can give a bright source a flat top, but not for so many samples."""
+_TOLERANCE, _ONE_SIDED = 2.0, 4.0
 """Factors on what the sky may do: for errors of pointing, and for a source beyond the edge."""
 
 
@@ -135,7 +137,7 @@ def _unsupported(
     far = np.where(usable, distances, 0).max(axis=0)
     between = usable.all(axis=0) & (apart(one, other) > 1.4 * far - 0.05)
     factor = _TOLERANCE * 16 ** (far**2)
-    least = np.where(usable.any(axis=0), SIGMAS * np.hypot(1, factor / 2), np.inf)
+    least = np.where(usable.any(axis=0), SIGMAS * np.hypot(1, factor / 3), np.inf)
     channel, point = np.nonzero(values > least.astype(np.float32))
     first, second = np.where(usable[0], one, other), np.where(usable[1], other, one)
     # The brightest of several noisy values is about 2σ high where there is no sky at all.
@@ -151,18 +153,20 @@ def _switched(sigmas: Singles, steps: Floats) -> Mask:
     """From each abrupt rise until the level has fallen half way back.
 
     While the dish moves by under half a beam a sample, the sky's rise from one sample to the next
-    is never twice that in the steps before and after. A gain may flicker, but not by a fourth.
+    is never four times that in the two steps before and the two after, even with errors of
+    pointing. A gain may flicker, but not by a fourth.
     """
     rises, found = np.diff(sigmas), np.zeros(sigmas.shape, dtype=bool)
     slow = ~widened(steps > 0.5, 1)
-    channel, at = np.nonzero(rises[:, 1:-1] > 2 * SIGMAS)
-    at += 1
-    beside = np.maximum(np.abs(rises[channel, at - 1]), np.abs(rises[channel, at + 1]))
-    least = 2 * SIGMAS + 2 * beside + np.abs(sigmas[channel, at]) / 4
+    channel, at = np.nonzero(rises[:, 2:-2] > 2 * SIGMAS)
+    at += 2
+    beside = np.abs(rises[channel[:, None], at[:, None] + [-2, -1, 1, 2]]).max(axis=1)
+    least = SIGMAS + 4 * beside + np.abs(sigmas[channel, at]) / 4
     abrupt = slow[at] & (rises[channel, at] > least)
     for row, start in zip(channel[abrupt].tolist(), (at[abrupt] + 1).tolist(), strict=True):
         if not found[row, start]:
             half = rises[row, start - 1] / 2
             ended = (sigmas[row, start:] < sigmas[row, start] - half) | ~slow[start - 1 :]
-            found[row, start : start + int(np.argmax(np.append(ended, True)))] = True
+            length = int(np.argmax(np.append(ended, True)))
+            found[row, start : start + length] = length >= _SPELL_SAMPLES
     return found

@@ -37,8 +37,12 @@ def bin_size(channels: int) -> int:
 
 def bin_sums(values: NDArray[Any]) -> NDArray[Any]:
     """The sum of each bin, along the last axis."""
-    count = values.shape[-1]
-    return np.add.reduceat(values, np.arange(0, count, bin_size(count)), axis=-1)
+    size = bin_size(values.shape[-1])
+    sums = values[..., ::size].astype(np.int16 if values.dtype == bool else values.dtype)
+    for start in range(1, size):
+        part = values[..., start::size]
+        sums[..., : part.shape[-1]] += part
+    return sums
 
 
 def unbinned(mask: Mask, channels: int) -> Mask:

@@ -17,12 +17,8 @@ LOCAL_GAS = (-30.0, 30.0)
 """The velocities at which there is hydrogen in every direction, in km/s."""
 _LEAST_FREE = 0.1
 """A baseline needs this share of the channels, and the ripple in a channel this share of cells."""
-_PASSES = (profiles.WIDTHS[:2], False), (profiles.WIDTHS, False), (profiles.WIDTHS, True)
-_NARROW_PASSES = ((profiles.WIDTHS[:1], False),) * 2
-"""The smoothings that each pass tries, and whether it takes absorption too.
-
-Bright features pull a baseline up, so faint lines and dips can be trusted only once they are out.
-"""
+_PASSES, _NARROW_PASSES = (profiles.WIDTHS[:2], *[profiles.WIDTHS] * 2), (profiles.WIDTHS[:1],) * 2
+"""The smoothings of each pass. A broad, faint line can be trusted only once the others are out."""
 _WING_SHARE, _WING_WIDTHS = 0.01, 0.15
 """A Gaussian falls from this share of its peak to a twentieth of that in so much of its width."""
 
@@ -58,12 +54,12 @@ def search(spectra: Spectra, cells: Cells, windows: tuple[Window, ...], order: i
             "give a narrower --window or a lower --order, or leave out `baseline`"
         )
     ripple = _ripple(spectra, cells, usual, common, order)
-    lines = np.broadcast_to(common, values.shape)
     ends = profiles.outermost(there & ~common)
-    for widths, dips in _NARROW_PASSES if windows else _PASSES:
+    lines = (_outliers(values - ripple.astype(np.float32), common) & ~ends) | common
+    for widths in _NARROW_PASSES if windows else _PASSES:
         flat = values - ripple.astype(np.float32)
         used = needed_order(flat, ~lines) if order is None else order
-        own = _lines(fit_rows(flat, ~lines, used)[1], lines, cells, widths, dips=dips)
+        own = _lines(fit_rows(flat, ~lines, used)[1], lines, cells, widths)
         lines = (own & ~ends) | common
         residuals = fit_rows(flat, ~lines, used)[1]
         free = ~lines & ~np.isnan(residuals)
@@ -80,7 +76,7 @@ def _ripple(spectra: Spectra, cells: Cells, usual: Floats, gaps: Mask, order: in
 
     A small field may be filled by a faint line, so there only a smooth curve counts as shared.
     """
-    level = median(cells.levels) * (spectra.bandpass_from in TOTAL_POWER)
+    level = median(cells.levels[cells.of_row >= 0]) * (spectra.bandpass_from in TOTAL_POWER)
     shape, error = level * np.log(spectra.bandpass), level * spectra.bandpass_err
     whole = profiles.bridged(usual, gaps | np.isnan(usual), shape, error)
     if order is None:
@@ -88,6 +84,18 @@ def _ripple(spectra: Spectra, cells: Cells, usual: Floats, gaps: Mask, order: in
     else:
         smooth = profiles.smooth_curve(usual, ~gaps, order)
     return smooth + float(np.clip(cells.beams / FEW_BEAMS - 1, 0, 1)) * (whole - smooth)
+
+
+def _outliers(values: Singles, common: Mask) -> Mask:
+    """The channels that stand out from their own cell's spectrum, however they pull its baseline."""
+    means = profiles.bin_sums(values) / profiles.bin_sums(np.ones(len(common), dtype=np.float32))
+    free = np.broadcast_to(profiles.bin_sums(common) == 0, means.shape)
+    found = np.zeros(means.shape, dtype=bool)
+    for _ in range(3):
+        sizes = np.abs(fit_rows(means, free & ~found, 1)[1])
+        # The median size is 0.67σ, so this is 4σ.
+        found = sizes > 6 * row_medians(np.where(free, sizes, np.nan))[:, None]
+    return profiles.unbinned(profiles.widened(found, 1), len(common))
 
 
 def _smoothed(residuals: Singles, lines: Mask, cells: Cells) -> tuple[Floats, Floats, Mask]:
@@ -129,14 +137,12 @@ def _everywhere(
     return common
 
 
-def _lines(
-    residuals: Singles, lines: Mask, cells: Cells, widths: tuple[int, ...], *, dips: bool
-) -> Mask:
+def _lines(residuals: Singles, lines: Mask, cells: Cells, widths: tuple[int, ...]) -> Mask:
     """The lines in the cube of residuals, by cell and channel."""
     smooth, errors, free = _smoothed(residuals, lines, cells)
     sigmas = smooth / errors
     if cells.beams > FEW_BEAMS:
         # What even the emptier cells have is an error of the ripple, which a mask would preserve.
         sigmas -= (_faint_side(sigmas) + median_deviation(sigmas[free][::7])).clip(0)
-    found = profiles.features(sigmas, free, widths=widths, dips=dips)
+    found = profiles.features(sigmas, free, widths=widths, dips=True)
     return profiles.unbinned(cells.spread(found), residuals.shape[1])

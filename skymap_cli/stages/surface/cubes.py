@@ -49,12 +49,16 @@ def model_channels(
     gaps = measure_gaps(samples, track)
     step = 1 + _SLAB_VALUES // len(track.rows)
     slabs = [slice(start, start + step) for start in range(0, len(velocities), step)]
-    blocks, variances = [Block(len(velocities[slab])) for slab in slabs], []
+    # The first slab is filled at once, and any others wait in blocks.
+    spectra = np.empty((len(track.rows), len(velocities[:step])), dtype=np.float32)
+    blocks = {slab.start: Block(len(velocities[slab])) for slab in slabs[1:]}
+    weights, variance = np.empty((2, len(track.rows)))
     for part in resampled(samples, samples.good, velocities):
-        variances.append([part.weights, part.variances])
-        for block, slab in zip(blocks, slabs, strict=True):
-            block.append(part.values[:, slab])
-    weights, variance = np.nan_to_num(np.hstack(variances))
+        at = np.searchsorted(track.rows, part.rows)
+        weights[at], variance[at] = np.nan_to_num([part.weights, part.variances])
+        spectra[at] = part.values[:, :step]
+        for start, block in blocks.items():
+            block.append(part.values[:, start : start + step])
     scales = weighting_scale(gaps, min_scale), proximity_exponent(gaps)
     columns = np.column_stack([weights / median(weights[weights > 0]), variance, *scales])
 
@@ -64,8 +68,8 @@ def model_channels(
     numbers = track.facets.number_at(vectors)
     data, noise = (np.full((len(velocities), len(ra)), np.nan, dtype=np.float32) for _ in range(2))
     peaks, breadths = np.full((2, len(pixels)), np.nan)
-    for block, slab in zip(blocks, slabs, strict=True):
-        spectra = block[:]
+    for slab in slabs:
+        spectra = blocks.pop(slab.start)[:] if slab.start else spectra
         for facet in (each for each in track.facets(1.0, numbers) if len(each.rows)):
             points, own = Strips(facet.x, facet.y, STRIP_BEAMS), numbers == facet.number
             rows, (x, y) = facet.rows[points.order], facet.plane.flatten(vectors[:, own])
@@ -74,7 +78,7 @@ def model_channels(
             )
             what, advice = "samples near one pixel", "check --beam, or map fewer"
             require_within(surface.room, 4 * MAX_NEIGHBOURS, what, advice)
-            most = 1 + 50_000_000 // (surface.room * (block.width + 200))
+            most = 1 + 50_000_000 // (surface.room * (spectra.shape[1] + 200))
             run_chunks("surface", surface.model, len(x), most)
             peaks[own], breadths[own] = surface.peak, surface.breadth
     if not (broad := breadths > _LEAST_BREADTH_BEAMS).any():
