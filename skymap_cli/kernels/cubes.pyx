@@ -32,6 +32,8 @@ cdef enum:
 cdef enum:
     # The samples' outline is followed along so many axes.
     AXES = 8
+    # So many pixels are stored together, since in the cube they share a line of the cache.
+    BATCH = 16
 
 cdef struct Sum:
     # `total` is to be the sum of `count` spectra, each times its share. Three more have none.
@@ -127,8 +129,7 @@ cdef class Pixel:
         self.moments = doubles(memory, room * SIGNAL_MOMENTS)
         self.offsets, self.variances = doubles(memory, room * AXES), doubles(memory, room)
         self.sum.spectra = <const float**>take(memory, room + 3, sizeof(float*))
-        self.sum.share, self.sum.total = floats(memory, room + 3), floats(memory, channels)
-        self.sum.channels = channels
+        self.sum.share, self.sum.channels = floats(memory, room + 3), channels
 
     cdef void gather(self, CubeSurface surface, double x, double y) noexcept nogil:
         """List the points, with the weights of Equation 12 at the scale of Footnote 31."""
@@ -278,32 +279,41 @@ cdef class CubeSurface:
         """Model these pixels."""
         check_chunk(start, stop, len(self.pixels))
         cdef Pixel pixel = Pixel(self.room, self.spectra.shape[1])
-        cdef int i
+        cdef Py_ssize_t at, k, channel, count, channels = self.spectra.shape[1]
+        cdef float[:, :, ::1] batch = np.empty((2, BATCH, channels + 1), dtype=np.float32)
         with nogil:
-            for i in range(start, stop):
-                pixel.gather(self, self.x[i], self.y[i])
-                if pixel.solve():
-                    self.fill(pixel, i)
+            while start < stop:
+                count = min(stop - start, <int>BATCH)
+                for k in range(count):
+                    self.fill(pixel, start + k, &batch[0, k, 0], &batch[1, k, 0])
+                for channel in range(channels):
+                    for k in range(count):
+                        at = self.pixels[start + k]
+                        self.data[channel, at] = batch[0, k, channel]
+                        self.noise[channel, at] = batch[1, k, channel]
+                start += count
 
-    cdef void fill(self, Pixel pixel, int number) noexcept nogil:
-        cdef Py_ssize_t at = self.pixels[number]
-        cdef float value, noise = pixel.noise
-        cdef bint solved = True
+    cdef void fill(self, Pixel pixel, int number, float* values, float* noise) noexcept nogil:
+        """One pixel's spectrum and its noise."""
         cdef int i, channel
+        pixel.gather(self, self.x[number], self.y[number])
+        cdef bint solved = pixel.solve()
+        cdef float usual = pixel.noise if solved else NAN
+        for channel in range(pixel.sum.channels):
+            values[channel] = noise[channel] = usual
+        if not solved:
+            return
         self.peak[number], self.breadth[number] = 0, pixel.breadth
         for i in range(pixel.count):
             self.peak[number] += pixel.sum.share[i] * exp(-4 * M_LN2 * pixel.squared[i])
+        pixel.sum.total = values
         add_spectra_widest(&pixel.sum)
         for channel in range(pixel.sum.channels):
-            value = pixel.sum.total[channel]
-            if not isnan(value):
-                self.data[channel, at], self.noise[channel, at] = value, noise
-                continue
-            if pixel.choose(channel):
-                solved = pixel.solve()
-            if solved:
-                value = 0
-                for i in range(pixel.count):
+            if isnan(values[channel]):
+                if pixel.choose(channel):
+                    solved = pixel.solve()
+                values[channel] = 0 if solved else NAN
+                noise[channel] = pixel.noise if solved else NAN
+                for i in range(pixel.count if solved else 0):
                     if pixel.used[i]:
-                        value += pixel.sum.share[i] * pixel.sum.spectra[i][channel]
-                self.data[channel, at], self.noise[channel, at] = value, pixel.noise
+                        values[channel] += pixel.sum.share[i] * pixel.sum.spectra[i][channel]
