@@ -12,6 +12,7 @@ from skymap_cli.kernels.skyline import Skyline
 from skymap_cli.model.arrays import Floats, Ints, median, runs
 from skymap_cli.stages.fitting.priors import Priors
 from skymap_cli.stages.fitting.scans import Scans
+from skymap_cli.stages.geometry.running import running_median
 
 GAIN, ALONG, ACROSS, LEVEL, OFFSET, AIR, TILT, DRIFT = range(8)
 """The terms in order. The drift's layers follow from `DRIFT` on, the finest first."""
@@ -131,6 +132,9 @@ class Baselines:
     def learn(self, amplitudes: Floats) -> None:
         """Measure the priors from a fit of the data and the simulations."""
         priors, errors = self.priors, slice(self._starts[LEVEL])
+        # What neighbouring scans' gains share is only the pull of the sky's prior on its height.
+        gains, amplitudes = amplitudes[self.of(GAIN), 0], amplitudes.copy()
+        amplitudes[self.of(GAIN), 0] -= running_median(gains, 2, mirrored=False)
         priors.measure(amplitudes)
         self.usual(OFFSET)[:] = self._free
         for n in self._slow:
@@ -143,12 +147,10 @@ class Baselines:
             self.usual(ALONG)[:] = np.minimum(self.usual(ALONG), _MOST_POINTING**2)
             # Offsets across the scans can mimic any beam's shape, and those along them cannot.
             self.usual(ACROSS)[:] = np.minimum(self.usual(ACROSS), self.usual(ALONG))
-        # Only a scan that has lost gain, or was blown along itself, may be far from the usual.
-        priors.power[self.of(GAIN)] *= amplitudes[self.of(GAIN), 0] < 0
-        priors.power[self.of(ACROSS)] = 0
-        priors.freedom[errors] *= priors.power[errors] > 0
         priors.update()
-        most = np.where(self._term[errors] == GAIN, 1.0, _MOST_POINTING**2)
+        # A scan may lose all of its gain, but one that seems to have far more is interference.
+        most = np.full(errors.stop, _MOST_POINTING**2)
+        most[self.of(GAIN)] = np.where(gains < 0, 1.0, _MOST_GAIN**2)
         priors.variance[errors] = np.minimum(priors.variance[errors], most)
 
 

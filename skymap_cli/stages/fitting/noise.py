@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, Mask
+from skymap_cli.model.arrays import Floats, Ints, Mask, cell_numbers, group_medians, run_edges
 from skymap_cli.stages.fitting.priors import SIMULATIONS, normal_draws
 from skymap_cli.stages.fitting.scans import Scans
 
+_FIRST = (1.0, 0.03, 0.03, 0.01)
+"""Each term's σ until it is measured."""
 _LEAST, _MOST = np.array([0.3, 0, 0, 0]), np.array([3.0, 0.25, 0.1, 0.1])
 """The range of each term's σ. More scatter than this on a source is interference."""
 _OUTLIER = 4.0
@@ -30,12 +32,13 @@ class Noise:
     Without the last three, the core of a bright source would be rejected as interference.
     """
 
-    def __init__(self, scans: Scans, pointing: float = 0.03, gain: float = 0.03) -> None:
+    def __init__(self, scans: Scans) -> None:
         self._scans, self._draws = scans, normal_draws(len(scans), SIMULATIONS, seed=2)
-        self.terms = np.array([1.0, pointing, gain, 0.01]) ** 2
-        """The factor of each term. They start as those of a fair dish."""
+        self.terms = np.square(_FIRST)
+        """The factor of each term."""
         self.variance = scans.noise**2
         self.outliers: Mask = np.zeros(len(scans), dtype=bool)
+        self._cells = [_cells(scans, shift) for shift in (0.0, 0.5)]
         spikes = np.abs(scans.data - scans.despiked())
         self.weight = 1 / (self.variance + spikes**2 + scans.running_mean(spikes, _HALF_BURST) ** 2)
 
@@ -59,7 +62,11 @@ class Noise:
         self.variance = np.einsum("p,pn->n", self.terms[:3], parts[:3])
         """Sidelobes are real sky, so they are left out of this."""
         variance = self.variance + self.terms[3] * parts[3]
-        z = found / np.sqrt(variance)
+        # What most samples at a place miss by is a fault of the model, as far as the sky there can
+        # explain it. Were they all doubted, the model would sink away from a bright source.
+        medians = [(group_medians(cell, np.abs(found))[1] * ok)[cell] for cell, ok in self._cells]
+        shared = np.minimum(1.4826 * np.maximum(*medians), nearby)
+        z = found / np.sqrt(np.maximum(variance, shared**2))
         self.outliers = _bursts(scans, z)
         student = 1 / (1 + (z**2 + scans.running_mean(np.abs(z), _HALF_BURST) ** 2) / 4)
         trust = np.where(self.outliers, _OUTLIER_WEIGHT * student, 1) if reject else student
@@ -75,6 +82,13 @@ class Noise:
             sums = np.einsum("pn,kn->kp", rule, [squares / (squares + 4 * variance), expected])
             self.terms *= ((sums[0] + 0.15) / (sums[1] + 0.15)) ** (4 / 3)
         self.terms = self.terms.clip(_LEAST**2, _MOST**2)
+
+
+def _cells(scans: Scans, shift: float) -> tuple[Ints, Mask]:
+    """Each sample's square beam, and whether enough scans cross each square to outvote a burst."""
+    cell = cell_numbers(scans.x + shift, scans.y + shift, 1)
+    visits = np.sort(cell * len(scans) + scans.scan)
+    return cell, np.bincount(visits[run_edges(visits)[:-1]] // len(scans)) >= 3
 
 
 def _bursts(scans: Scans, z: Floats) -> Mask:

@@ -19,8 +19,10 @@ _LOWEST_ELEVATION = 3.0
 """Nearer the horizon than this many degrees, the cosecant overstates the airmass without bound."""
 _FINEST_STEP = 0.21
 """Samples closer than this many beams may be averaged, since the sky has no finer detail."""
-_COARSEST_STEP = 0.45
-"""With samples more beams apart than this, a source may be only one sample wide."""
+_HALF_SOURCE = 0.7
+"""A running median that reaches further than this many beams would take a source for a spike."""
+_COIL = 2.5
+"""The radius in beams of a spiral's centre. A point source there then lasts as long as elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Scans:
     @classmethod
     def of(cls, samples: Samples) -> "Scans":
         """The calibrated samples at their matched levels, before any cleaning rejected some."""
-        flags = samples["FLAG"] & ~int(Flag.EXCISED)
+        flags = samples["FLAG"] & ~int(Flag.EXCISED | Flag.NO_BACKGROUND)
         track = Track.of(samples.updated({"FLAG": flags})).require_rows()
         rows, observation = track.rows, samples["OBS"][track.rows]
         noise = samples["NOISE1D"] if "bgsub" in samples.stages else _noise(samples)
@@ -58,6 +60,9 @@ class Scans:
             zero[own] = median(signal[own])
             noise[own] *= np.sqrt(median(track.dumps[own]) / track.dumps[own])
             time[own] = start + _crossing_times(time[own], track.along[own], track.scan[own])
+            if samples.observations[observation[own.start]].pattern == "spiral":
+                steps = np.diff(time[own], prepend=start) * _uncoiled(track.x[own], track.y[own])
+                time[own] = start + np.cumsum(steps)
             start = time[own][-1] + 100
         signal -= zero
         # The median keeps a spike from setting the range.
@@ -99,7 +104,7 @@ class Scans:
 
     def despiked(self) -> Floats:
         """The running median of the data, wherever the sampling can tell a spike from a source."""
-        return running_median(self.data, 2 * (self.step < _COARSEST_STEP), mirrored=True)
+        return running_median(self.data, min(int(_HALF_SOURCE / self.step), 2), mirrored=True)
 
     def around(self, centre: Position, radius: float, width: float = 1.0) -> "Scans":
         """The samples within `radius` of a place, with each pass as a scan.
@@ -153,6 +158,16 @@ def _crossing_times(seconds: Floats, along: Floats, scan: Ints) -> Floats:
     if not (length > 0 and duration > 0):
         return _FINEST_STEP * np.arange(len(seconds), dtype=np.float64)
     return np.asarray((seconds - seconds[0]) * (length / duration))
+
+
+def _uncoiled(x: Floats, y: Floats) -> Floats:
+    """The share of each step of a spiral that counts as time.
+
+    The path coils at the centre, where a source is a plateau in time that no other turn crosses. A
+    drift that could follow all of the path would follow the source too.
+    """
+    centre = min((0, -1), key=lambda end: np.hypot(x[end] - x.mean(), y[end] - y.mean()))
+    return np.asarray(np.minimum(np.hypot(x - x[centre], y - y[centre]) / _COIL, 1) ** 2)
 
 
 def _renumbered(labels: Ints) -> Ints:

@@ -39,7 +39,7 @@ class Sky:
         self.blank, extent = scale is not None, max(np.ptp(scans.x), np.ptp(scans.y), 2 * _FINEST)
         widths = _doublings(_FINEST, _WIDEST * extent)
         if scale is not None:
-            widest = _WIDEST * min(scale, 3 * extent)
+            widest = _WIDEST * min(scale, max(3 * extent, 6))
             widths = np.geomspace(_FINEST, widest, len(_doublings(_FINEST, widest)))
         self._count = len(widths)
         if scale is not None:
@@ -60,7 +60,8 @@ class Sky:
         usual = np.bincount(self.layer, cover**1.5) / np.bincount(self.layer, cover**0.5)
         self._inside = np.minimum(cover / usual[self.layer], 1) ** 2
         strength = _BLANK_STRENGTH if self.blank else _WIDE_STRENGTH
-        first = np.full(len(sizes), 10 * (float(np.var(scans.despiked())) + 1))
+        self._first = 10 * (float(np.var(scans.despiked())) + 1)
+        first = np.full(len(sizes), self._first)
         strengths = np.where(self.kept, strength, _EVEN_STRENGTH)
         self.priors = Priors(self.layer, first, strengths, self._nearby)
 
@@ -112,6 +113,8 @@ class Sky:
         if self.blank:
             # A wide dip is likelier a baseline that is set too high than it is absorption.
             priors.power[(found < 0) & (self.layer > 0) & self.kept] = 0
+            # Nor may the layers that are removed reach a source's curvature by sheer height.
+            priors.usual[self._count :] = priors.usual[self._count :].clip(max=self._first)
             if stage > 0.15:
                 seed = _SEED if stage < 0.65 else _SEED / 1000
                 priors.usual[: self._count] = seed / information[: self._count]

@@ -180,7 +180,7 @@ class _Problem:
         terms, left = (each[:, count:] - each[:, :count] @ steps for each in (terms, left))
         self.baselines.learn(terms)
         measure, reject = number >= _MEASURE_FROM, number >= _REJECT_FROM
-        self.noise.learn(left, self.model, self.seen.envelope, measure=measure, reject=reject)
+        self.noise.learn(left, self.model, self.seen.envelope / 3, measure=measure, reject=reject)
         moved = np.abs(steps[:, 0]) / np.sqrt(np.diag(covariance))
         # The skirts of further neighbours need not settle, unless they move the source.
         return float(np.max(moved[(free < 8) | (free >= self.of_beam.start)]))

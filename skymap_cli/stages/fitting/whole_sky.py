@@ -55,11 +55,9 @@ class SkyFit:
         self.model = sky.model(found[:, 0])
         if not sky.blank:
             self.model[0] -= np.sort(self.model[0])[int(_FAINTEST * len(self.scans))]
-        own, priors = self._terms[:, :1].copy(), baselines.priors
-        gains = baselines.of(GAIN)
-        own[gains, 0] *= np.minimum(_DROPOUT * priors.usual[priors.group] / priors.variance, 1)[
-            gains
-        ]
+        own, priors, gains = self._terms[:, :1].copy(), baselines.priors, baselines.of(GAIN)
+        ordinary = _DROPOUT * priors.usual[priors.group[gains]] / priors.variance[gains]
+        own[gains, 0] *= np.minimum(ordinary, 1) ** 2
         seen = self.model[0] + baselines.effect(own, GAIN, ALONG, ACROSS)[:, 0]
         baseline = self.scans.data - residuals[:, 0] - seen
         self.baseline, self.change = baseline, baseline - self.baseline
