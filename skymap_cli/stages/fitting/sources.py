@@ -91,16 +91,17 @@ class SourceFit:
 
 
 def fit_sources(
-    scans: Scans, components: list[Component], beam: Beam, *, learn: bool = False
+    scans: Scans, components: list[Component], beam: Beam, *, learn: bool = False, lag: float = _LAG
 ) -> SourceFit | None:
     """Fit sources to the scans round them; None if the samples cannot determine a flux.
 
     With `learn` the beam is fitted too, and its covariance, which must be diagonal, is its prior.
+    `lag` is the σ in beams of the prior on a delay that is left in the positions.
     """
     if len(scans) < _FEWEST_SAMPLES:
         return None
     try:
-        problem = _Problem(scans, components, beam, learn)
+        problem = _Problem(scans, components, beam, learn, lag)
         for step in range(_MOST_ROUNDS):
             if problem.step(step) < _SETTLED and step + 1 >= _FEWEST_ROUNDS:
                 break
@@ -123,7 +124,9 @@ def quick_snr(scans: Scans, beam: Beam) -> float:
 class _Problem:
     """Gauss-Newton steps on the sources, the lag, the smooth sky and the beam, in that order."""
 
-    def __init__(self, scans: Scans, components: list[Component], beam: Beam, learn: bool) -> None:
+    def __init__(
+        self, scans: Scans, components: list[Component], beam: Beam, learn: bool, lag: float
+    ) -> None:
         self.scans, self.learn, self.beam = scans, learn, beam
         self.baselines = Baselines(scans, slowest=_SLOWEST_DRIFT, errors=beam.scan_errors)
         self.noise = Noise(scans)
@@ -137,7 +140,7 @@ class _Problem:
         guesses, priors = np.ravel([c.guess for c in components]), [c.prior for c in components]
         self.guess = np.concatenate([guesses, [0], 0 * _SKY_PRIOR, beam.parameters])
         of_beam = np.sqrt(np.diag(beam.covariance)) * learn
-        self.prior = np.concatenate([np.ravel(priors), [_LAG], _SKY_PRIOR, of_beam])
+        self.prior = np.concatenate([np.ravel(priors), [lag], _SKY_PRIOR, of_beam])
         self.free, self.values = np.flatnonzero(self.prior), self.guess.copy()
         self.sources = self.values[: self.lag].reshape(-1, 4)
 
