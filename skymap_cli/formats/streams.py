@@ -12,6 +12,9 @@ from typing import IO
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_DECOMPRESSED_BYTES, require_within
 
+Contents = bytes | Iterable[bytes | memoryview]
+"""A file whole, or in pieces that can be taken more than once."""
+
 STANDARD = "-"
 _GZIP_MAGIC = b"\x1f\x8b"
 _BLOCK_BYTES = 2**20
@@ -223,7 +226,7 @@ def _is_scan_in(folder: str, path: str) -> bool:
     return os.path.getsize(path) > 0
 
 
-def write_output(path: str, data: bytes) -> None:
+def write_output(path: str, data: Contents) -> None:
     """Write to standard output, a device or a FIFO, or replace a file in one step.
 
     A name that ends in `.gz` gets gzip data, with no date in it.
@@ -231,7 +234,9 @@ def write_output(path: str, data: bytes) -> None:
     if path.lower().endswith(".gz"):
         import gzip
 
-        data = gzip.compress(data, compresslevel=6, mtime=0)
+        data = gzip.compress(
+            data if isinstance(data, bytes) else b"".join(data), compresslevel=6, mtime=0
+        )
     with naming(_output_name(path)):
         if path == STANDARD:
             _write_all(1, data)
@@ -265,7 +270,7 @@ def _opened(path: str, flags: int) -> Iterator[int]:
 
 
 @contextmanager
-def _temporary_beside(path: str, data: bytes) -> Iterator[str]:
+def _temporary_beside(path: str, data: Contents) -> Iterator[str]:
     """A hidden file beside `path` that holds `data` and has the permissions of `path`."""
 
     def fill(descriptor: int) -> None:
@@ -291,11 +296,11 @@ def _temporary_beside(path: str, data: bytes) -> Iterator[str]:
             os.unlink(temporary)
 
 
-def _write_all(descriptor: int, data: bytes) -> None:
-    remaining = memoryview(data)
-    while remaining:
-        try:
-            remaining = remaining[os.write(descriptor, remaining) :]
-        except BlockingIOError:
-            # Whoever made the pipe left it non-blocking, and it is full.
-            select.select([], [descriptor], [])
+def _write_all(descriptor: int, data: Contents) -> None:
+    for remaining in map(memoryview, [data] if isinstance(data, bytes) else data):
+        while remaining:
+            try:
+                remaining = remaining[os.write(descriptor, remaining) :]
+            except BlockingIOError:
+                # Whoever made the pipe left it non-blocking, and it is full.
+                select.select([], [descriptor], [])
