@@ -15,8 +15,6 @@ POINTING_COLUMNS = {
     "SCAN_ANGLE": "deg",
     "AZIMUTH": "deg",
     "ELEVATION": "deg",
-    "DELAY": "s",
-    "DELAY_ERR": "s",
 }
 """The unit of each column that follows those of a source table."""
 
