@@ -270,6 +270,10 @@ class Samples:
             "SIGNAL": kept["CALIBRATED"] - kept.get("BACKGROUND", 0.0),
             "FLAG": kept["FLAG"] & ~stale_flags,
         }
+        if self.restored and "BACKGROUND" in kept:
+            # `restore` maps the scans that have no background, and the other stages cannot.
+            lacking = np.isnan(kept["BACKGROUND"]) & np.isfinite(self["BASELINE"])
+            restored["FLAG"] |= lacking * int(Flag.NO_BACKGROUND)
         rewound = replace(self, columns=kept, diagnostics=diagnostics)
         return rewound.updated(restored, **defaults)
 
@@ -303,7 +307,7 @@ def _conditions(samples: Samples) -> Iterator[tuple[object, str]]:
         # brings back the rows that later stages flagged, so their earlier values count too.
         later = STAGES[STAGES.index(COLUMNS[name][0]) + 1 :] if name != "SIGNAL" else ()
         excused = ~sum({int(_FLAGS_SET_BY.get(stage, 0)) for stage in later})
-        if name in OPTIONAL_COLUMNS:
+        if name in OPTIONAL_COLUMNS or (samples.restored and name in ("BACKGROUND", "BG_WEIGHT")):
             column = column[~np.isnan(column)]
         elif not (name in ("TIME", "DUMPS") or name.startswith(("RA", "DEC"))):
             column = column[samples["FLAG"] & excused == 0]
