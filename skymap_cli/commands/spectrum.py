@@ -118,6 +118,9 @@ def command(
             about = {"velocity_frame": cube.velocity_frame, "convention": cube.convention}
         else:
             samples = _samples(contents, calibration, **fitting)
+            objects = list(dict.fromkeys(each.object for each in samples.observations))
+            if len(objects) > 1 and not (place or shapes):
+                warn(f"averaged several objects: {', '.join(objects[:6])}; see --object and --at")
             table, done = mean_spectrum(samples, **where), history(samples)
             first, target = samples.spectra[0], samples.observations[0].object
             about = {

@@ -29,6 +29,8 @@ def chunks(rows: int, width: int) -> Iterator[slice]:
 class Block:
     """Rows of `width` numbers in single precision. It is written once, and read by slices."""
 
+    dtype = np.dtype(np.float32)
+
     def __init__(self, width: int, parts: Iterable[NDArray[Any]] = ()) -> None:
         from tempfile import SpooledTemporaryFile
 
@@ -42,6 +44,11 @@ class Block:
 
     def __len__(self) -> int:
         return len(self._index)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of channels."""
+        return len(self), self.width
 
     def __repr__(self) -> str:
         return f"<Block of {len(self):,} spectra of {self.width:,} channels>"

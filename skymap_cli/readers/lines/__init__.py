@@ -1,6 +1,7 @@
 """Raw spectra of any format, told apart by their content and gathered into observations."""
 
 import os
+import re
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -162,6 +163,8 @@ def _in_text(text: str, name: str, reading: Reading) -> list[Part]:
     if {"CENTERFREQ", "UTC", "AZ", "EL", "TELLAT"} <= keys.keys():
         return small_dishes.horn(text, keys, name, reading)
     if {"SRC_NAME", "SCANTYPE"} <= keys.keys():
+        if not re.search(r"^#\s*Freq1", text, re.MULTILINE | re.IGNORECASE):
+            raise SkymapError(table.NO_SPECTRA)
         return small_dishes.gb20m_spectrum(text, keys, name)
     if RAD_ROW.search(text, 0, 20_000):
         return small_dishes.rad(text, name, reading)

@@ -29,7 +29,7 @@ class _Tunings:
         self._tables: dict[int, Table] = {}
 
     def __call__(self, spectra: Spectra) -> Iterator[tuple[Floats, float, float]]:
-        """For each channel width: the MHz of the first channel, NaN in other rows; it; `RESTFREQ`."""
+        """For each step: the first channel's MHz (−1 in other rows), the step and `RESTFREQ`."""
         if id(spectra.table) not in self._tables:
             with spectra.opened() as stream:
                 table = replace(spectra.table, stream=stream)
@@ -97,13 +97,15 @@ def gbt_parts(series: Sequence[Series], reading: Reading) -> Iterator[Part]:
         runs: dict[object, list[SdfitsScan]] = {}
         if not wanted and other_phase:
             continue
-        if not wanted or any(scan.is_map for scan in sky):
+        rows = [scan for scan in sky if scan.is_map]
+        # A single row of a raster is a strip, which gives spectra too.
+        if not wanted or rows[1:] or any(scan.pattern != "raster" for scan in rows):
             if not scans:
                 raise SkymapError(f"{series[0].file}: holds no total power, only cross products")
             runs = dict(enumerate(procedures.chosen_maps(scans, reading)))
         else:
             for scan in sky:
-                runs.setdefault(scan.object_name, []).append(scan)
+                runs.setdefault((scan.object_name, scan.procedure), []).append(scan)
         for key, run in [*runs.items(), *[(None, offs)] * bool(offs)]:
             for part in _gbt_run(run, ("GBT", key), reading):
                 yield from _tuned(replace(part, other_phase=other_phase), tunings)

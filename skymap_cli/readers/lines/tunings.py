@@ -66,8 +66,13 @@ def with_line(groups: list[list[Part]], line: Line, band: int | None) -> list[li
     if not found:
         low, high = np.sort(groups[0][0].frequencies()[[0, -1]])
         fast, slow = line.velocity(np.array([low, high]))
+        wanted = (
+            "{} at {:g} to {:g} km/s".format(line.name, *line.velocities)
+            if line.velocities
+            else line.name
+        )
         raise SkymapError(
-            f"{groups[0][0].source}: {line.name} is outside the band, which spans {low:.3f} to "
+            f"{groups[0][0].source}: {wanted} is outside the band, which spans {low:.3f} to "
             f"{high:.3f} MHz, or {slow:.0f} to {fast:.0f} km/s; check --line, or give "
             "--velocities within that range"
         )
@@ -91,7 +96,7 @@ def _no_band(band: int | None) -> list[list[Part]]:
 
 
 def _holds(part: Part, line: Line) -> bool:
-    """Whether the band reaches the velocities asked for, or else zero, or was tuned for the line."""
+    """Whether the band reaches the velocities asked for, or else zero, or was tuned for it."""
     if not line.velocities and abs(part.tuned_for / line.rest - 1) < _MOTION_KMS / LIGHT_KMS:
         return True
     low, high = line.velocities or (0.0, 0.0)

@@ -110,17 +110,32 @@ def passing(sigmas: Singles, track: Track, shifts: Floats) -> Mask:
     found = _unsupported(
         sigmas, sigmas, apart, (points - 1).clip(0), (points + 1).clip(0, points[-1])
     )
-    found |= _switched(sigmas, steps) | _switched(sigmas[:, ::-1], steps[::-1])[:, ::-1]
+    switched = _switched(sigmas, steps) | _switched(sigmas[:, ::-1], steps[::-1])[:, ::-1]
     if track.scan[0] != track.scan[-1]:
         scans = track.nearest_in_scan(-1), track.nearest_in_scan(1)
         # The samples in one beam. A delay may shift a scan by half of that against the next.
         size = 2 * int(np.clip(0.5 / max(median(steps), 1e-3), 1, 10)) + 1
         found |= _unsupported(sigmas, maximum_filter1d(sigmas, size), apart, *scans)
+        found = _followed(found, sigmas, size) | switched
         # A carrier too weak for one sample shows in a run of them.
         smooth = uniform_filter1d(np.where(found, 0, sigmas), size) * np.float32(size**0.5)
         support = maximum_filter1d(uniform_filter1d(sigmas, size), size) * np.float32(size**0.5)
         found |= widened(_unsupported(smooth, support, apart, *scans), size // 2)
-    return found
+    return found | switched
+
+
+def _followed(found: Mask, sigmas: Singles, reach: int) -> Mask:
+    """Also the points next in time that are nearly as high, as where no other scan lies beside."""
+    grown = found.copy()
+    for direction in (-1, 1):
+        channel, point = np.nonzero(found)
+        least = 0.7 * sigmas[channel, point]
+        for _ in range(reach):
+            point = (point + direction).clip(0, sigmas.shape[1] - 1)
+            high = sigmas[channel, point] > least
+            channel, point, least = channel[high], point[high], least[high]
+            grown[channel, point] = True
+    return grown
 
 
 def _unsupported(
@@ -166,7 +181,7 @@ def _switched(sigmas: Singles, steps: Floats) -> Mask:
     for row, start in zip(channel[abrupt].tolist(), (at[abrupt] + 1).tolist(), strict=True):
         if not found[row, start]:
             half = rises[row, start - 1] / 2
-            ended = (sigmas[row, start:] < sigmas[row, start] - half) | ~slow[start - 1 :]
+            ended = sigmas[row, start:] < sigmas[row, start] - half
             length = int(np.argmax(np.append(ended, True)))
             found[row, start : start + length] = length >= _SPELL_SAMPLES
     return found

@@ -7,6 +7,7 @@ import pytest
 
 from skymap_cli.model.errors import SkymapError, SkymapWarning
 from skymap_cli.stages.baseline import subtract_baseline
+from skymap_cli.stages.delay import correct_delay
 from skymap_cli.stages.flag import flag_samples
 from skymap_cli.model.rules import FlagRule
 from tests.stages.spectral import SIGMA, bell, blank, calibrated, plus, values, with_values
@@ -90,6 +91,13 @@ def test_a_passing_carrier_is_flagged_where_and_when_it_is(rows, height, channel
     flagged = np.isnan(values(subtract_baseline(with_values(samples, spoiled))))
     assert flagged[rows, channel].mean() > 0.9
     assert flagged.sum() <= 3 * (rows.stop - rows.start + 8)
+
+
+def test_a_carrier_that_lasts_through_a_wide_turn_does_not_vouch_for_itself():
+    samples = correct_delay(blank(), 0.1)
+    turn, spoiled = np.flatnonzero(samples["SCAN"] == 9)[0], samples.spectra[0].block[:]
+    spoiled[turn - 9 : turn + 9, 60] += 200 * SIGMA
+    assert np.nanmax(values(subtract_baseline(with_values(samples, spoiled)))) < 6 * SIGMA
 
 
 def test_a_spur_is_flagged_in_its_own_channel_alone():
