@@ -29,7 +29,12 @@ _OLD_FRAMES = {"LSR": "LSRK", "HEL": "BARYCENT", "BAR": "BARYCENT", "OBS": "TOPO
 
 
 def encode_cube(cube: Cube) -> bytes:
-    """The bytes of a cube file: the cube in the primary HDU, then its `NOISE`."""
+    """The bytes of a cube file."""
+    return cube_file(cube).finish()
+
+
+def cube_file(cube: Cube) -> FitsBuilder:
+    """The cube in the primary HDU and then its `NOISE`, ready to be written with no copy made."""
     about: dict[str, Any] = {"BUNIT": cube.unit}
     if date := iso_date(cube.mjd):
         about |= {"DATE-OBS": date, "MJD-OBS": cube.mjd}
@@ -50,7 +55,7 @@ def encode_cube(cube: Cube) -> bytes:
     if cube.noise is not None:
         axes = cube.header() if cube.noise.ndim == 3 else cube.grid.header()
         builder.add_image(cube.noise, cards(axes), "NOISE")
-    return builder.finish()
+    return builder
 
 
 def read_cube(path: str) -> Cube:

@@ -161,24 +161,32 @@ def read_history(header: Any) -> tuple[str, ...]:
 
 
 class FitsBuilder:
-    """A FITS file assembled in memory, so that it can go to a pipe or be written in one step.
+    """A FITS file as a sequence of pieces, so that it can go to a pipe or be written in one step.
+
+    An image is not copied, but converted a few megabytes at a time as the pieces are taken.
 
     Not by fitsio, whose public calls round a number to 15 digits and put the date in a checksum.
     """
 
     def __init__(self) -> None:
-        self._parts: list[bytes | memoryview] = []
+        self._parts: list[tuple[bytes, Any]] = []
+
+    def __iter__(self) -> Iterator[bytes | memoryview]:
+        for header, data in self._parts:
+            yield header
+            yield from (piece.data for piece in _pieces(data))
+            yield bytes(-prod(data.shape) * data.dtype.itemsize % _BLOCK)
 
     def add_image(
         self, image: Any, cards: Cards, name: str | None = None, history: tuple[str, ...] = ()
     ) -> None:
         """Add an image, or with None an empty primary. `cards` gives values and comments."""
         data = np.empty(0, np.int16) if image is None else image
-        bits = 8 * data.itemsize * (-1 if data.dtype.kind == "f" else 1)
+        bits = 8 * data.dtype.itemsize * (-1 if data.dtype.kind == "f" else 1)
         keys = self._opening("IMAGE", bits, () if image is None else data.shape[::-1])
         lines = [f"HISTORY {card}" for line in history for card in _history_cards(line)]
         named = {"EXTNAME": (name, "")} if name else {}
-        self._add({**keys, **named, **cards}, lines, data.astype(data.dtype.newbyteorder(">"), "C"))
+        self._add({**keys, **named, **cards}, lines, data)
 
     def add_table(self, name: str, table: Table, units: Mapping[str, str]) -> None:
         """Add a binary table. A column may have a vector in each row."""
@@ -199,7 +207,7 @@ class FitsBuilder:
 
     def finish(self) -> bytes:
         """The bytes of the file."""
-        return b"".join(self._parts)
+        return b"".join(self)
 
     def _opening(
         self, kind: str, bits: int, axes: tuple[int, ...]
@@ -211,8 +219,9 @@ class FitsBuilder:
         return {key: (value, "") for key, value in keys.items()}
 
     def _add(self, keys: Cards, history: list[str], array: Any) -> None:
-        data = array.reshape(-1).view(np.uint8)
-        data_sum = _word_sum(data)
+        data_sum = 0
+        for piece in _pieces(array):
+            data_sum = _word_sum(piece, data_sum)
         cards = [_card(key, *entry) for key, entry in keys.items()]
 
         def header(checksum: str) -> bytes:
@@ -222,7 +231,15 @@ class FitsBuilder:
             return text.encode("ascii", "replace") + b" " * (-len(text) % _BLOCK)
 
         total = _word_sum(np.frombuffer(header("0" * 16), np.uint8), data_sum)
-        self._parts += [header(_checksum_text(total)), data.data, bytes(-len(data) % _BLOCK)]
+        self._parts.append((header(_checksum_text(total)), array))
+
+
+def _pieces(array: Any) -> Iterator[Any]:
+    """The big-endian bytes of whatever slices into arrays. All but the last hold whole words."""
+    step = 4 * (1 + 2**18 // max(prod(array.shape[1:]), 1))
+    for start in range(0, array.shape[0], step):
+        piece = np.asarray(array[start : start + step], array.dtype.newbyteorder(">"), "C")
+        yield piece.reshape(-1).view(np.uint8)
 
 
 def _card(key: str, value: object, comment: str) -> str:
