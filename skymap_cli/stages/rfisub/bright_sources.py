@@ -12,8 +12,6 @@ BRIGHT_SNR = 75.0
 
 _CORE_BEAMS = 0.5
 """The radius of a source's core, at which the beam has half its power."""
-_CORE_SPACINGS = 1.5
-"""A core this many scan spacings wide holds the scans on both sides, even if wind has moved one."""
 _SEPARATION_BEAMS = 1.0
 """The least distance between two peaks that the beam resolves."""
 _LEAST_MISMATCH = 0.1
@@ -35,8 +33,13 @@ class Peak:
     snr: float
 
 
-def bright_peaks(track: Track, snr: Floats, least: float = BRIGHT_SNR) -> list[Peak]:
-    """The peaks above an S/N of `least`, highest first, without bursts that only one scan shows."""
+def bright_peaks(
+    track: Track, snr: Floats, least: float = BRIGHT_SNR, radius: float = _CORE_BEAMS
+) -> list[Peak]:
+    """The peaks above an S/N of `least`, highest first, without bursts.
+
+    A burst is a peak that no other scan shows within `radius` beams.
+    """
     high = np.flatnonzero(snr > least / 2)
     x, y, snr = track.x[high], track.y[high], snr[high]
     waiting = np.where(snr > least, snr, 0.0)
@@ -44,7 +47,6 @@ def bright_peaks(track: Track, snr: Floats, least: float = BRIGHT_SNR) -> list[P
     while waiting.any():
         top = int(waiting.argmax())
         squared = (x - x[top]) ** 2 + (y - y[top]) ** 2
-        radius = _core_radius(track, high[top])
         core = np.flatnonzero(squared < radius**2)
         scans = run_edges(track.scan[high[core]])[:-1]
         levels = np.sort(np.maximum.reduceat(snr[core], scans))[::-1]
@@ -58,15 +60,6 @@ def bright_peaks(track: Track, snr: Floats, least: float = BRIGHT_SNR) -> list[P
             dx, dy = _centroid(x[core] - x[top], y[core] - y[top], snr[core])
             peaks.append(Peak(x[top] + dx, y[top] + dy, levels[2] if len(levels) > 2 else 0.0))
     return peaks
-
-
-def _core_radius(track: Track, row: int) -> float:
-    """The half-power radius, widened where the scans are so sparse that it would hold only one."""
-    own = track.scan[row]
-    near = slice(*np.searchsorted(track.scan, [own - 1, own + 2]))
-    squared = (track.x[near] - track.x[row]) ** 2 + (track.y[near] - track.y[row]) ** 2
-    nearest = squared[track.scan[near] != own].min(initial=np.inf) ** 0.5
-    return float(np.clip(_CORE_SPACINGS * nearest, _CORE_BEAMS, _SEPARATION_BEAMS))
 
 
 def _centroid(x: Floats, y: Floats, snr: Floats) -> tuple[float, float]:

@@ -40,9 +40,12 @@ def keep_crossings(model: Floats, track: Track, noise: Floats) -> None:
     """
     edges = run_edges(track.scan)
     middles = (edges[:-1] + edges[1:]) // 2
-    if not median(track.distance(middles[1:], middles[:-1])) > 2 * _REACH_BEAMS / _ENOUGH_SCANS:
+    spacing = median(track.distance(middles[1:], middles[:-1]))
+    if not spacing > 2 * _REACH_BEAMS / _ENOUGH_SCANS:
         return
-    for peak in bright_peaks(track, track.signal / noise, _LEAST_SNR):
+    # A source's core must hold the scans on both sides of its top, even if they are uneven.
+    radius = min(1.5 * spacing, _REACH_BEAMS)
+    for peak in bright_peaks(track, track.signal / noise, _LEAST_SNR, radius):
         rows = _beam_shaped_crossings(track, noise, peak)
         excised = np.isnan(model[0, rows])
         if not excised.all():
