@@ -64,14 +64,14 @@ def command(
 
     if settings.line:
         from skymap_cli.commands.shell.facts import summarise_image
-        from skymap_cli.formats.cubes import encode_cube
+        from skymap_cli.formats.cubes import cube_file
         from skymap_cli.readers.lines import read_spectra
         from skymap_cli.stages.pipeline import reduce_line
 
         spectra = read_spectra(paths, settings.line, reading, settings.off)
         with naming_inputs(paths):
             cube = reduce_line(spectra, settings)
-        write_output(output, encode_cube(cube))
+        write_output(output, cube_file(cube))
         summarise_image(cube)
         return
 

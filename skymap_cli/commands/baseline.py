@@ -36,13 +36,13 @@ def command(source: str, output: str, **settings: Any) -> None:
     """
     paths = check_paths([source], output)
 
-    from skymap_cli.formats.samples import encode_samples, read_samples
+    from skymap_cli.formats.samples import read_samples, samples_file
     from skymap_cli.stages.baseline import subtract_baseline
 
     samples = read_samples(source)
     with naming_inputs(paths):
         samples = subtract_baseline(samples, **settings)
-    write_output(output, encode_samples(samples))
+    write_output(output, samples_file(samples))
     _summarise(samples)
 
 

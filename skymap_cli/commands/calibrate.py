@@ -58,7 +58,7 @@ def command(
     """
     paths = check_paths(sources, output)
 
-    from skymap_cli.formats.samples import encode_samples
+    from skymap_cli.formats.samples import samples_file
 
     if line:
         from skymap_cli.readers.lines import read_spectra
@@ -78,7 +78,7 @@ def command(
         from skymap_cli.stages.combine.append import append
 
         parts = [append(parts, one_field=False)]
-    write_output(output, encode_samples(parts[0]))
+    write_output(output, samples_file(parts[0]))
 
 
 def _summary(samples: "Samples") -> str:

@@ -89,7 +89,7 @@ def command(
     check_paths([source, *regions, *rules], output)
 
     from skymap_cli.formats.regions import read_regions
-    from skymap_cli.formats.samples import encode_samples, read_samples
+    from skymap_cli.formats.samples import read_samples, samples_file
     from skymap_cli.model.rules import FlagRule
     from skymap_cli.model.samples import Flag
     from skymap_cli.stages.flag import flag_samples
@@ -101,6 +101,6 @@ def command(
     with naming_inputs([source]):
         # An empty rules file chooses nothing, and so clears nothing.
         samples = flag_samples(samples, found, clear and bool(found or not rules))
-    write_output(output, encode_samples(samples))
+    write_output(output, samples_file(samples))
     count = (samples["FLAG"] & Flag.USER != 0).sum()
     summarise(f"{count:,} of {counted(len(samples), 'sample')} flagged")

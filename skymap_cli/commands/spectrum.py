@@ -175,8 +175,8 @@ def _samples(
     for content in contents:
         if not isinstance(content, Samples | list):
             raise SkymapError("holds no spectra to average; give one cube, or samples, or raw data")
-        raws = content if isinstance(content, list) else ()
-        for part in [calibrate_spectra(raw, calibration) for raw in raws] or [content]:
+        for each in content if isinstance(content, list) else [content]:
+            part = each if isinstance(each, Samples) else calibrate_spectra(each, calibration)
             first = part.with_spectra().spectra[0]
             if not baseline:
                 part = replace(part, spectra=tuple(replace(s, baseline=None) for s in part.spectra))

@@ -32,8 +32,10 @@ def command(sources: tuple[str, ...], output: str, **settings: Any) -> None:
     paths = check_paths(sources, output)
 
     from skymap_cli.commands.shell.facts import summarise_image
-    from skymap_cli.formats.contents import encode_image
+    from skymap_cli.formats.cubes import cube_file
+    from skymap_cli.formats.maps import encode_map
     from skymap_cli.formats.samples import read_samples
+    from skymap_cli.model.cube import Cube
     from skymap_cli.stages.combine.append import append
     from skymap_cli.stages.surface import model_cube, model_surface
 
@@ -44,5 +46,5 @@ def command(sources: tuple[str, ...], output: str, **settings: Any) -> None:
             if settings.pop(name):
                 warn(f"--{name} is ignored for a cube: it is for the continuum")
         image = (model_cube if samples.spectra else model_surface)(samples, **settings)
-    write_output(output, encode_image(image))
+    write_output(output, cube_file(image) if isinstance(image, Cube) else encode_map(image))
     summarise_image(image)

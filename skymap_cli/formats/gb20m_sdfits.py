@@ -3,6 +3,7 @@
 import numpy as np
 
 from skymap_cli.formats.fits import FitsBuilder
+from skymap_cli.model.arrays import Table
 from skymap_cli.model.dates import iso_date
 from skymap_cli.model.raw import NOT_MAPPING
 from skymap_cli.model.scene import Scene
@@ -24,7 +25,7 @@ def export_sdfits(spectra: RawSpectra, scene: Scene) -> bytes:
     keys |= dict(zip(("SITELAT", "SITELONG", "SITEELEV"), scene.site, strict=True))
     by_time = {"MJD": dates, "UTSECS": raw.time % 86_400, "CRVAL1": spectra.first * 1e6}
     by_time |= {"CRPIX1": np.ones(len(dates)), "CDELT1": np.full(len(dates), spectra.step * 1e6)}
-    table = {name: np.repeat(column, count) for name, column in by_time.items()}
+    table: Table = {name: np.repeat(column, count) for name, column in by_time.items()}
     for name, column in (
         ("CRVAL2", raw.ra),
         ("CRVAL3", raw.dec),

@@ -30,10 +30,15 @@ _REQUIRED_FIELDS = [f.name for f in fields(Observation)].index("feed")
 
 def encode_samples(samples: Samples) -> bytes:
     """The bytes of a samples file."""
+    return samples_file(samples).finish()
+
+
+def samples_file(samples: Samples) -> FitsBuilder:
+    """A samples file, which can be written without holding its spectra in memory."""
     builder = FitsBuilder()
     builder.add_image(None, version_cards(), history=history(samples))
     add_sample_tables(builder, samples)
-    return builder.finish()
+    return builder
 
 
 def add_sample_tables(builder: FitsBuilder, samples: Samples) -> None:

@@ -35,7 +35,7 @@ def add_spectra(builder: FitsBuilder, spectra: Spectra, number: int) -> None:
     for suffix, (low, high) in windows.items():
         optional |= {f"VLOW{suffix}": low, f"VHIGH{suffix}": high}
     cards |= {key: (float(value), "") for key, value in optional.items() if np.isfinite(value)}
-    builder.add_image(spectra.block[:], cards, f"SPECTRA{number}")
+    builder.add_image(spectra.block, cards, f"SPECTRA{number}")
     rows: Table = {"FIRST": spectra.first, "CORRECTION": spectra.correction}
     channels: Table = {"BANDPASS": spectra.bandpass}
     units = {"FIRST": "MHz", "CORRECTION": "km/s"}

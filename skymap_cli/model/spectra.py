@@ -4,13 +4,15 @@ They keep the spectrometer's own channels, in which the bandpass and interferenc
 Each row has its own tuning and Doppler correction, which put it on a velocity axis when needed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skymap_cli.model.arrays import Floats, Ints, Mask, median
-from skymap_cli.model.blocks import Block, Singles
+from skymap_cli.model.blocks import Block, Singles, chunks
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.lines import LIGHT_KMS, Line
 from skymap_cli.model.raw import RawObservation
@@ -150,6 +152,15 @@ class Spectra:
             and not (self.bandpass <= 0).any()
         )
 
+    def scaled(self, factor: float, unit: str) -> "Spectra":
+        """The same spectra and baselines in another unit."""
+        found, block = self.baseline, self.block
+        if found:
+            amounts = {k: getattr(found, k) * factor for k in ("coefficients", "ripple", "noise")}
+            found = replace(found, **amounts)
+        block = Block(block.width, (block[rows] * factor for rows in chunks(*block.shape)))
+        return replace(self, unit=unit, block=block, baseline=found)
+
     def read(self, rows: slice) -> Singles:
         """Consecutive spectra as of the last stage, with NaN where they are flagged."""
         values = self.block[rows]
@@ -172,6 +183,6 @@ def legendre(channels: int, order: int) -> Floats:
     return np.ascontiguousarray(legvander(np.linspace(-1, 1, channels), order).T)
 
 
-def combined(amounts: Floats, shapes: Floats) -> Singles:
+def combined(amounts: NDArray[Any], shapes: NDArray[Any]) -> Singles:
     """`amounts @ shapes`, but not by BLAS, which rounds differently with its thread count."""
     return np.asarray(np.einsum("rk,kc->rc", amounts.astype("f4"), shapes.astype("f4")))

@@ -117,7 +117,9 @@ def _is_off(scan: SdfitsScan) -> bool:
 
 def _gbt_run(scans: list[SdfitsScan], run: object, reading: Reading) -> Iterator[Part]:
     is_map = all(scan.is_map and not _is_off(scan) for scan in scans)
-    pattern, numbers = procedures.layout(scans) if is_map else ("unknown", range(len(scans)))
+    pattern, numbers = procedures.layout(scans)
+    if not is_map:
+        pattern, numbers = "unknown", list(range(len(scans)))
     every = [each for scan in scans for each in scan.data]
     windows, feeds = sorted({each.window for each in every}), {each.feed for each in every}
     with naming(scans[0].file):

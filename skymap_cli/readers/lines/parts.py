@@ -34,6 +34,7 @@ from skymap_cli.readers.reading import Reading
 FEWEST_CHANNELS = 8
 """Fewer cannot show both a line and a baseline."""
 _DEFAULTS = {"SCAN": 0, "DIODE": DIODE_OFF, "DUMPS": 1.0, "ELEVATION": nan, "GAIN": 1.0}
+_ALL_CHANNELS = Continuum()
 _BASELINE_KMS = 300.0
 """At least so much is kept on each side of the velocities asked for, to fit the baseline to."""
 _FEWEST_BINS = 128
@@ -63,7 +64,7 @@ class Part:
     name: str = "POWER"
     band: int = 1
     feed: int = -1
-    continuum: Continuum = Continuum()
+    continuum: Continuum = _ALL_CHANNELS
     site: Site | None = None
     beam: float = nan
     pattern: Pattern = "unknown"
@@ -88,7 +89,7 @@ class Part:
 
     def column(self, name: str) -> NDArray[Any]:
         """One of `rows`, with a value for each spectrum."""
-        return np.broadcast_to(self.rows.get(name, _DEFAULTS.get(name)), self.shape[0])
+        return np.broadcast_to((_DEFAULTS | self.rows)[name], self.shape[0])
 
     def take(self, rows: Mask) -> "Part":
         """Some of its spectra."""

@@ -73,7 +73,7 @@ def fits_table(hdus: Any, stream: IO[bytes], name: str, reading: Reading) -> lis
 
 
 def _with_named_channels(text: str) -> str:
-    """The text with a letter before each bare frequency in its headings, which else look like data."""
+    """The text with a letter before each bare frequency in its headings, which look like data."""
     for line in re.finditer(r"^[#\s\"]*[^\W\d].*$", text[: 2**22], re.MULTILINE):
         if "=" not in line[0] and len(_BARE.findall(line[0])) >= FEWEST_CHANNELS:
             return text[: line.start()] + _BARE.sub(r"f\g<0>", line[0]) + text[line.end() :]

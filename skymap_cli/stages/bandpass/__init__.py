@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -112,7 +113,9 @@ def _spectra(
     polarisations = [
         _divided(recorded, name, rows, sign * gains[name], shapes[name]) for name in gains
     ]
-    means = (np.mean(parts, axis=0, dtype=np.float32) for parts in zip(*polarisations, strict=True))
+    means: Iterator[Any] = (
+        np.mean(parts, axis=0, dtype=np.float32) for parts in zip(*polarisations, strict=True)
+    )
     if by_load:
         kelvin = _system_kelvin(recorded, rows) if calibration.unit == "K" else 1.0
         factor = kelvin * median(next(iter(gains.values())))
@@ -133,7 +136,7 @@ def _spectra(
 def _divided(
     recorded: RawSpectra, name: str, rows: Ints, gain: Floats, found: Bandpass
 ) -> Iterator[Singles]:
-    """One polarisation's spectra in its unit. With an off position they are Tsys (on − off) / off."""
+    """One polarisation's spectra in its unit: with an off position, Tsys (on − off) / off."""
     raw, block, visit, level = recorded.raw, recorded.blocks[name], np.zeros(len(rows), int), None
     if found.source == "off":
         channel = next(each for each in raw.channels if each.name == name)

@@ -32,7 +32,7 @@ class Cells:
 
     @classmethod
     def of(cls, spectra: Spectra, positions: Floats, weights: Floats) -> "Cells":
-        """Average the rows by their `weights`. `positions` are unit vectors in beams, a row each."""
+        """Average the rows by their `weights`. `positions` are their unit vectors, in beams."""
         from scipy.sparse import csc_array
         from scipy.spatial import KDTree
 
@@ -41,7 +41,7 @@ class Cells:
             side *= 1.25
         of_row = np.full(len(weights), -1)
         of_row[good] = number
-        totals = np.bincount(number, weights[good])
+        totals = np.bincount(number, weights[good]).astype(np.float64)
         shares = (weights / totals[of_row]).astype(np.float32)
         sums, missing = np.zeros((2, len(totals), width), dtype=np.float32)
         levels = np.empty(len(weights))

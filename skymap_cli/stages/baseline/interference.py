@@ -174,8 +174,8 @@ def _switched(sigmas: Singles, steps: Floats) -> Mask:
     rises, found = np.diff(sigmas), np.zeros(sigmas.shape, dtype=bool)
     slow = ~widened(steps > 0.5, 1)
     channel, at = np.nonzero(rises[:, 2:-2] > 2 * SIGMAS)
-    at += 2
-    beside = np.abs(rises[channel[:, None], at[:, None] + [-2, -1, 1, 2]]).max(axis=1)
+    at = at.astype(np.int64) + 2
+    beside = np.abs(rises[channel[:, None], np.add.outer(at, [-2, -1, 1, 2])]).max(axis=1)
     least = SIGMAS + 4 * beside + np.abs(sigmas[channel, at]) / 4
     abrupt = slow[at] & (rises[channel, at] > least)
     for row, start in zip(channel[abrupt].tolist(), (at[abrupt] + 1).tolist(), strict=True):
@@ -183,5 +183,5 @@ def _switched(sigmas: Singles, steps: Floats) -> Mask:
             half = rises[row, start - 1] / 2
             ended = sigmas[row, start:] < sigmas[row, start] - half
             length = int(np.argmax(np.append(ended, True)))
-            found[row, start : start + length] = length >= _SPELL_SAMPLES
+            found[row, start : start + length] = length >= min(_SPELL_SAMPLES, len(ended))
     return found

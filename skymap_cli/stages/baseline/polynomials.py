@@ -27,7 +27,7 @@ def fit_rows(values: Singles, free: Mask, order: int) -> tuple[Floats, Singles, 
     normal[spare <= order + 1] = np.eye(order + 1) * 1e30
     right = np.einsum("rc,kc->rk", np.where(free, values, 0), basis)
     coefficients = np.linalg.solve(normal + 1e-9 * np.eye(order + 1), right[..., None])[..., 0]
-    residuals = values - combined(coefficients, basis)
+    residuals = np.subtract(values, combined(coefficients, basis))
     kept = np.where(free, residuals, 0)
     squares = np.einsum("rc,rc->r", kept, kept, dtype=np.float64)
     return coefficients, residuals, np.sqrt(squares / np.where(spare > order + 1, spare, np.nan))

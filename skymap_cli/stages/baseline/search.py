@@ -1,4 +1,4 @@
-"""The lines of an observation and the ripple common to its spectra, each found without the other."""
+"""The lines of an observation, and the ripple that its spectra share, found in turn."""
 
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ def search(spectra: Spectra, cells: Cells, windows: tuple[Window, ...], order: i
     common = np.zeros(width, dtype=bool)
     for window in windows or (LOCAL_GAS,) * spectra.line.is_hydrogen:
         common |= spectra.channels_within(*window)
-    values = cells.spectra / scale[:, None].astype(np.float32)
+    values: Singles = np.divide(cells.spectra, scale[:, None], dtype=np.float32)
     values[:, spurs(spectra, cells, common & bool(windows))] = np.nan
     some = values[:: 1 + len(values) // 1000]
     usual = row_medians((some - row_medians(some)[:, None]).T).astype(np.float64)
@@ -87,7 +87,7 @@ def _ripple(spectra: Spectra, cells: Cells, usual: Floats, gaps: Mask, order: in
 
 
 def _outliers(values: Singles, common: Mask) -> Mask:
-    """The channels that stand out from their own cell's spectrum, however they pull its baseline."""
+    """The channels that stand out in their own cell, however far they pull its baseline."""
     means = profiles.bin_sums(values) / profiles.bin_sums(np.ones(len(common), dtype=np.float32))
     free = np.broadcast_to(profiles.bin_sums(common) == 0, means.shape)
     found = np.zeros(means.shape, dtype=bool)
@@ -121,20 +121,25 @@ def _everywhere(
 
     In any other the ripple can be measured there, which is far better than bridging it.
     """
-    ripple = _ripple(spectra, cells, usual, common, order)
-    flat, lines = values - ripple.astype(np.float32), np.broadcast_to(common, values.shape)
+    # A bridge over a wide gap may swing, so the start is a stiff curve.
+    ripple = profiles.smooth_curve(usual, ~common, 3)
+    misfits = profiles.bin_sums(np.where(common, np.nan, usual - ripple))
+    humps = 3 * np.nan_to_num(median_deviation(misfits[np.isfinite(misfits)]))
+    shared = np.where(common, ripple, usual)
+    flat, lines = values - shared.astype(np.float32), np.broadcast_to(common, values.shape)
     smooth = _smoothed(fit_rows(flat, ~lines, needed_order(flat, ~lines))[1], lines, cells)[0]
-    faint = _faint_side(smooth) + profiles.bin_sums(ripple)
-    for _ in range(3):
-        heights = faint - profiles.bin_sums(ripple)
-        bright = heights > max(_WING_SHARE * heights.max(), 0)
+    faint = _faint_side(smooth) + profiles.bin_sums(shared)
+    for least in (humps, 0.0, 0.0):
+        heights = np.nan_to_num(faint - profiles.bin_sums(ripple))
+        peak = max(heights.max(), 0)
+        bright = heights > np.clip(least, _WING_SHARE * peak, 5 * _WING_SHARE * peak)
         wide = np.zeros(len(bright), dtype=bool)
         for run in (run for run in runs(bright) if bright[run.start]):
             reach = 2 + int(_WING_WIDTHS * (run.stop - run.start))
             wide[max(run.start - reach, 0) : run.stop + reach] = True
-        common = common & profiles.unbinned(wide, len(common))
-        ripple = _ripple(spectra, cells, usual, common, order)
-    return common
+        found = common & profiles.unbinned(wide, len(common))
+        ripple = _ripple(spectra, cells, usual, found, order)
+    return found
 
 
 def _lines(residuals: Singles, lines: Mask, cells: Cells, widths: tuple[int, ...]) -> Mask:

@@ -45,7 +45,7 @@ def velocity_axis(samples: Samples, wanted: Mask, *, aligned: bool = True) -> Fl
         width, origin = np.ptp(ends) / (count - 1), ends[0][0]
     low, high = np.min(ends) + (width - min(widths)) / 2, np.max(ends) - (width - min(widths)) / 2
     if line.velocities:
-        low, high = max(low, line.velocities[0]), min(high, line.velocities[1])
+        low, high = np.maximum(low, line.velocities[0]), np.minimum(high, line.velocities[1])
     first, last = np.ceil((low - origin) / width - 1e-3), np.floor((high - origin) / width + 1e-3)
     if last <= first:
         raise SkymapError(

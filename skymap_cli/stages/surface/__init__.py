@@ -161,7 +161,7 @@ def model_cube(
     for plane, errors in zip(data, noise, strict=True):
         errors *= per_beam * (1 + plane.clip(0) / level)
         plane *= per_beam
-    settings = {"min-scale": min_scale, "pixel": pixel, "frame": grid.frame}
+    settings: dict[str, object] = {"min-scale": min_scale, "pixel": pixel, "frame": grid.frame}
     settings |= {"projection": grid.projection.lower()} | ({"trim": trim} if trim else {})
     return Cube(
         data,

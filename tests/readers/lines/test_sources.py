@@ -89,7 +89,7 @@ def test_a_rad_file_that_is_retuned_loses_only_the_rows_without_the_line(tmp_pat
     (path := tmp_path / "strip.rad").write_text("\n".join(lines) + "\n")
     with pytest.warns(SkymapWarning, match="left out 3 rows tuned to 1424"):
         assert line_in(path) == near(10)
-    with pytest.raises(SkymapError, match="OH1665 is outside the band.*--velocities"):
+    with pytest.raises(SkymapError, match=r"OH1665 is outside the band.*--velocities"):
         read_spectra(path, Line.of("oh 1665"))
 
 
@@ -156,7 +156,7 @@ def test_drift_scans_make_a_cube_and_one_alone_does_not(tmp_path):
     found = cube.data[np.abs(cube.velocities - 12) < 40].sum(axis=0) * cube.widths[0] / 26.61
     assert np.isfinite(found).mean() > 0.9
     assert np.nanmax(np.abs(found / true - 1)) < 0.05
-    with pytest.raises(SkymapError, match="one strip.*skymap spectrum"):
+    with pytest.raises(SkymapError, match=r"one strip.*skymap spectrum"):
         reduce_line(raws[:1], settings)
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from skymap_cli.model.errors import SkymapError, SkymapWarning
+from skymap_cli.model.rules import FlagRule
 from skymap_cli.stages.baseline import subtract_baseline
 from skymap_cli.stages.delay import correct_delay
 from skymap_cli.stages.flag import flag_samples
-from skymap_cli.model.rules import FlagRule
 from tests.stages.spectral import SIGMA, bell, blank, calibrated, plus, values, with_values
 
 
@@ -129,9 +129,9 @@ def test_a_rerun_starts_again_and_flagged_rows_have_no_say():
 
 def test_what_cannot_be_done_is_said():
     samples = blank()
-    with pytest.raises(SkymapError, match="no line-free channels.*--window"):
+    with pytest.raises(SkymapError, match=r"no line-free channels.*--window"):
         subtract_baseline(samples, window=[(-900, 900)])
-    with pytest.raises(SkymapError, match="no spectra.*--line"):
+    with pytest.raises(SkymapError, match=r"no spectra.*--line"):
         subtract_baseline(replace(samples, spectra=()))
     with pytest.warns(SkymapWarning, match="extrapolated"):
         subtract_baseline(samples, window=[(100, 900)])

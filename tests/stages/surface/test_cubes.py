@@ -10,7 +10,9 @@ from skymap_cli.kernels.cubes import rebin
 from skymap_cli.kernels.pool import using
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.lines import Line
+from skymap_cli.model.raw import FluxScale
 from skymap_cli.stages.baseline import subtract_baseline
+from skymap_cli.stages.fluxcal import apply_flux_scale
 from skymap_cli.stages.pipeline import reduce_line
 from skymap_cli.stages.surface import cubes, model_cube, model_surface
 from tests.stages.spectral import bell, blank, calibrated, with_values
@@ -70,7 +72,7 @@ def test_the_axis_is_the_one_asked_for_and_a_huge_cube_is_refused():
         np.nanmean(lines.LineSky.of(scene)(*cube.grid.centres(), cube.velocities[:, None, None])),
         rel=0.02,
     )
-    with pytest.raises(SkymapError, match="over the limit of 500,000,000.*--channel-width"):
+    with pytest.raises(SkymapError, match=r"over the limit of 500,000,000.*--channel-width"):
         model_cube(subtract_baseline(blank()), pixel=0.004)
 
 
@@ -93,6 +95,16 @@ def test_the_goals_hold_on_a_simulated_field(pattern):
     assert 0.9 < found["errors"] < 1.1
     if pattern == "raster":
         assert (found["rms"] < 0.7, found["worst"] < 3.2, found["filled"] > 0.97) == (True,) * 3
+
+
+def test_spectral_cube_takes_the_file_unchanged(tmp_path):
+    spectral_cube = pytest.importorskip("spectral_cube")
+    samples = apply_flux_scale(subtract_baseline(calibrated(size=4)[0]), FluxScale((200.0,)))
+    (path := tmp_path / "cube.fits").write_bytes(encode_cube(cube := model_cube(samples)))
+    theirs = spectral_cube.SpectralCube.read(path)
+    np.testing.assert_allclose(theirs.spectral_axis.to_value("km/s"), cube.velocities, atol=1e-6)
+    assert (str(theirs.unit), theirs.beam.major.value) == ("Jy / beam", pytest.approx(cube.beam))
+    assert 100 < np.nanmax(cube.data) < 200
 
 
 def test_the_real_spectra_have_their_right_values(shared):
