@@ -297,7 +297,8 @@ def _temporary_beside(path: str, data: Contents) -> Iterator[str]:
 
 
 def _write_all(descriptor: int, data: Contents) -> None:
-    for remaining in map(memoryview, [data] if isinstance(data, bytes) else data):
+    for piece in [data] if isinstance(data, bytes) else data:
+        remaining = memoryview(piece)
         while remaining:
             try:
                 remaining = remaining[os.write(descriptor, remaining) :]

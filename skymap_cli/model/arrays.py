@@ -36,7 +36,7 @@ def median(values: NDArray[Any]) -> float:
     return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else np.nan
 
 
-def row_medians(rows: Floats) -> Floats:
+def row_medians(rows: NDArray[Any]) -> Floats:
     """The median along the last axis, passing over NaN; it is NaN where a row has no number."""
     ordered, count = np.sort(rows), np.count_nonzero(~np.isnan(rows), axis=-1, keepdims=True)
     middles = np.concatenate([(count - 1) // 2, count // 2], axis=-1)

@@ -50,7 +50,8 @@ def _samples(samples: Samples, scale: FluxScale, *, mapped: bool = False) -> Sam
         replace(o, jy_per_unit=(factor,) * len(o.channels.split("+")), cal_err=scale.error)
         for o, factor in zip(each, factors, strict=True)
     )
-    return replace(samples.updated(scaled), observations=observations, unit=_UNIT)
+    spectra = tuple(s.scaled(f, _UNIT) for s, f in zip(samples.spectra, factors, strict=False))
+    return replace(samples.updated(scaled), observations=observations, unit=_UNIT, spectra=spectra)
 
 
 def _map(skymap: SkyMap, scale: FluxScale) -> SkyMap:
