@@ -94,6 +94,19 @@ class SkyMap:
         rows, columns = self.grid.shape
         return f"<SkyMap of {columns} × {rows} pixels, beam {self.beam:.3g}°, in {self.unit!r}>"
 
+    def at(self, ra: ArrayLike, dec: ArrayLike) -> NDArray[np.float64]:
+        """The image at J2000 degrees, between those pixels round each that have data; or NaN."""
+        column, row = self.grid.to_pixel(ra, dec)
+        left, low = np.floor(np.nan_to_num([column, row], nan=-9)).astype(np.int64)
+        total, weight = np.zeros((2, *np.shape(column)))
+        for j, i in ((low, left), (low, left + 1), (low + 1, left), (low + 1, left + 1)):
+            inside = (j >= 0) & (j < self.grid.shape[0]) & (i >= 0) & (i < self.grid.shape[1])
+            value = self.image[j * inside, i * inside]
+            known = inside & np.isfinite(value)
+            share = np.where(known, (1 - abs(row - j)) * (1 - abs(column - i)), 0)
+            total, weight = total + share * np.where(known, value, 0), weight + share
+        return np.asarray(total / np.where(weight > 0, weight, nan))
+
     @property
     def restored(self) -> bool:
         """Whether it keeps faint and extended flux and knows its noise, as after `restore`."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from skymap_cli.kernels.skyline import Skyline
 from skymap_cli.model.arrays import Floats, Ints, median, runs
-from skymap_cli.stages.fitting.priors import Priors
+from skymap_cli.stages.fitting.priors import EVEN, Priors
 from skymap_cli.stages.fitting.scans import Scans
 from skymap_cli.stages.geometry.running import running_median
 
@@ -31,7 +31,11 @@ _WINDOW = np.cos(np.pi / 8 * np.arange(-3, 4)) ** 2
 _STRENGTH, _SLOW_STRENGTH = 3.0, 10.0
 """The degrees of freedom of the priors. Spells of interference give the drift long tails, but in
 the slow layers those would take real ridges from the sky."""
-_MOST_GAIN, _MOST_POINTING = 0.05, 0.25
+_FIRST_LEVEL = 0.3
+"""The first variance of the scans' levels is small, so that they are there only if needed."""
+_FIRST_ERRORS = (0.2, 0.03)
+"""The first guess at a scan's errors, whose gain is loose so that a dropout shows at once."""
+_MOST_GAIN, _USUAL_POINTING, _MOST_POINTING = 0.05, 0.1, 0.25
 """The limits of the usual errors. Looser gains would trade with the height of a source, and looser
 offsets, which are in beams, with its shape."""
 
@@ -39,8 +43,9 @@ offsets, which are in beams, with its shape."""
 class Baselines:
     """The terms, their priors, and their best fit to any signals under the present weights.
 
-    The knots of the drift are from `finest` to `slowest` crossing times apart. `errors` is the
-    first guess at the scans' errors of gain and of pointing.
+    The knots of the drift are from `finest` to `slowest` crossing times apart. `errors` is a
+    first guess at the errors of gain and of pointing, which all scans then share. Without it a scan
+    may have far larger errors than the others, which only a sky of free shape can tell from its own.
     """
 
     def __init__(
@@ -48,7 +53,7 @@ class Baselines:
         scans: Scans,
         finest: float = 1.0,
         slowest: float = np.inf,
-        errors: tuple[float, float] = (0.2, 0.03),
+        errors: tuple[float, float] | None = None,
     ) -> None:
         self.scans, self._count = scans, int(scans.observation[-1]) + 1
         finest = max(finest, 2 * scans.step)
@@ -88,12 +93,15 @@ class Baselines:
         # At first the drift may grow in proportion to the time, up to the range of the data.
         spread = float(np.var(scans.despiked())) + 1
         self._free = 1e4 * spread
-        first = [errors[0] ** 2, *[errors[1] ** 2] * 2, 10, self._free, 1e3, 1e3]
+        gain, pointing = errors or _FIRST_ERRORS
+        first = [gain**2, pointing**2, pointing**2, _FIRST_LEVEL, self._free, 1e3, 1e3]
         first += np.minimum(self._spacings**2, spread).tolist()
+        strength = np.where(np.isin(term - DRIFT, self._slow), _SLOW_STRENGTH, _STRENGTH)
+        strength[term < LEVEL] = EVEN if errors else _STRENGTH
         self.priors = Priors(
             group,
             np.repeat(first, self._count),
-            np.where(np.isin(term - DRIFT, self._slow), _SLOW_STRENGTH, _STRENGTH),
+            strength,
             lambda values: np.einsum("ij,ij->i", values[near], window),
         )
         self._measured = False
@@ -144,7 +152,7 @@ class Baselines:
             )
         if self._measured:
             self.usual(GAIN)[:] = np.minimum(self.usual(GAIN), _MOST_GAIN**2)
-            self.usual(ALONG)[:] = np.minimum(self.usual(ALONG), _MOST_POINTING**2)
+            self.usual(ALONG)[:] = np.minimum(self.usual(ALONG), _USUAL_POINTING**2)
             # Offsets across the scans can mimic any beam's shape, and those along them cannot.
             self.usual(ACROSS)[:] = np.minimum(self.usual(ACROSS), self.usual(ALONG))
         priors.update()

@@ -15,6 +15,9 @@ from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
 WIDTH, ELLIPSE, SHAPE = 0, slice(1, 3), slice(3, None)
 """The parameters: the logarithm of the width, two ellipticities, and the weights of the modes."""
 
+RING_RADIUS = 1.6
+"""The radius in beams of a dish's first sidelobe."""
+
 _STEP = 0.01
 _RADII = np.arange(0, 8, _STEP)
 """Beams at which the profile is tabulated: lines between them err by 10⁻⁴ of the peak."""
@@ -79,6 +82,8 @@ class Beam:
     parameters: Floats = field(default_factory=lambda: np.zeros(len(PRIOR)))
     covariance: Floats = field(default_factory=lambda: np.diag(PRIOR**2))
     origin: Literal["default", "map", "calibrator"] = "default"
+    sidelobes: float = 0.0
+    """How far the first ring departs from round, as a fraction of the peak."""
     scale: float = 1.0
     """The width about which the parameters are taken: 1 unless the nominal beam is far off."""
     narrowest: float = nan

@@ -13,6 +13,8 @@ from skymap_cli.model.arrays import Floats, Ints
 
 SIMULATIONS = 3
 """With the data they make the four columns that the kernels take in one step."""
+EVEN = 1e6
+"""The strength of a prior that has the usual variance everywhere."""
 _INERTIA = 0.3
 """The degrees of freedom that a variance's last value counts for, so that one which the data cannot
 measure stays as it is."""

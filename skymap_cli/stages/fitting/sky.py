@@ -6,7 +6,7 @@ import numpy as np
 
 from skymap_cli.model.arrays import Floats
 from skymap_cli.stages.fitting.lattice import Lattice
-from skymap_cli.stages.fitting.priors import Priors
+from skymap_cli.stages.fitting.priors import EVEN, Priors
 from skymap_cli.stages.fitting.scans import Scans
 
 _FINEST = 0.9
@@ -18,7 +18,7 @@ _REMOVED = 1.7
 """On blank sky, layers from this many scales wide are fitted and then removed with the baselines."""
 _NEIGHBOURS = 4.0
 """The sum of the unscaled bumps at any place, which is how many a local variance is measured on."""
-_WIDE_STRENGTH, _BLANK_STRENGTH, _EVEN_STRENGTH = 2.8, 4.5, 1e3
+_WIDE_STRENGTH, _BLANK_STRENGTH = 2.8, 4.5
 """The degrees of freedom of the priors. On blank sky they let a source through from about 4σ. The
 layers that are removed have no local variance, so that they cannot take a source."""
 _SEED = 2.0
@@ -62,7 +62,7 @@ class Sky:
         strength = _BLANK_STRENGTH if self.blank else _WIDE_STRENGTH
         self._first = 10 * (float(np.var(scans.despiked())) + 1)
         first = np.full(len(sizes), self._first)
-        strengths = np.where(self.kept, strength, _EVEN_STRENGTH)
+        strengths = np.where(self.kept, strength, EVEN)
         self.priors = Priors(self.layer, first, strengths, self._nearby)
 
     def _nearby(self, values: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from skymap_cli.model.arrays import Floats, Mask
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.stages.fitting.baselines import ACROSS, ALONG, GAIN, Baselines
-from skymap_cli.stages.fitting.beam import Beam
+from skymap_cli.stages.fitting.beam import RING_RADIUS, Beam
 from skymap_cli.stages.fitting.noise import Noise
 from skymap_cli.stages.fitting.scans import Scans
 
@@ -37,6 +37,10 @@ _CORE = 0.6
 """Within this many beams a scan sees over a third of a source."""
 _BLANKS = np.array([(x, y) for x in range(-3, 4) for y in range(-3, 4) if x * x + y * y <= 10])
 """Places that are a beam apart, and so independent, whose main lobes lie within the circle."""
+_ARCS = 2.0
+"""A lopsided ring is a few arcs, about this much brighter than its RMS."""
+_MOST_SIDELOBES = 0.01
+"""The most of a source's peak that is put down to lopsided sidelobes."""
 _FEWEST_BLANKS = 6
 """Fewer places would give their scatter to no better than 30%."""
 
@@ -64,11 +68,9 @@ class SourceFit:
     noise_error: float
     """The flux's error from the noise, the baselines, the pointing and the gain."""
     beam_error: float
-    """Its error from what is unknown of a beam that was held."""
+    """Its error from what is unknown of a beam that was held, and from neighbours' sidelobes."""
     stretch_score: float
     """By how many of its errors a held width would grow if it were freed."""
-    contrast: float
-    """The share of the information on the amplitude that the baselines leave."""
     beam: Beam
     misfit: float
     """The scatter of the samples on the source beyond their noise, as a share of the source."""
@@ -108,17 +110,6 @@ def fit_sources(
         return problem.outcome()
     except (np.linalg.LinAlgError, SkymapError):  # The kernels refuse a fit that has run away.
         return None
-
-
-def quick_snr(scans: Scans, beam: Beam) -> float:
-    """The S/N of a source at the centre of the scans by one linear fit, to screen peaks with."""
-    if len(scans) < _FEWEST_SAMPLES:
-        return 0.0
-    baselines, weight = Baselines(scans, 3.0, _SLOWEST_DRIFT), Noise(scans).weight
-    baselines.weigh(weight, np.zeros((3, len(scans))))
-    shape = beam.response(scans.x, scans.y).value
-    left, found = baselines.residuals(np.column_stack([shape, scans.data])).T
-    return float(weight * left @ found.clip(-3, 3) / np.sqrt(max(weight * shape @ left, 1e-9)))
 
 
 class _Problem:
@@ -205,13 +196,16 @@ class _Problem:
         gradient = np.zeros(count)
         gradient[AMPLITUDE], gradient[STRETCH] = area, 2 * amplitude * area
         gradient[self.of_beam] = amplitude * by_beam
-        excess, beam = self._excess(left[:, count]), self.beam
+        (excess, sidelobes), beam = self._blank_places(left[:, count]), self.beam
         carried = (gradient + gradient @ answer)[self.of_beam] * (not self.learn)
-        beam_variance = carried @ beam.covariance @ carried
+        height, east, north, _ = self.sources[1:].T
+        stray = beam.sidelobes * area * height * _rings(np.hypot(east - x0, north - y0))
+        beam_variance = carried @ beam.covariance @ carried + stray @ stray
         if self.learn:
             gain, pointing = (float(self.baselines.usual(t).mean()) ** 0.5 for t in (GAIN, ALONG))
             fitted = covariance[self.of_beam, self.of_beam]
             beam = replace(beam, covariance=fitted, origin="map", scan_errors=(gain, pointing))
+            beam = replace(beam, sidelobes=sidelobes)
         information = products[STRETCH, STRETCH] + products[STRETCH, :count] @ answer[:, STRETCH]
         errors = self.baselines.effect(terms[:, [count]], GAIN, ALONG, ACROSS)[:, 0]
         return SourceFit(
@@ -222,7 +216,6 @@ class _Problem:
             noise_error=float(excess * np.sqrt(gradient @ covariance @ gradient) * scans.unit),
             beam_error=float(np.sqrt(beam_variance) * scans.unit),
             stretch_score=float(products[STRETCH, -1] / np.sqrt(max(information, 1e-9)) / excess),
-            contrast=float(products[0, 0] / (self.noise.weight @ self.slopes[0] ** 2)),
             beam=beam,
             misfit=self._misfit(left[:, count] + errors),
             crossings=len(set(scans.scan[core].tolist())),
@@ -240,20 +233,27 @@ class _Problem:
         beyond = np.sort(np.append((residuals[on] ** 2 - allowed**2) / height[on] ** 2, 0))
         return float(np.sqrt(max(beyond[int(0.683 * on.sum())], 0)))
 
-    def _excess(self, residuals: Floats) -> float:
-        """The factor, 1 or more, by which fluxes scatter beyond what the model foretells.
+    def _blank_places(self, residuals: Floats) -> tuple[float, float]:
+        """What a source fitted at blank places shows, which is the same as injecting one there.
 
-        A source is fitted at blank places in the circle, which for a linear fit is the same as
-        injecting one there. That measures the confusion of fainter sky.
+        The first is the factor, 1 or more, by which fluxes scatter beyond what the model foretells,
+        as through the confusion of fainter sky. The second puts that down to sidelobes instead.
         """
-        apart = np.hypot(*(_BLANKS[:, None] - self.sources[:, X : Y + 1]).T).min(axis=0)
-        units = np.array([(1, x, y, 0) for x, y in _BLANKS[apart > 1.4]]).reshape(-1, 4)
+        apart = np.hypot(*(_BLANKS[:, None] - self.sources[:, X : Y + 1]).T)
+        blank = apart.min(axis=0) > 1.4
+        units = np.array([(1, x, y, 0) for x, y in _BLANKS[blank]]).reshape(-1, 4)
         shapes = self.beam.response(self.scans.x, self.scans.y, units).by_source[::4]
         weighted = shapes * self.noise.weight
         information = np.einsum("kn,nk->k", weighted, self.baselines.residuals(shapes.T))
         covered = information > 0.1 * information.max(initial=0)
         if covered.sum() < _FEWEST_BLANKS:
-            return 1.0
-        return float(
-            max(np.mean((weighted @ residuals)[covered] ** 2 / information[covered]), 1) ** 0.5
-        )
+            return 1.0, 0.0
+        variance = np.mean((weighted @ residuals)[covered] ** 2 / information[covered])
+        rings = information * (self.sources[0, AMPLITUDE] * _rings(apart[0, blank])) ** 2
+        beyond = max(variance - 1 - 2 * np.sqrt(2 / covered.sum()), 0) / np.mean(rings[covered])
+        return float(max(variance, 1) ** 0.5), float(min(_ARCS * beyond**0.5, _MOST_SIDELOBES))
+
+
+def _rings(distance: Floats) -> Floats:
+    """Sidelobes against the first ring's. Those that a feed's struts cast fall as r⁻²."""
+    return np.asarray((RING_RADIUS / np.maximum(distance, RING_RADIUS)) ** 2)

@@ -1,52 +1,50 @@
-"""What the cleaning took from the sky: the map against the calibrated samples. Not in the paper."""
+"""What the cleaning took from the sky: the map against the model of its sources. Not in the paper.
+
+The fit is that of `phot`. It is made only where a quick search finds that the map seems to lack
+something, or that the beam seems wrong, so a sound map costs no fit.
+"""
 
 from dataclasses import replace
-from functools import cache
-from math import isnan
+from math import exp, isclose, nan
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skymap_cli.model.arrays import Floats, median, median_deviation, runs
+from skymap_cli.model.arrays import Floats, median
 from skymap_cli.model.errors import warn
-from skymap_cli.model.samples import Flag, Samples
-from skymap_cli.model.sky import separation
+from skymap_cli.model.samples import Samples
 from skymap_cli.model.skymap import Loss, SkyMap
-from skymap_cli.stages.geometry.rim import Rim
-from skymap_cli.stages.geometry.track import Track
-from skymap_cli.stages.losses.one_pass import lone_sources
-from skymap_cli.stages.losses.rise import POINT_REACH, Chords, Place, agreed_places, levelled
-from skymap_cli.stages.losses.width import check_beam, source_width
+from skymap_cli.model.sources import Position
+from skymap_cli.model.telescopes import beam_width
+from skymap_cli.stages.fitting.scans import Scans
+from skymap_cli.stages.losses.peaks import Peak, find_peaks
 
-_LEAST_KEPT = 0.75
-_CHORD_ERROR = 2.0
-"""In units of the noise: what drift and broad sky may add to a rise."""
-_REACHES = (6.0, 3.0, POINT_REACH)
-"""Beams to the anchors. A source is measured whole by those that lie beyond its own width."""
-_LEAST_CORE = 20.0
-"""The median rise in the core of a wide source of S/N 30. A point source hardly adds to it."""
-_LEAST_LOST = 0.5
-"""Of the least source: a wide source that lacks less is not told from what drift leaves."""
-_COMPACT = 0.45
-"""The least rise over 3 beams, as a share of that over 6: a source under 7 beams wide. Broader sky
-is what the background stage is meant to remove."""
-_SHORT_REACHES = (0.6, 0.3)
-"""For sources far narrower than the beam that was given; tried if no other can be measured."""
-_NARROW = 0.7
-"""The least rise over a short reach, as a share of the height. A point source has less."""
+if TYPE_CHECKING:
+    from skymap_cli.stages.fitting.sources import SourceFit
+
+_LEAST_KEPT, _SUSPECT = 0.75, 0.82
+"""The share of a source under which it counts as lost, and the rough share that earns a fit."""
+_LEAST_HEIGHT = 24.0
+"""The S/N from which a loss is reported. Fainter sources are always dimmed, and `FLUX` allows for it."""
+_WIDEST = 7.0
+"""Sky that is more beams wide is what the background stage is meant to remove."""
+_MOST_FAILURES = 6
+"""After this many peaks have proved to be interference, the lower ones are not tried."""
 _SIDELOBES = 0.1
-"""Of a source's height: the most that its rings, and the errors of its baselines, reach."""
-_SMALL_FIELD = 3 * POINT_REACH
-"""Beams of scan that leave no blank sky beside a point source."""
-_NO_FIELD = 1.5
-"""Beams of scan within which a source may not even be seen to rise."""
+"""The most of a source's height that its rings, and the errors of its baselines, reach."""
+_MOST_MISFIT = 0.2
+"""Pointing errors of a tenth of a beam leave less of a source, and a patch of bursts leaves more."""
+_SMALL_FIELD, _NO_FIELD = 3.75, 1.5
+"""The lengths of scan, in beams, that leave no blank sky beside a point source, and within which a
+source may not even be seen to rise."""
+_WRONG_BEAM = 0.15
+"""A dish's taper moves its beam from 1.22 λ/D by less. This much changes a flux by a third."""
+_EXTENDED = {True: 1.6, False: 2.5}
+"""Anything wider is the source and not the beam. A known dish's errs less than one typed by hand."""
 _ROUGH_POINTING = 0.02
-"""Beams. A smaller error changes a sample by under 3% of a peak."""
-_DYNAMIC_RANGE = 1e5
-"""The map's peak over the least noise that is believed: rounding is no measure of the sky."""
+"""A smaller error, in beams, changes a sample by under 3% of a peak."""
 _FINE_PIXEL = 0.25
-"""Beams. Reading between coarser pixels would itself lose a tenth of a peak."""
-
-_View = tuple[Chords, list[Place]]
+"""Reading between pixels of more beams would itself lose a tenth of a peak."""
 
 WIDE, SMALL, END = "wider than the background scale", "the field is too small", "at a scan's end"
 ROUGH, NARROW, ONE_PASS = "rough pointing", "narrower than the beam given", "one pass only"
@@ -67,19 +65,22 @@ def with_losses(skymap: SkyMap) -> SkyMap:
     samples = skymap.samples
     if samples is None or not {"rfisub", "restore"} & set(samples.stages):
         return skymap
-    track = Track.of(samples.updated({"FLAG": samples["FLAG"] & ~int(Flag.EXCISED)}))
-    losses = _find(skymap, samples, track)
-    if not losses and (length := track.along.max()) < _NO_FIELD:
+    scans = Scans.of(samples.used)
+    lengths = scans.time[scans.edges[1:] - 1] - scans.time[scans.edges[:-1]]
+    losses, width = _compare(skymap, samples.used, scans, median(lengths) < _SMALL_FIELD)
+    warn_of_width(skymap, width)
+    if not (losses or skymap.wide) and lengths.max() < _NO_FIELD:
         warn(
-            f"the scans are only {length:.2g} beams long, so a source would pass for their "
-            f"background; check --beam, or map {_REMEDIES[SMALL]}"
+            f"the scans are only {lengths.max():.2g} beams long, so a source would pass for their "
+            f"background; check --beam, and try --wide or {_REMEDIES[SMALL]}"
         )
     if losses:
         worst = losses[0]
         more = f" (the worst of {len(losses)} places)" if losses[1:] else ""
-        advice = f"even with --restore; try {_REMEDIES[worst.cause]}"
-        if not samples.restored:
-            advice = f"try --restore, or {_REMEDIES[worst.cause]}"
+        mode = "--wide" if worst.cause == SMALL or samples.restored else "--restore"
+        advice = f"try {mode}, or {_REMEDIES[worst.cause]}"
+        if skymap.wide or (samples.restored and worst.cause not in (SMALL, WIDE)):
+            advice = f"even with --restore; try {_REMEDIES[worst.cause]}"
         warn(
             f"the map has lost {1 - worst.kept:.0%} of a source at {worst.ra:.3f},{worst.dec:+.3f}"
             f"{more}, likely cause: {worst.cause}; {advice}"
@@ -87,133 +88,118 @@ def with_losses(skymap: SkyMap) -> SkyMap:
     return replace(skymap, losses=losses)
 
 
-def _find(skymap: SkyMap, samples: Samples, track: Track) -> tuple[Loss, ...]:
-    """The losses, the greatest first."""
-    rows, columns = track.rows, samples.columns
-    observation = samples["OBS"][rows]
-    level = np.array([each.level for each in samples.observations])[observation]
-    noise = next(columns[k][rows] for k in ("NOISE1D", "SAMPLE_ERR", "NOISE2D") if k in columns)
-    calibrated = columns["CALIBRATED"][rows]
-    base = columns["BACKGROUND"][rows] if "BACKGROUND" in columns else 0.0
-    flat = track.signal if samples.restored else (calibrated - base) * level
-    each_own = (levelled(track.x[own], track.y[own], calibrated[own]) for own in runs(observation))
-    calibrated = np.concatenate(list(each_own)) * level
-    mapped = _along_track(skymap, samples, track)
+def warn_of_width(skymap: SkyMap, width: float, error: float = 0.0) -> None:
+    """Warn if the bright sources, which are `width` beams across, show the beam to be wrong."""
+    known = isclose(skymap.beam, beam_width(skymap.telescope, skymap.frequency), rel_tol=0.01)
+    if abs(width - 1) > max(_WRONG_BEAM, 3 * error) and width < _EXTENDED[known]:
+        unless, degrees = "unless they are extended, " if width > 1 else "", width * skymap.beam
+        warn(
+            f"the bright sources measure {degrees:.2g}° across and the beam is taken as "
+            f"{skymap.beam:.3g}°, which scales every flux; {unless}give --beam {degrees:.3g}"
+        )
 
-    if track.along.max() < _SMALL_FIELD and len(rows) > 4:
-        # A source fills every scan and its curvature passes for noise, but not in 4th differences.
-        noise = np.minimum(noise, median_deviation(np.diff(calibrated, 4)) / np.sqrt(70) + 1e-300)
-    noise = np.maximum(noise, np.nanmax(mapped) / _DYNAMIC_RANGE)
-    views, width = _search(track, calibrated, mapped, noise)
-    narrow = check_beam(samples, width)
 
-    seen: list[tuple[float, Loss]] = []
-    for chord, places in views:
-        if not places:
+def _compare(
+    skymap: SkyMap, samples: Samples, scans: Scans, small: bool
+) -> tuple[tuple[Loss, ...], float]:
+    """The losses, the greatest first, and the width in beams of the narrowest bright source."""
+    averaged = scans.averaged()[0] if scans.step < 0.05 else scans
+    mapped = _mapped(skymap, samples, averaged)
+    daisy = any(each.pattern == "daisy" for each in samples.observations)
+    peaks = find_peaks(averaged, mapped, lone=daisy)
+    if small and not peaks:
+        # The source may fill every scan, so that its curvature passes for noise.
+        top = int(averaged.despiked().argmax())
+        peaks = [Peak(averaged.x[top], averaged.y[top], 1.0, averaged.data[top], 0.0, nan)]
+    judged: list[Peak] = []
+    found: list[tuple[float, Loss]] = []
+    widths: list[float] = []
+    failures = 0
+    for peak in peaks:
+        if failures == _MOST_FAILURES or any(_explains(other, peak) for other in judged):
             continue
-        rise, of_map, of_flat = (chord.rise(each) / noise for each in (calibrated, mapped, flat))
-        ends = np.minimum(chord.behind, chord.ahead) == 0
-        for place in places:
-            at = place.core
-            kept, flattened = (
-                median(each[at] / np.maximum(rise[at], 1)) for each in (of_map, of_flat)
-            )
-            if narrow:
-                cause = NARROW
-            elif median((chord.behind + chord.ahead)[at]) < _SMALL_FIELD:
-                # Scans this short end on the source, so it stands higher than it rises.
-                beam = 0.5 ** (4 * ((track.x - place.x) ** 2 + (track.y - place.y) ** 2))
-                hidden = chord.rise(beam)[at] / chord.smoothed(beam)[at]
-                height = chord.smoothed(mapped)[at] / noise[at]
-                cause, kept = SMALL, min(kept, median(height * hidden / np.maximum(rise[at], 1)))
-            elif np.hypot(track.x[ends] - place.x, track.y[ends] - place.y).min() < POINT_REACH:
-                cause = END
-            elif 1 - flattened > flattened - kept:
-                cause = WIDE
-            elif len(set(observation[at].tolist())) == 1 < len(samples.observations):
-                cause = ONE_PASS
-            else:
-                steady = samples.observations[observation[at[0]]].pointing_err < _ROUGH_POINTING
-                cause = SPARSE if steady else ROUGH
-            ra, dec = track.plane.deproject(place.x, place.y)
-            radius = chord.reach * samples.beam
-            seen.append((place.snr, Loss(float(ra), float(dec), radius, max(kept, 0.0), cause)))
-    if any(each.pattern == "daisy" for each in samples.observations):
-        for top, snr, kept in lone_sources(Rim.of(samples, track), calibrated, noise, mapped):
-            where = [float(samples[axis][rows[top]]) for axis in ("RA", "DEC")]
-            radius = POINT_REACH * samples.beam
-            seen.append((snr, Loss(where[0], where[1], radius, max(float(kept), 0.0), ONE_PASS)))
-    return _distinct(seen)
+        # The beam is checked on the brightest few sources, until one of them agrees with it.
+        checking = len(widths) < 3 and not any(abs(each - 1) <= _WRONG_BEAM for each in widths)
+        pointlike = peak.width == 1 and abs(peak.sharpness - 0.5) < 0.055
+        if peak.shown > _SUSPECT and (pointlike or not checking):
+            judged.append(peak)
+            widths += [1.0] * pointlike
+            continue
+        fit = _source(averaged, mapped, peak, small)
+        if fit is None:
+            failures += 1
+            judged.append(replace(peak, rise=0.0))
+            continue
+        height, x, y, stretch = fit.sources[0]
+        width, place = peak.width * exp(stretch), Position.on(fit.scans.plane, x, y)
+        east, north = scans.plane.project(place.ra, place.dec)
+        source = replace(peak, x=float(east), y=float(north), width=width, rise=height)
+        judged += [replace(peak, rise=0.0), source]
+        if any(other.rise and _explains(other, source) for other in judged[:-2]):
+            continue
+        if fit.crossings > 2 and fit.errors[0, 3] < _WRONG_BEAM / 3:
+            widths.append(width)
+        core = fit.kept & (fit.model > min(height / 4, fit.model[fit.kept].max() / 2))
+        shown = mapped[np.searchsorted(averaged.rows, fit.scans.rows[core])]
+        kept = max(float(shown @ fit.model[core] / (fit.model[core] @ fit.model[core])), 0.0)
+        if kept * (1 + 2 / fit.snr()) < _LEAST_KEPT:
+            cause = SMALL if small else _cause(samples, fit, core, width, kept)
+            radius = 1.25 * max(width, 1.0) * skymap.beam
+            found.append((height * (kept - 1), Loss(place.ra, place.dec, radius, kept, cause)))
+    losses = tuple(loss for _, loss in sorted(found, key=lambda each: each[0]))
+    return losses, min(widths, key=lambda each: (abs(each - 1) > _WRONG_BEAM, each), default=nan)
 
 
-def _search(
-    track: Track, signal: Floats, mapped: Floats, noise: Floats
-) -> tuple[list[_View], float]:
-    """The sources as each reach sees them, and the width of the narrowest in beams.
-
-    Wide sky is sought in what the map lacks: a point source and a broad cloud would add up to it.
-    """
-    chords, beside = [Chords(track, reach) for reach in _REACHES], cache(track.nearest_in_scan)
-    wide, middle = (each.rise(signal - mapped) / (_LEAST_LOST * noise) for each in chords[:2])
-    whole = np.minimum(chords[0].behind, chords[0].ahead) >= chords[0].reach
-    point = chords[2].rise(signal) / noise
-    found = [
-        agreed_places(track, rise, reach, beside)
-        for rise, reach in zip((wide * whole, middle, point), _REACHES, strict=True)
-    ]
-    for n in (0, 1):
-        if compact := _higher(found[n], middle, _COMPACT * wide):
-            rise = chords[n].rise(signal) / noise
-            compact = [each for each in compact if median(rise[each.core]) > _LEAST_CORE]
-        found[n] = compact
-    views = list(zip(chords, found, strict=True))
-    width = source_width(track, signal, found[2] or found[1])
-    for reach in _SHORT_REACHES:
-        if isnan(width):
-            rise = (chord := Chords(track, reach)).rise(signal) / noise
-            places = _higher(agreed_places(track, rise, reach, beside), rise, _NARROW * point)
-            views.append((chord, places))
-            width = source_width(track, signal, places)
-    return views, width
+def _explains(source: Peak, peak: Peak) -> bool:
+    """Whether a peak is a source that was judged already, or lies among that one's sidelobes."""
+    apart, reach = np.hypot(peak.x - source.x, peak.y - source.y), max(source.width, peak.width)
+    same = apart < 1.25 * reach and peak.width < 2 * source.width + (source.rise > 3 * peak.rise)
+    return bool(same or (apart < 2.5 * reach and peak.rise < _SIDELOBES * source.rise))
 
 
-def _higher(places: list[Place], rise: Floats, least: Floats) -> list[Place]:
-    return [each for each in places if median(rise[each.rows] - least[each.rows]) > 0]
+def _source(scans: Scans, mapped: Floats, peak: Peak, small: bool) -> "SourceFit | None":
+    """The fit of a source of free width at a peak; None if there is no bright source there."""
+    from skymap_cli.stages.fitting.beam import Beam
+    from skymap_cli.stages.fitting.sources import RADIUS, Component, fit_sources
+
+    near = scans.around(Position.on(scans.plane, peak.x, peak.y), RADIUS, peak.width)
+    # The map stands for the other sources nearby.
+    others = mapped[np.searchsorted(scans.rows, near.rows)] * (np.hypot(near.x, near.y) > 1.6)
+    near = replace(near, data=near.data - others * (others > _LEAST_HEIGHT / 4))
+    guess = Component((peak.rise, 0.0, 0.0, 0.0), (1e3 * (abs(peak.rise) + 1), 0.5, 0.5, 0.5))
+    fit = fit_sources(near, [guess], Beam())
+    if fit is None or fit.snr() < 5 or fit.misfit > _MOST_MISFIT:
+        return None
+    height, x, y, stretch = fit.sources[0]
+    bright = small or min(height, 1.5 * fit.model.max()) > _LEAST_HEIGHT
+    # Where no other scan confirms a source, it must have the beam's own shape.
+    shaped = fit.crossings > 2 or small or (abs(stretch) < 0.2 and fit.misfit < 0.05)
+    compact = peak.width * exp(stretch) < _WIDEST and np.hypot(x, y) < 1.5
+    return fit if bright and shaped and compact else None
 
 
-def _distinct(seen: list[tuple[float, Loss]]) -> tuple[Loss, ...]:
-    """One loss for each source, and none for the surroundings of a far brighter one."""
-    snr, ra, dec, radius = (
-        np.array([(s, each.ra, each.dec, each.radius) for s, each in seen]).reshape(-1, 4).T
-    )
-    losses: list[Loss] = []
-    # A source shows at several reaches; a wider one speaks for it only if it sees clearly more.
-    seen = sorted(seen, key=lambda each: each[0] * (each[1].kept - 1) / each[1].radius ** 0.25)
-    for height, loss in seen:
-        if loss.kept + _CHORD_ERROR / height < _LEAST_KEPT:
-            near = separation(ra, dec, loss.ra, loss.dec) < radius + loss.radius
-            said = (
-                separation(o.ra, o.dec, loss.ra, loss.dec) < max(o.radius, loss.radius)
-                for o in losses
-            )
-            if height > _SIDELOBES * snr[near].max() and not any(said):
-                losses.append(loss)
-    return tuple(losses)
+def _cause(samples: Samples, fit: "SourceFit", core: np.ndarray, width: float, kept: float) -> str:
+    """The likeliest reason why a source was lost. `core` marks the fit's samples on it."""
+    rows, scan = fit.scans.rows[core], samples.scan_ids
+    observations = set(samples["OBS"][rows].tolist())
+    ends = (scan[np.maximum(rows - 1, 0)] != scan[np.minimum(rows + 1, len(scan) - 1)]).any()
+    if width < 1 - _WRONG_BEAM:
+        return NARROW
+    if width > 1.5:
+        return WIDE
+    if fit.crossings <= 2 or len(observations) == 1 < len(samples.observations):
+        return ONE_PASS
+    if ends:
+        return END
+    steady = samples.observations[min(observations)].pointing_err < _ROUGH_POINTING
+    return SPARSE if steady else ROUGH
 
 
-def _along_track(skymap: SkyMap, samples: Samples, track: Track) -> Floats:
-    """The image at each sample; where it has no pixel to read, the cleaned sample itself."""
-    rows = track.rows
-    cleaned = np.where(samples.good[rows], track.signal, 0.0)
-    if skymap.grid.pixel > _FINE_PIXEL * skymap.beam * (1 + 1e-9):
-        return cleaned
-    column, row = skymap.grid.to_pixel(samples["RA"][rows], samples["DEC"][rows])
-    left, low = np.floor(column).astype(int), np.floor(row).astype(int)
-    height, width = skymap.image.shape
-    read = sum(
-        skymap.image[np.clip(j, 0, height - 1), np.clip(i, 0, width - 1)]
-        * ((1 - np.abs(row - j)) * (1 - np.abs(column - i)))
-        for j in (low, low + 1)
-        for i in (left, left + 1)
-    )
-    return np.where(np.isnan(read), cleaned, read)
+def _mapped(skymap: SkyMap, samples: Samples, scans: Scans) -> Floats:
+    """The image at each sample, in their unit. Where it has no pixel, it is the cleaned sample."""
+    rows = scans.rows
+    values = np.where(samples.good[rows], samples["SIGNAL"][rows], 0.0)
+    if skymap.grid.pixel <= _FINE_PIXEL * skymap.beam * (1 + 1e-9):
+        read = skymap.at(*scans.plane.deproject(scans.x, scans.y))
+        values = np.where(np.isnan(read), values, read)
+    return np.asarray(values / scans.unit)
