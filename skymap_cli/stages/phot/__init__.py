@@ -13,6 +13,7 @@ from skymap_cli.model.sky import require_alike, require_sky
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.stages.fitting.beam import Beam
+from skymap_cli.stages.losses import warn_of_width
 from skymap_cli.stages.phot import areas
 from skymap_cli.stages.phot.cutout import value_at
 from skymap_cli.stages.phot.fitting import (
@@ -22,11 +23,17 @@ from skymap_cli.stages.phot.fitting import (
     distinct_sources,
     survey,
 )
-from skymap_cli.stages.phot.fitting.beam_survey import measure_beam, warn_of_width
+from skymap_cli.stages.phot.fitting.beam_survey import measure_beam
 from skymap_cli.stages.phot.fitting.estimate import Estimate
 from skymap_cli.stages.phot.fitting.field import Field
 from skymap_cli.stages.phot.options import Photometry
-from skymap_cli.stages.phot.peaks import Guess, catalogue, faint_peaks, find_peaks
+from skymap_cli.stages.phot.peaks import (
+    Guess,
+    catalogue,
+    find_peaks,
+    find_troughs,
+    with_faint_peaks,
+)
 from skymap_cli.stages.phot.rows import Row, as_table, off_map_row, source_row, warn_of_overflow
 from skymap_cli.stages.phot.series import join_tables, measure_series
 
@@ -123,7 +130,7 @@ def _measure(skymap: SkyMap, options: Photometry, *, alone: bool) -> Table:
         sums += wide
     areas.complete(skymap, sums)
     if options.find:
-        found = [each for each in found if each["SNR"] >= options.threshold]
+        found = [r for r in found if r["METHOD"] == "fit" or r["SNR"] >= options.threshold]
     for index in np.flatnonzero(np.logical_not(on_map)):
         named.insert(index, off_map_row(options.at[index]))
     named += [each.row if isinstance(each, areas.Sum) else each for each in drawn]
@@ -141,11 +148,12 @@ def _sources(skymap: SkyMap, options: Photometry, asked: list[Position]) -> list
     ]
     if skymap.samples is not None and options.method == "auto":
         if options.find and "bgsub" in skymap.samples.stages:
-            faint = faint_peaks(skymap, skymap.samples, peaks)
-            guesses += catalogue(asked, faint, skymap.beam)[len(asked) :]
-        field = Field(skymap, guesses)
+            peaks = with_faint_peaks(skymap, skymap.samples, peaks, options.threshold)
+            guesses = catalogue(asked, peaks, skymap.beam, hold=options.hold)
+        field = Field(skymap, guesses, catalogue([], find_troughs(skymap), skymap.beam))
         beam = options.beam or measure_beam(field)
-        warn_of_width(skymap, beam)
+        width, error = (beam.narrowest, 0.0) if beam.origin == "default" else beam.fwhm()
+        warn_of_width(skymap, width, error * width)
         if asked or options.find:
             fitted = survey(field, beam, find=options.find)
             chosen = list(zip(guesses[: len(asked)], fitted, strict=False))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from skymap_cli.model.arrays import Floats, Mask
 from skymap_cli.model.sky import Plane
@@ -83,19 +82,7 @@ def pixel_beams(skymap: SkyMap) -> float:
 
 def value_at(skymap: SkyMap, position: Position) -> float:
     """The image, interpolated between the pixels with data that touch a position; NaN of none."""
-    return float(values_at(skymap, position.ra, position.dec))
-
-
-def values_at(skymap: SkyMap, ra: ArrayLike, dec: ArrayLike) -> Floats:
-    """`value_at` for arrays of J2000 degrees."""
-    column, row = (np.asarray(at)[..., None] for at in skymap.grid.to_pixel(ra, dec))
-    j, i = np.floor(row) + np.array([0, 0, 1, 1]), np.floor(column) + np.array([0, 1, 0, 1])
-    inside = (j >= 0) & (j < skymap.grid.shape[0]) & (i >= 0) & (i < skymap.grid.shape[1])
-    values = skymap.image[np.where(inside, j, 0).astype(int), np.where(inside, i, 0).astype(int)]
-    known = inside & np.isfinite(values)
-    share = np.where(known, (1 - abs(row - j)) * (1 - abs(column - i)), 0)
-    total = np.sum(share * np.where(known, values, 0), axis=-1)
-    return np.asarray(total / np.where(share.any(axis=-1), share.sum(axis=-1), np.nan))
+    return float(skymap.at(position.ra, position.dec))
 
 
 def centroid(skymap: SkyMap, guess: Position) -> Position | None:

@@ -10,9 +10,9 @@ from skymap_cli.model.arrays import Floats, Ints, Mask
 from skymap_cli.model.sky import Plane
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position
-from skymap_cli.stages.fitting.beam import gaussian
+from skymap_cli.stages.fitting.beam import RING_RADIUS, gaussian
 from skymap_cli.stages.phot.cutout import Cutout, pixel_beams
-from skymap_cli.stages.phot.peaks import RING_RADIUS, ring_height
+from skymap_cli.stages.phot.peaks import ring_height
 
 WIDE = 1.3
 """Beams at half power. Gridding, a blend or a beam 15% off widens a point source by less."""

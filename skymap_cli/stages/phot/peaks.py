@@ -1,7 +1,7 @@
 """Where to look for sources: the local maxima of a map, and the positions asked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
@@ -11,7 +11,7 @@ from skymap_cli.model.samples import Samples
 from skymap_cli.model.sky import separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position
-from skymap_cli.stages.fitting.beam import gaussian
+from skymap_cli.stages.fitting.beam import RING_RADIUS, gaussian
 from skymap_cli.stages.phot.cutout import pixel_beams
 
 _CELL = 0.15
@@ -22,14 +22,17 @@ _SMOOTHED_PEAK = 0.9
 """What averaging and smoothing leave of a point source's peak."""
 _LOWEST = 3.0
 """In units of the smoothed image's own scatter."""
-RING_RADIUS, _RING_HEIGHT = 1.6, 0.045
+_RING_HEIGHT = 0.045
 """Airy's first ring is 1.75% high and the rest fall as r⁻³; a real dish's have brighter arcs."""
 _RING_REACH = 10.0
 """Beams beyond which no peak is taken for a ring: there they are under 0.02% of their source."""
-CLIP = 3.0
+_CLIP = 3.0
 """Noises at which a sample is cut off, so that a burst cannot pass for a source."""
-LOWEST_SCORE = 2.5
-"""The S/N that a rough sum must reach to earn a fit: well under the 4 of a detection."""
+_LOWEST_SCORE = 0.7
+"""The share of the threshold that a rough sum must reach to earn a fit. It leaves out the errors
+of the baselines, so it is seldom under the fit's S/N."""
+LEAST_HEIGHT = 1.5
+"""A peak under this many times a sample's noise is no surer a source than any other place."""
 _CLAIM, _HELD_CLAIM = 1.0, 0.6
 """Beams within which a peak is the source asked for, and not a neighbour."""
 _SHARED_PEAK = 0.7
@@ -67,8 +70,16 @@ def find_peaks(skymap: SkyMap) -> Peaks:
     return Peaks(ra[kept], dec[kept], height[kept])
 
 
-def faint_peaks(skymap: SkyMap, samples: Samples, known: Peaks) -> Peaks:
-    """Where the background-subtracted samples hint at a source that the map does not show.
+def find_troughs(skymap: SkyMap) -> Peaks:
+    """The negative sources of a restored map, as absorption or a switched beam makes them."""
+    if not skymap.restored or skymap.wide:
+        return Peaks(*np.zeros((3, 0)))
+    found = find_peaks(replace(skymap, image=-skymap.image))
+    return replace(found, height=-found.height)
+
+
+def with_faint_peaks(skymap: SkyMap, samples: Samples, known: Peaks, threshold: float) -> Peaks:
+    """The high peaks of a map, and then the places where its samples may reach an S/N of `threshold`.
 
     RFI subtraction erases a source under about three times a sample's noise, though the hundred
     samples on it may detect it well. They are summed here with the beam as their weight. Rings
@@ -79,7 +90,7 @@ def faint_peaks(skymap: SkyMap, samples: Samples, known: Peaks) -> Peaks:
     rows = flat.good
     column, row = skymap.grid.to_pixel(samples["RA"][rows], samples["DEC"][rows])
     edges = [np.arange(0, size + step, step) - 0.5 for size in skymap.grid.shape]
-    deviation = (flat["SIGNAL"][rows] / flat["NOISE1D"][rows]).clip(-CLIP, CLIP)
+    deviation = (flat["SIGNAL"][rows] / flat["NOISE1D"][rows]).clip(-_CLIP, _CLIP)
     total, count = (np.histogram2d(row, column, edges, weights=w)[0] for w in (deviation, None))
 
     cell = step * pixel_beams(skymap)
@@ -87,13 +98,13 @@ def faint_peaks(skymap: SkyMap, samples: Samples, known: Peaks) -> Peaks:
     information = _convolved(count, beam**2)
     score = _convolved(total, beam) / np.sqrt(information + 1e-9)
     ra, dec, score = _maxima(skymap, score, information > 1)
-    ra, dec = ra[score > LOWEST_SCORE], dec[score > LOWEST_SCORE]
-    height = np.full(len(ra), median(flat["NOISE1D"][rows]))
-    kept = np.ones(len(ra), dtype=bool)
-    for index in range(len(known)):
+    noise, kept = median(flat["NOISE1D"][rows]), score > _LOWEST_SCORE * threshold
+    high = known.height > LEAST_HEIGHT * noise
+    for index in np.flatnonzero(high):
         apart = separation(ra, dec, known.ra[index], known.dec[index]) / skymap.beam
         kept &= apart > 1
-    return Peaks(ra[kept], dec[kept], height[kept])
+    faint = ra[kept], dec[kept], np.full(kept.sum(), noise)
+    return Peaks(*map(np.append, (known.ra[high], known.dec[high], known.height[high]), faint))
 
 
 def _step(skymap: SkyMap) -> int:

@@ -7,17 +7,17 @@ from skymap_cli.model.sky import Plane, separation
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.model.sources import Position, SourceFlag
 from skymap_cli.stages.fitting.beam import Beam
-from skymap_cli.stages.fitting.sources import RADIUS, quick_snr
-from skymap_cli.stages.phot.cutout import circle, values_at
+from skymap_cli.stages.phot.cutout import circle
 from skymap_cli.stages.phot.fitting.estimate import Estimate, estimate
 from skymap_cli.stages.phot.fitting.field import REACH, Field
 from skymap_cli.stages.phot.fitting.pairs import CLOSEST
-from skymap_cli.stages.phot.peaks import LOWEST_SCORE, Guess, ring_height
+from skymap_cli.stages.phot.peaks import Guess, ring_height
 
 FORK_WORTH = 8
 """Sources that take as long to measure as a process costs to start and to end."""
-_RIM = 0.5
-"""Beams. Nearer the edge than this, a source cannot be told from a bend of the baselines."""
+_RIM, _BRIGHT = 0.5, 10.0
+"""Within this many beams of the edge, a source cannot be told from a bend of the baselines unless
+it stands this many times a sample's noise."""
 _MOST_TRIES = 30
 """Peaks of RFI that may stand above the brightest source of a map that was not cleaned."""
 
@@ -25,7 +25,7 @@ _MOST_TRIES = 30
 def clear_of_edges(skymap: SkyMap, position: Position) -> bool:
     """Whether the map has data all round a position."""
     plane = Plane.at(position.ra, position.dec, skymap.beam, skymap.grid.frame)
-    return bool(np.isfinite(values_at(skymap, *circle(plane, _RIM, 8))).all())
+    return bool(np.isfinite(skymap.at(*circle(plane, _RIM, 8))).all())
 
 
 def brightest_source(field: Field, beam: Beam) -> tuple[Guess, Estimate | None]:
@@ -48,7 +48,7 @@ def survey(field: Field, beam: Beam, *, find: bool) -> list[Estimate | None]:
 
     def work(turn: int) -> tuple[Estimate | None, list[Guess]]:
         index, own = due[turn], field.copy()
-        if not (own.guesses[index].asked or (find and _is_promising(own, index, beam))):
+        if not (own.guesses[index].asked or (find and _is_promising(own, index))):
             return None, []
         source, added = estimate(own, index, beam), own.guesses[len(field.guesses) :]
         return source, [own.guesses[index], *added] if added else []
@@ -67,13 +67,9 @@ def survey(field: Field, beam: Beam, *, find: bool) -> list[Estimate | None]:
     return [found.get(index) for index in range(len(field.guesses))]
 
 
-def _is_promising(field: Field, index: int, beam: Beam) -> bool:
+def _is_promising(field: Field, index: int) -> bool:
     guess = field.guesses[index]
-    if not clear_of_edges(field.skymap, guess.position):
-        return False
-    if guess.height >= field.least_neighbour:
-        return True
-    return quick_snr(field.scans.around(guess.position, RADIUS), beam) >= LOWEST_SCORE
+    return guess.height > _BRIGHT * field.scans.unit or clear_of_edges(field.skymap, guess.position)
 
 
 def distinct_sources(
@@ -86,7 +82,9 @@ def distinct_sources(
     for source in fitted:
         if source is None or source.too_narrow or SourceFlag.HELD in source.flags:
             continue
-        if source.snr < threshold and source.usable:
+        # Rough pointing limits the S/N of a bright source's flux, but leaves no doubt that it is there.
+        plain = source.detected and source.height > _BRIGHT * threshold * field.scans.unit
+        if source.snr < threshold and source.usable and not plain:
             continue
         at, count = source.position, len(found)
         apart = separation(ra[:count], dec[:count], at.ra, at.dec) / field.skymap.beam

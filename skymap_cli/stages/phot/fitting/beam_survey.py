@@ -2,13 +2,10 @@
 
 from dataclasses import replace
 from itertools import islice
-from math import isclose, nan
+from math import nan
 
 import numpy as np
 
-from skymap_cli.model.errors import warn
-from skymap_cli.model.skymap import SkyMap
-from skymap_cli.model.telescopes import beam_width
 from skymap_cli.stages.fitting.beam import ELLIPSE, Beam, combine_beams
 from skymap_cli.stages.fitting.sources import AMPLITUDE, STRETCH, SourceFit
 from skymap_cli.stages.phot.fitting.field import BLEND, SAME_SOURCE, Field
@@ -24,8 +21,8 @@ _WIDTHS = (0.8, 1.3)
 """Of the nominal beam. Anything wider is taken for a resolved source."""
 _MOST_ELLIPTICITY = 0.1
 """Axes in the ratio 1.2: more is a double source, not a dish."""
-_WRONG_BEAM = 0.15
-"""A dish's taper moves its beam from 1.22 λ/D by less."""
+_WIDTH_ERROR = 0.05
+"""A source's width counts only if it is known to this share of itself."""
 _WIDTH_SLACK = 0.02
 """By which point sources differ in width, as their spectra weight the band."""
 
@@ -50,25 +47,11 @@ def measure_beam(field: Field) -> Beam:
     return beam or Beam(narrowest=float(widths[0]))
 
 
-def warn_of_width(skymap: SkyMap, beam: Beam) -> None:
-    """Warn if the bright sources show the map's beam to be over 15% off."""
-    width, error = (beam.narrowest, 0.0) if beam.origin == "default" else beam.fwhm()
-    # Nothing but the source can make a known dish's own beam seem twice as wide.
-    nominal = isclose(skymap.beam, beam_width(skymap.telescope, skymap.frequency), rel_tol=0.01)
-    if abs(width - 1) > max(_WRONG_BEAM, 3 * error * width) and not (nominal and width > 2):
-        measured = f"{width * skymap.beam:.{3 if width * skymap.beam >= 1 else 2}g}"
-        unless = "unless they are resolved, " if width > 1 else ""
-        warn(
-            f"the bright sources measure {measured}° across, but the map's beam is "
-            f"{skymap.beam:.3g}°, which scales every flux; {unless}map it with --beam {measured}"
-        )
-
-
 def _width_of(field: Field, index: int) -> float:
     """A source's FWHM in beams, if the scans agree on it well; else NaN."""
     guess = replace(field.guesses[index], held=False)
     fit = field.fit(guess, Beam(), width=guess.width if guess.width > 0 else 1.0)
-    sure = fit and fit.snr() > _LEAST_SNR and fit.errors[0, STRETCH] < _WRONG_BEAM / 3
+    sure = fit and fit.snr() > _LEAST_SNR and fit.errors[0, STRETCH] < _WIDTH_ERROR
     if fit and sure and fit.crossings > 2 and fit.misfit < field.poor_misfit:
         return float(np.exp(fit.sources[0, STRETCH]))
     return nan

@@ -22,8 +22,6 @@ _RESOLVED = log(1.15)
 """Rough pointing and a band's spread of wavelengths widen a point source by less."""
 _SUSPECT_SCORE, _SUSPECT_MISFIT = 3.0, 0.04
 """A width this many errors off, or residuals this large, earn a second fit."""
-_LEAST_CONTRAST = 0.015
-"""Baselines that raise a flux's error eightfold have taken the source for drift."""
 _ERROR_FLOOR = 0.001
 """Of the flux: the noise of the diode steps and the edge of the main lobe are not fitted."""
 
@@ -64,8 +62,6 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
     if fit is None:
         return None
     clear = guess.height > field.clear_height
-    # As at the centre of a spiral, where no scan leaves the source to show its baseline.
-    circled = clear and field.cleaned and fit.contrast < _LEAST_CONTRAST
     spread = guess.width > WIDE * beam.fwhm()[0]
     flags, too_narrow = SourceFlag(0), False
     if spread or _is_suspect(fit) or (clear and not _is_detected(fit)):
@@ -82,7 +78,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         elif spread and not _stands_out(fit, wide):
             flags |= SourceFlag.RESOLVED
 
-    if not (flags or circled or _is_detected(fit)):
+    if not (flags or _is_detected(fit)):
         if not guess.held:
             guess = replace(guess, position=guess.asked or guess.position, height=0.0, held=True)
             field.revise(index, guess)
@@ -95,7 +91,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         flags |= SourceFlag.HELD
     # The misfit of a source that is not there is that of its neighbours.
     ragged = fit.misfit > field.poor_misfit and _is_detected(fit)
-    if too_narrow or circled or ragged or fit.crossings < 2:
+    if too_narrow or ragged or fit.crossings < 2:
         flags |= SourceFlag.POOR_FIT
     if any(distance < BLEND for distance, _ in field.neighbours(guess)):
         flags |= SourceFlag.BLENDED
@@ -120,7 +116,7 @@ def estimate(field: Field, index: int, beam: Beam) -> Estimate | None:
         flags=flags,
         beam_from=beam.origin,
         detected=_is_detected(fit) or (spread and clear),
-        usable=not (SourceFlag.RESOLVED in flags or ragged or too_narrow or circled),
+        usable=not (SourceFlag.RESOLVED in flags or ragged or too_narrow),
         too_narrow=bool(too_narrow),
     )
 

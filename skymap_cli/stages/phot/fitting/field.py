@@ -1,5 +1,6 @@
 """The sources of one map, fitted each with its neighbours."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from math import exp, log
@@ -24,7 +25,7 @@ from skymap_cli.stages.fitting.sources import (
 )
 from skymap_cli.stages.phot.cutout import value_at
 from skymap_cli.stages.phot.extent import WIDE, half_power_width, pedestal
-from skymap_cli.stages.phot.peaks import Guess
+from skymap_cli.stages.phot.peaks import LEAST_HEIGHT, Guess
 
 SAME_SOURCE = 0.35
 """Beams within which two guesses are one source."""
@@ -38,8 +39,6 @@ _POOR_MISFIT = 0.1
 """Of a source: a real dish's beam leaves smaller residuals, if its pointing is steady."""
 _SLOPE = 1.4
 """A source's slope for each beam at half power, round which most of its samples lie."""
-_LEAST_NEIGHBOUR = 1.5
-"""In units of a sample's noise. What fainter ones do is measured with the rest of the scatter."""
 _MOST_NEIGHBOURS = 8
 """The nearest ring of them: a fit's work grows as the square of their number."""
 _POSITION_DOUBT, _STRETCH_DOUBT, _FAR_STRETCH_DOUBT = 0.3, 0.5, 0.1
@@ -52,11 +51,12 @@ _CLOUD = 3.0
 class Field:
     """A map's samples, and the guesses at its sources, which fits may add to."""
 
-    def __init__(self, skymap: SkyMap, guesses: list[Guess]) -> None:
+    def __init__(self, skymap: SkyMap, guesses: list[Guess], troughs: Sequence[Guess] = ()) -> None:
         assert skymap.samples is not None
         self.skymap, self.scans = skymap, Scans.of(skymap.samples)
-        self.least_neighbour = _LEAST_NEIGHBOUR * self.scans.unit
+        self.least_neighbour = LEAST_HEIGHT * self.scans.unit
         self.clear_height = _CLEAR_HEIGHT * self.scans.unit
+        self._troughs = [each for each in troughs if -each.height > self.clear_height]
         self.cleaned = bool({"rfisub", "restore"} & set(skymap.samples.stages))
         """Whether the peaks of the map can be taken for sky."""
         errors = [(_SLOPE * o.pointing_err, o.gain_err) for o in skymap.samples.observations]
@@ -146,6 +146,9 @@ class Field:
             if other.width > WIDE and distance > other.width / 2 and (far or other.width > BLEND):
                 stretch = (log(other.width), _FAR_STRETCH_DOUBT)
             components.append(_component(patch, other, stretch, anchored=far))
+        for trough in self._troughs:
+            if SAME_SOURCE < self.apart(trough.position, guess.position) < REACH:
+                components.append(_component(patch, trough, (0.0, _FAR_STRETCH_DOUBT)))
         if guess.pedestal:
             height = guess.pedestal / patch.unit
             doubt = (10 * height, 1.0, 1.0, _STRETCH_DOUBT)
