@@ -52,9 +52,11 @@ def is_undersampled(samples: Samples, gaps: Floats, interior: Mask) -> bool:
     `gaps` are those of the mapped rows, and `interior` marks all rows clear of the edges.
     """
     share = _sparse_share(gaps, interior[samples.good])
-    if share > _UNDERSAMPLED_SHARE and (samples["FLAG"] & Flag.EXCISED).any():
-        # The holes that excision leaves round a bright source are no fault of the pattern.
-        whole = samples.updated({"FLAG": samples["FLAG"] & ~int(Flag.EXCISED)})
+    if share > _UNDERSAMPLED_SHARE / 2 and {"rfisub", "restore"} & set(samples.stages):
+        # The pattern is judged without the holes that excision left, or the offsets of `restore`.
+        flags = samples["FLAG"] & ~int(Flag.EXCISED)
+        before = samples.before("rfisub")
+        whole = samples.updated({"FLAG": flags, "RA": before["RA"], "DEC": before["DEC"]})
         share = _sparse_share(measure_gaps(whole, Track.of(whole)), interior[whole.good])
     if share > _UNDERSAMPLED_SHARE:
         warn(

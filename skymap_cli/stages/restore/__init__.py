@@ -92,14 +92,20 @@ def restore(
     if several and not match_levels:
         _compared(samples, columns["SIGNAL"], columns["SAMPLE_ERR"], match=False)
     pointing, gain = np.sqrt(fit.noise.terms[1:3] * len(scans) / len(averaged)).tolist()
-    done = samples.flagged(by_row(fit.noise.outliers[bins] * 1.0) > 0, Flag.EXCISED).updated(
-        columns,
-        restore_scale=scale or nan,
-        trim=trim,
-        comoving=comoving,
-        pointing_err=pointing,
-        gain_err=gain,
-        wide=wide,
+    # The background is not used here, so the scans that lack one are mapped after all.
+    columns["FLAG"] = samples["FLAG"] & ~int(Flag.NO_BACKGROUND)
+    done = (
+        samples.updated(columns)
+        .flagged(by_row(fit.noise.outliers[bins] * 1.0) > 0, Flag.EXCISED)
+        .updated(
+            {},
+            restore_scale=scale or nan,
+            trim=trim,
+            comoving=comoving,
+            pointing_err=pointing,
+            gain_err=gain,
+            wide=wide,
+        )
     )
     return replace(done, diagnostics=done.diagnostics | {"DRAWS": errors.table(done, averaged)})
 
