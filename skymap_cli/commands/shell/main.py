@@ -36,6 +36,7 @@ GROUPS = {
     },
     "Measuring": {
         "phot": "Measure the fluxes of sources on one map or many.",
+        "pointing": "Fit a source's position, peak and widths to cross scans or a small grid.",
         "fluxcal": "Find janskys per unit from a calibrator, or apply them.",
         "moment": "Collapse a cube to a map of its intensity, velocity or line width.",
         "spectrum": "Give the spectrum at a place, or the mean of a region or of the whole field.",
