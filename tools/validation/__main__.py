@@ -10,7 +10,7 @@ from tools.validation import table
 
 GROUPS = (
     *("noise", "background", "rfi", "surface", "delay", "apertures", "authors", "combining"),
-    "comparing",
+    *("comparing", "awkward", "pointing"),
     *("robust", "losses", "restore", "photometry", "fluxes", "injection", "gains"),
 )
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
