@@ -10,6 +10,7 @@ from skymap_cli.formats.fits_header import keywords
 from skymap_cli.model.arrays import Floats, Table
 from skymap_cli.model.blocks import Block, chunks
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.lines import Line
 from skymap_cli.model.spectra import Baseline, Spectra
 
@@ -63,6 +64,9 @@ def spectra_in(hdus: Any, number: int) -> Spectra:
         with np.errstate(invalid="ignore"):
             return np.asarray(table.read_column(name), dtype=np.float64) * 1.0
 
+    def sound(values: Any) -> Any:
+        return np.where(np.abs(values) < MAX_MAGNITUDE, values, nan)
+
     if not count or not width:
         raise SkymapError("has no spectra where it should: the file is damaged; make it again")
     baseline = None
@@ -89,7 +93,7 @@ def spectra_in(hdus: Any, number: int) -> Spectra:
     return Spectra(
         line,
         str(keys["BUNIT"]),
-        Block(width, (image[some, :] for some in chunks(count, width))),
+        Block(width, (sound(image[some, :]) for some in chunks(count, width))),
         column(rows, "FIRST"),
         float(keys["STEPMHZ"]),
         column(rows, "CORRECTION"),

@@ -53,7 +53,9 @@ def calibrate_spectra(recorded: RawSpectra, calibration: Calibration = Calibrati
     )
     beam = calibration.beam or known
     scanned = raw.scan != NOT_MAPPING
-    is_map = raw.pattern != "unknown" and (raw.pattern != "raster" or np.ptp(raw.scan[scanned]) > 0)
+    is_map = raw.pattern != "unknown" and (
+        raw.pattern != "raster" or np.diff(raw.scan[scanned]).any()
+    )
     if recorded.off is not None:
         at_off = separation(raw.ra, raw.dec, *recorded.off) < beam / 2
         if not (at_off := at_off & scanned & (raw.diode == DIODE_OFF)).any():
@@ -67,7 +69,7 @@ def calibrate_spectra(recorded: RawSpectra, calibration: Calibration = Calibrati
     samples, kept, gains = calibrate_channels(
         raw if is_map or not beam > 0 else _with_scans(raw, beam),
         replace(settings, unit="diode") if by_load else settings,
-        is_map=is_map,
+        is_map=bool(is_map),
     )
     try:
         spectra = _spectra(recorded, samples, np.flatnonzero(kept), gains, calibration, by_load)
@@ -143,15 +145,20 @@ def _divided(
         times = np.array([raw.time[own].mean() for own in found.visits])
         visit = np.searchsorted((times[1:] + times[:-1]) / 2, raw.time[rows])
         if channel.step is not None:
-            steps = np.array([np.nanmean(channel.step[own]) for own in found.visits])
+            steps = _by_visit(channel.step, found.visits)
             gain = gain * channel.step[rows] / steps[visit]
-        level = gain * np.array([np.nanmean(channel.signal[own]) for own in found.visits])[visit]
+        level = gain * _by_visit(channel.signal, found.visits)[visit]
     shapes = found.shapes.astype(np.float32)
     for some in chunks(len(rows), block.width):
         values = block[rows[some]]
         values *= gain[some, None].astype(np.float32)
         values /= shapes if len(shapes) == 1 else shapes[visit[some]]
         yield values if level is None else values - level[some, None].astype(np.float32)
+
+
+def _by_visit(column: Floats, visits: tuple[Ints, ...]) -> Floats:
+    """The usual value in each visit to an off position."""
+    return np.array([row_medians(column[rows]) for rows in visits])
 
 
 def _system_kelvin(recorded: RawSpectra, rows: Ints) -> float:
