@@ -29,7 +29,7 @@ _EVEN = 0.1
 """No gas is as bright as everywhere else to within this fraction."""
 _OFTEN = 0.15
 """A spur that comes and goes is known by its channel if it shows in this share of the cells."""
-_NEAR_BEAMS = 0.6
+_NEAR_BEAMS = 0.75
 """From further away than this, a sample says too little of the sky at another."""
 _SPELL_SAMPLES = 6
 """Errors of pointing can give a bright source a flat top, but not for so many samples."""
@@ -70,9 +70,10 @@ def spurs(spectra: Spectra, cells: Cells, protected: Mask) -> Mask:
 
 
 def _beside(values: NDArray[Any], step: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The values `step` channels before and after; NaN beyond the ends."""
+    """The values `step` channels before and after. Where one is missing the other stands in."""
     padded = np.pad(values, ((0, 0), (step, step)), constant_values=np.nan)
-    return padded[:, : -2 * step], padded[:, 2 * step :]
+    before, after = padded[:, : -2 * step], padded[:, 2 * step :]
+    return np.where(np.isnan(before), after, before), np.where(np.isnan(after), before, after)
 
 
 def _heights(values: NDArray[Any]) -> NDArray[Any]:
@@ -110,7 +111,8 @@ def passing(sigmas: Singles, track: Track, shifts: Floats) -> Mask:
     found = _unsupported(
         sigmas, sigmas, apart, (points - 1).clip(0), (points + 1).clip(0, points[-1])
     )
-    switched = _switched(sigmas, steps) | _switched(sigmas[:, ::-1], steps[::-1])[:, ::-1]
+    slow = ~widened(steps > _NEAR_BEAMS, 1) & (np.diff(track.scan) == 0)
+    switched = _switched(sigmas, slow) | _switched(sigmas[:, ::-1], slow[::-1])[:, ::-1]
     if track.scan[0] != track.scan[-1]:
         scans = track.nearest_in_scan(-1), track.nearest_in_scan(1)
         # The samples in one beam. A delay may shift a scan by half of that against the next.
@@ -164,15 +166,14 @@ def _unsupported(
     return found
 
 
-def _switched(sigmas: Singles, steps: Floats) -> Mask:
-    """From each abrupt rise until the level has fallen half way back.
+def _switched(sigmas: Singles, slow: Mask) -> Mask:
+    """From each abrupt rise until an abrupt fall, or the end of the observation.
 
-    While the dish moves by under half a beam a sample, the sky's rise from one sample to the next
+    At a step that is `slow`, within a finely sampled scan, the sky's rise from one sample to the next
     is never four times that in the two steps before and the two after, even with errors of
     pointing. A gain may flicker, but not by a fourth.
     """
     rises, found = np.diff(sigmas), np.zeros(sigmas.shape, dtype=bool)
-    slow = ~widened(steps > 0.5, 1)
     channel, at = np.nonzero(rises[:, 2:-2] > 2 * SIGMAS)
     at = at.astype(np.int64) + 2
     beside = np.abs(rises[channel[:, None], np.add.outer(at, [-2, -1, 1, 2])]).max(axis=1)
@@ -183,5 +184,7 @@ def _switched(sigmas: Singles, steps: Floats) -> Mask:
             half = rises[row, start - 1] / 2
             ended = sigmas[row, start:] < sigmas[row, start] - half
             length = int(np.argmax(np.append(ended, True)))
-            found[row, start : start + length] = length >= min(_SPELL_SAMPLES, len(ended))
+            # What fades slowly is sky that came into view suddenly, as from behind a tree.
+            lasted = length >= _SPELL_SAMPLES and -rises[row, start:][length - 1 :][:1].sum() > half
+            found[row, start : start + length] = lasted or length == len(ended)
     return found

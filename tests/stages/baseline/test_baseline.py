@@ -93,6 +93,15 @@ def test_a_passing_carrier_is_flagged_where_and_when_it_is(rows, height, channel
     assert flagged.sum() <= 3 * (rows.stop - rows.start + 8)
 
 
+def test_a_sparse_map_loses_its_carrier_and_keeps_its_maser():
+    samples = blank(spacing=0.55, size=14)
+    maser = lambda x, y, v: 5 * bell(np.hypot(x - 0.3, y - 0.2), 1) * bell(v, 5)  # noqa: E731
+    assert kept(samples, maser) == (pytest.approx(1, abs=0.01), 0)
+    spoiled = samples.spectra[0].block[:]
+    spoiled[100:120, 60] += 200 * SIGMA
+    assert np.nanmax(values(subtract_baseline(with_values(samples, spoiled)))) < 6 * SIGMA
+
+
 def test_a_carrier_that_lasts_through_a_wide_turn_does_not_vouch_for_itself():
     samples = correct_delay(blank(), 0.1)
     turn, spoiled = np.flatnonzero(samples["SCAN"] == 9)[0], samples.spectra[0].block[:]
@@ -100,11 +109,12 @@ def test_a_carrier_that_lasts_through_a_wide_turn_does_not_vouch_for_itself():
     assert np.nanmax(values(subtract_baseline(with_values(samples, spoiled)))) < 6 * SIGMA
 
 
-def test_a_spur_is_flagged_in_its_own_channel_alone():
+@pytest.mark.parametrize("channel", [1, 5, 77, 254])
+def test_a_spur_is_flagged_in_its_own_channel_alone(channel):
     spoiled = blank().spectra[0].block[:]
-    spoiled[:, 77] += 4 * SIGMA
+    spoiled[:, channel] += 4 * SIGMA
     flagged = np.isnan(values(subtract_baseline(with_values(blank(), spoiled))))
-    assert flagged[:, 77].all()
+    assert flagged[:, channel].all()
     assert flagged.sum() <= 2 * len(flagged)
 
 
