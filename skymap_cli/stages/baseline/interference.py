@@ -111,7 +111,8 @@ def passing(sigmas: Singles, track: Track, shifts: Floats) -> Mask:
     found = _unsupported(
         sigmas, sigmas, apart, (points - 1).clip(0), (points + 1).clip(0, points[-1])
     )
-    slow = ~widened(steps > _NEAR_BEAMS, 1) & (np.diff(track.scan) == 0)
+    # Between single pointings lie minutes, in which anything may change.
+    slow = ~widened(steps > _NEAR_BEAMS, 1) & widened(np.diff(track.scan) == 0, 1)
     switched = _switched(sigmas, slow) | _switched(sigmas[:, ::-1], slow[::-1])[:, ::-1]
     if track.scan[0] != track.scan[-1]:
         scans = track.nearest_in_scan(-1), track.nearest_in_scan(1)
@@ -169,9 +170,9 @@ def _unsupported(
 def _switched(sigmas: Singles, slow: Mask) -> Mask:
     """From each abrupt rise until an abrupt fall, or the end of the observation.
 
-    At a step that is `slow`, within a finely sampled scan, the sky's rise from one sample to the next
-    is never four times that in the two steps before and the two after, even with errors of
-    pointing. A gain may flicker, but not by a fourth.
+    Where the dish is `slow`, the sky's rise from one sample to the next is never four times that
+    in the two steps before and the two after, even with errors of pointing. A gain may flicker,
+    but not by a fourth.
     """
     rises, found = np.diff(sigmas), np.zeros(sigmas.shape, dtype=bool)
     channel, at = np.nonzero(rises[:, 2:-2] > 2 * SIGMAS)
@@ -185,6 +186,7 @@ def _switched(sigmas: Singles, slow: Mask) -> Mask:
             ended = sigmas[row, start:] < sigmas[row, start] - half
             length = int(np.argmax(np.append(ended, True)))
             # What fades slowly is sky that came into view suddenly, as from behind a tree.
-            lasted = length >= _SPELL_SAMPLES and -rises[row, start:][length - 1 :][:1].sum() > half
-            found[row, start : start + length] = lasted or length == len(ended)
+            found[row, start : start + length] = length == len(ended) or (
+                length >= _SPELL_SAMPLES and -rises[row, start + length - 1] > half
+            )
     return found
