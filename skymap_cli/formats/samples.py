@@ -1,13 +1,11 @@
 """The samples file, and its tables wherever they stand."""
 
-from dataclasses import fields
-from itertools import count, takewhile
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from skymap_cli.formats.fits import FitsBuilder, is_fits, open_fits
-from skymap_cli.formats.spectra import add_spectra, spectra_in
 from skymap_cli.formats.streams import open_input
 from skymap_cli.formats.version import check_version, version_cards
 from skymap_cli.model.arrays import Table
@@ -54,6 +52,8 @@ def add_sample_tables(builder: FitsBuilder, samples: Samples) -> None:
         if name in samples.diagnostics:
             builder.add_table(name, samples.diagnostics[name], table_units)
     for number, spectra in enumerate(samples.spectra, 1):
+        from skymap_cli.formats.spectra import add_spectra
+
         add_spectra(builder, spectra, number)
 
 
@@ -96,8 +96,12 @@ def sample_tables(hdus: Any) -> Samples:
         tuple(_observation(row) for row in hdus["OBSERVATIONS"].read()),
         str(header.get(f"TUNIT{list(table).index('SIGNAL') + 1}", "")),
         {name: _diagnostic(hdus[name], name) for name in DIAGNOSTICS if name in hdus},
-        tuple(spectra_in(hdus, n) for n in takewhile(lambda n: f"SPECTRA{n}" in hdus, count(1))),
     )
+    if "SPECTRA1" in hdus:
+        from skymap_cli.formats.spectra import spectra_in
+
+        numbers = range(1, len(samples.observations) + 1)
+        samples = replace(samples, spectra=tuple(spectra_in(hdus, n) for n in numbers))
     if fault := samples.fault():
         raise SkymapError(f"{fault}: the file is damaged; make it again from the raw data")
     return samples

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from skymap_cli.model.lines import VELOCITY_FRAMES
 from skymap_cli.model.samples import Observation, Samples
 
 
@@ -62,6 +61,8 @@ def history(samples: Samples) -> tuple[str, ...]:
     }
     done = list(samples.stages)
     if samples.spectra:
+        from skymap_cli.model.lines import VELOCITY_FRAMES
+
         line = samples.spectra[0].line
         settings["calibrate"] |= {
             "line": [line.name],

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from enum import IntFlag
 from itertools import compress
 from math import nan
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,10 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import Frame, Pattern
 from skymap_cli.model.sky import Plane
-from skymap_cli.model.spectra import Spectra
 from skymap_cli.model.telescopes import Scales, default_scales
+
+if TYPE_CHECKING:
+    from skymap_cli.model.spectra import Spectra
 
 STAGES = ("calibrate", "bgsub", "delay", "rfisub", "restore")
 """The last two stand in each other's place: samples have been through one at most."""
@@ -155,7 +157,7 @@ class Samples:
     observations: tuple[Observation, ...]
     unit: str
     diagnostics: dict[str, Table] = field(default_factory=dict)
-    spectra: tuple[Spectra, ...] = ()
+    spectra: tuple["Spectra", ...] = ()
     """Each observation's spectra, if `calibrate` was given a line."""
 
     def __getitem__(self, name: str) -> NDArray[Any]:
@@ -321,7 +323,8 @@ def _conditions(samples: Samples) -> Iterator[tuple[object, str]]:
     if samples.spectra:
         sizes = np.bincount(samples["OBS"]).tolist()
         yield len(samples.spectra) == len(sizes), "an observation lacks its spectra"
-        yield all(map(Spectra.is_sound, samples.spectra, sizes)), "the spectra do not fit SAMPLES"
+        for spectra, size in zip(samples.spectra, sizes, strict=True):
+            yield spectra.is_sound(size), "the spectra do not fit SAMPLES"
     for each in samples.observations:
         yield 1e-7 < each.beam <= 90, "BEAM is not a beam width"
         yield not (each.cal_err < 0 or each.cal_err >= 1e3), "CAL_ERR is no fraction"

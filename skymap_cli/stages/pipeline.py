@@ -2,22 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from skymap_cli.model.cube import Cube
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.grid import Projection
-from skymap_cli.model.lines import Line
 from skymap_cli.model.raw import Frame, RawObservation
 from skymap_cli.model.rules import FlagRule
 from skymap_cli.model.skymap import SkyMap
-from skymap_cli.model.spectra import RawSpectra, Window
 from skymap_cli.stages.bgsub import subtract_background
 from skymap_cli.stages.calibrate import Calibration, calibrate
 from skymap_cli.stages.combine.append import append
 from skymap_cli.stages.delay import correct_delay
 from skymap_cli.stages.rfisub import subtract_rfi
 from skymap_cli.stages.surface import MAP_PIXEL, map_grid, model_cube, model_surface
+
+if TYPE_CHECKING:
+    from skymap_cli.model.cube import Cube
+    from skymap_cli.model.lines import Line
+    from skymap_cli.model.spectra import RawSpectra
 
 _ONLY_FOR_MAPS = (
     "bg_scale",
@@ -51,10 +53,10 @@ class Settings:
     restore: bool = False
     flag_rules: tuple[FlagRule, ...] = ()
     projection: Projection | None = None
-    line: Line | None = None
+    line: "Line | None" = None
     """With a line, `read_spectra` and `reduce_line` take the place of `read_raw` and `reduce`."""
     off: tuple[str | tuple[float, float], ...] = ()
-    window: tuple[Window, ...] = ()
+    window: tuple[tuple[float, float], ...] = ()
     wide: bool = False
     """Restore a sky with no blank part. It implies `restore`."""
 
@@ -94,7 +96,7 @@ def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> S
     )
 
 
-def reduce_line(raws: Sequence[RawSpectra], settings: Settings = Settings()) -> Cube:
+def reduce_line(raws: Sequence["RawSpectra"], settings: Settings = Settings()) -> "Cube":
     """One cube of all the observations: `calibrate --line`, `baseline` and `surface` in turn."""
     from skymap_cli.stages.bandpass import calibrate_spectra
     from skymap_cli.stages.baseline import subtract_baseline

@@ -1,11 +1,10 @@
 """Model the samples on a grid of pixels (section 3.7)."""
 
 from math import nan
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
-from skymap_cli.model.cube import Cube
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.grid import Grid, Projection
 from skymap_cli.model.history import history, history_line, yes_no
@@ -20,6 +19,9 @@ from skymap_cli.stages.geometry.track import Track
 from skymap_cli.stages.losses import with_losses
 from skymap_cli.stages.surface.layers import model_layers, pixel_facets
 from skymap_cli.stages.surface.points import point_columns
+
+if TYPE_CHECKING:
+    from skymap_cli.model.cube import Cube
 
 MAP_PIXEL, CUBE_PIXEL = 0.05, 0.25
 """The default pixels in beams: the paper's, and one that keeps a cube small and fully sampled."""
@@ -114,7 +116,7 @@ def model_cube(
     frame: Frame | None = None,
     trim: float = 0.0,
     projection: Projection | None = None,
-) -> Cube:
+) -> "Cube":
     """Fit the surface model to every channel of the samples' spectra, on one velocity axis.
 
     Parameters
@@ -137,6 +139,7 @@ def model_cube(
     Cube
         With the noise of each value, and a beam that includes the model's broadening.
     """
+    from skymap_cli.model.cube import Cube
     from skymap_cli.stages.spectrum import system_level, velocity_axis
     from skymap_cli.stages.surface.cubes import MAX_VOXELS, model_channels, require_an_area
 
