@@ -124,6 +124,34 @@ def gridder(pair):
     return judged(what, f"{base:.2f}", f"{ours:.2f}", "0.2", ours <= 0.2)
 
 
+def cubes(pair):
+    def raw(name, options):
+        Job(pair.ours, f"skymap simulate --line HI {options} -o {name}.fits").run()
+        return Job(pair.ours, f"skymap all {name}.fits --line HI -o {name}.cube.fits")
+
+    # Of 1,170 channels, 1,024 lie inside the band's edges.
+    large = raw("large", "--size 30 --spacing 0.25 --spectral-channels 1170")
+    narrow, fine = (raw(f"hi{n}", f"--spectral-channels {n}") for n in (256, 2048))
+    whole, few, many = (cost.cpu for cost in in_turns(large, narrow, fine))
+    judged("`all --line`, 2,048 channels over 256", "", f"{many / few:.1f}×", "4×", many <= 4 * few)
+    if not (python := os.environ.get("CYGRID_PYTHON")):
+        return row("CPU for a cube over cygrid's", "", "needs CYGRID_PYTHON", "")
+    Job(pair.ours, "skymap calibrate large.fits --line HI | skymap baseline -o flat.fits").run()
+    script = Path(__file__).with_name("cube_gridders.py")
+    ours, theirs = (
+        min(float(subprocess.check_output(command)) for _ in range(3))
+        for command in (
+            [pair.ours / "python", script, "flat.fits"],
+            [python, script, "flat.fits", "large.cube.fits"],
+        )
+    )
+    for what, seconds, goal in (("Gridding", ours, 0.5), ("`all --line`", whole, 4)):
+        found = f"{seconds:.2f} s over {theirs:.2f} s, {seconds / theirs:.2f}"
+        what += " of 14,400 spectra: CPU over cygrid's"
+        judged(what, "", found, f"{goal}", seconds <= goal * theirs)
+    return None
+
+
 def threads(pair):
     paper = observation(pair.ours, "paper")
     costs = pair.costs(*(f"skymap all {paper} --threads {n} -o {n}.fits" for n in (1, 2)))
@@ -140,7 +168,8 @@ def batch(pair):
 
 
 PARTS = {
-    part.__name__: part for part in (maps, area, depth, restore, phot, gridder, threads, batch)
+    part.__name__: part
+    for part in (maps, area, depth, restore, phot, gridder, cubes, threads, batch)
 }
 
 

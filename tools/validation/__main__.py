@@ -10,8 +10,8 @@ from tools.validation import table
 
 GROUPS = (
     *("noise", "background", "rfi", "surface", "delay", "apertures", "authors", "combining"),
-    *("comparing", "awkward", "pointing"),
-    *("robust", "losses", "restore", "photometry", "fluxes", "injection", "gains"),
+    *("robust", "awkward", "gains", "losses", "restore", "wide", "photometry", "fluxes"),
+    *("injection", "pointing", "lines", "comparing"),
 )
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 
