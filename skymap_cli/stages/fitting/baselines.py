@@ -23,16 +23,17 @@ _RATIO = 3.3
 """The most by which the knots of one layer are further apart than those of the last."""
 _SLOWEST = 5.0
 """An observation lasts this many knots of the slowest layer, which also follows anything slower."""
-_STEEPEST = 2.0
+_STEEPEST = 5 / 3
 """Drift that outlasts a pair of scans looks like sky, so its variance is held to grow no faster
-than this power of the time. Turbulent air gives 5/3."""
+than this power of the time, which is that of turbulent air."""
 _WINDOW = np.cos(np.pi / 8 * np.arange(-3, 4)) ** 2
 """The weights of the knots over which the drift's local variance is measured."""
 _STRENGTH, _SLOW_STRENGTH = 3.0, 10.0
 """The degrees of freedom of the priors. Spells of interference give the drift long tails, but in
 the slow layers those would take real ridges from the sky."""
-_FIRST_LEVEL = 0.3
-"""The first variance of the scans' levels is small, so that they are there only if needed."""
+_FIRST_LEVEL, _FIRST_DRIFT = 0.3, 10.0
+"""The first variances of the scans' levels and of the drift are small, so that whatever the sky can
+explain starts as sky."""
 _FIRST_ERRORS = (0.2, 0.03)
 """The first guess at a scan's errors, whose gain is loose so that a dropout shows at once."""
 _MOST_GAIN, _USUAL_POINTING, _MOST_POINTING = 0.05, 0.1, 0.25
@@ -90,12 +91,10 @@ class Baselines:
         window = np.where(
             term[:, None] < DRIFT, _WINDOW == 1, _WINDOW * (group[near] == group[:, None])
         )
-        # At first the drift may grow in proportion to the time, up to the range of the data.
-        spread = float(np.var(scans.despiked())) + 1
-        self._free = 1e4 * spread
+        self._free = 1e4 * (float(np.var(scans.despiked())) + 1)
         gain, pointing = errors or _FIRST_ERRORS
         first = [gain**2, pointing**2, pointing**2, _FIRST_LEVEL, self._free, 1e3, 1e3]
-        first += np.minimum(self._spacings**2, spread).tolist()
+        first += np.minimum(self._spacings**2, _FIRST_DRIFT).tolist()
         strength = np.where(np.isin(term - DRIFT, self._slow), _SLOW_STRENGTH, _STRENGTH)
         strength[term < LEVEL] = EVEN if errors else _STRENGTH
         self.priors = Priors(

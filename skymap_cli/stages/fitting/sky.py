@@ -18,10 +18,16 @@ _REMOVED = 1.7
 """On blank sky, layers from this many scales wide are fitted and then removed with the baselines."""
 _NEIGHBOURS = 4.0
 """The sum of the unscaled bumps at any place, which is how many a local variance is measured on."""
-_WIDE_STRENGTH, _BLANK_STRENGTH = 2.8, 4.5
-"""The degrees of freedom of the priors. On blank sky they let a source through from about 4σ. The
-layers that are removed have no local variance, so that they cannot take a source."""
-_SEED = 2.0
+_WIDE_STRENGTH, _POINT_STRENGTH, _CLOUD_STRENGTH = 2.8, 2.2, 4.5
+"""The degrees of freedom of the priors. On blank sky they let a point source through from about
+4σ, and a cloud needs more because drift has long tails. The layers that are removed have no local
+variance, so that they cannot take a source."""
+_DIP = 0.3
+"""On blank sky, the share of its power that a narrow dip counts for. A wide one counts for none:
+it is likelier a baseline that is set too high than it is absorption."""
+_SEARCH = (0.15, 0.65)
+"""The part of the rounds in which sources are sought on blank sky."""
+_SEED = 3.0
 """While sources are sought on blank sky, the usual variance is this many times that of the mean of
 the samples under a bump. That is enough for a source to show, and too little to hold noise."""
 _RELAXED = 5.0
@@ -59,10 +65,10 @@ class Sky:
         cover = self.sums(np.ones(len(scans)))
         usual = np.bincount(self.layer, cover**1.5) / np.bincount(self.layer, cover**0.5)
         self._inside = np.minimum(cover / usual[self.layer], 1) ** 2
-        strength = _BLANK_STRENGTH if self.blank else _WIDE_STRENGTH
+        blank = np.where(self.layer, _CLOUD_STRENGTH, _POINT_STRENGTH)
         self._first = 10 * (float(np.var(scans.despiked())) + 1)
         first = np.full(len(sizes), self._first)
-        strengths = np.where(self.kept, strength, EVEN)
+        strengths = np.where(self.kept, blank if self.blank else _WIDE_STRENGTH, EVEN)
         self.priors = Priors(self.layer, first, strengths, self._nearby)
 
     def _nearby(self, values: Floats) -> Floats:
@@ -111,15 +117,14 @@ class Sky:
         priors.power *= self._inside
         priors.freedom *= self._inside
         if self.blank:
-            # A wide dip is likelier a baseline that is set too high than it is absorption.
-            priors.power[(found < 0) & (self.layer > 0) & self.kept] = 0
-            # Nor may the layers that are removed reach a source's curvature by sheer height.
+            priors.power *= np.where(found < 0, _DIP * (self.layer == 0), 1)
+            # The layers that are removed must not reach a source's curvature by sheer height.
             priors.usual[self._count :] = priors.usual[self._count :].clip(max=self._first)
-            if stage > 0.15:
-                seed = _SEED if stage < 0.65 else _SEED / 1000
+            if stage > _SEARCH[0]:
+                seed = _SEED if stage < _SEARCH[1] else _SEED / 1000
                 priors.usual[: self._count] = seed / information[: self._count]
         priors.update()
-        if self.blank and stage > 0.7:
+        if self.blank and stage > _SEARCH[1] + 0.05:
             priors.variance[self.kept] *= _RELAXED
 
 

@@ -16,12 +16,14 @@ ROUNDS = 12
 _MEASURE_FROM, _REJECT_FROM = 3, 4
 """The rounds from which the model is good enough to measure the noise against, and to be believed
 over the samples that disagree with it."""
-_TOLERANCE = 1.5e-4
-"""The fall in χ² for each sample at which the last round stops. The first stops ten times sooner."""
+_TOLERANCE = (1.5e-4, 6e-4)
+"""The fall in χ² for each sample at which the last round stops, on wide and on blank sky. The first
+round's is fifteen times greater."""
 _MORE_DRAWS = 8
 """With the fit's own simulations, these give an error to a fifth of itself."""
 _FAINTEST = 0.02
 """The quantile of the model that is taken as the faintest sky. The minimum would follow the noise."""
+_UNSEEN = 1.0
 _DROPOUT = 4.0
 """A scan whose gain needs over this many times the usual variance has its gain made good. Smaller
 errors trade with the shape of a source, and stay in the samples."""
@@ -49,7 +51,7 @@ class SkyFit:
         sky, baselines, signals = self.sky, self.baselines, self.noise.signals()
         baselines.weigh(self.noise.weight, self.model)
         self._solver, means = Solver(sky, baselines), (sky.priors.means(), baselines.priors.means())
-        tolerance = _TOLERANCE * 10 ** (1 - (step + 1) / ROUNDS)
+        tolerance = _TOLERANCE[sky.blank] * 15 ** (1 - (step + 1) / ROUNDS)
         self._amplitudes = found = self._solver.solve(signals, means, self._amplitudes, tolerance)
         self._terms, residuals = baselines.fit(signals - sky.values(found), means[1])
         self.model = sky.model(found[:, 0])
@@ -73,6 +75,10 @@ class SkyFit:
         self._amplitudes[:, 1:] *= np.sqrt(np.minimum(self.sky.priors.variance / before, 1))[
             :, None
         ]
+
+    def drift(self) -> Floats:
+        """The part of the baseline that belongs to the time, and not to wide sky."""
+        return self.baseline - self.sky.values(self._amplitudes[:, 0] * ~self.sky.kept)
 
     def offsets(self) -> Floats:
         """How far east and north each sample is from its recorded place, as two rows.
@@ -98,7 +104,7 @@ class SkyFit:
             np.sqrt(each)[:, None] * normal_draws(len(each), _MORE_DRAWS, seed)
             for seed, each in enumerate(variances)
         )
-        more = self._solver.solve(noise, (of_sky, of_terms), 0 * of_sky, _TOLERANCE)
+        more = self._solver.solve(noise, (of_sky, of_terms), 0 * of_sky, _TOLERANCE[sky.blank])
         wrong = np.hstack([self._amplitudes[:, 1:], more])
         terms, left = baselines.fit(sky.values(wrong))
         taken = sky.values(wrong * sky.kept[:, None]) - left
@@ -106,5 +112,5 @@ class SkyFit:
         priors = baselines.priors
         usual = np.sqrt(priors.usual[priors.group])[:, None] * normal_draws(*terms.shape, seed=4)
         faint = sky.kept * sky.blank / np.sqrt(self._solver.information[sky.layer])
-        unseen = sky.values(3 * faint[:, None] * normal_draws(*wrong.shape, seed=5))
+        unseen = sky.values(_UNSEEN * faint[:, None] * normal_draws(*wrong.shape, seed=5))
         return taken + baselines.effect(usual, GAIN, ACROSS), unseen - baselines.residuals(unseen)
