@@ -21,19 +21,24 @@ from tools.pictures.symptoms import SYMPTOMS
 DOCS = ROOT / "docs"
 OF_TUTORIAL = ("first-map", "light-curve", "figure", "three-ways")
 """Drawn by the tutorial's own commands, or from the files that they leave."""
-NAMES = (*OF_TUTORIAL, "ideas", *SYMPTOMS)
+OF_PAGES = {"tutorial.md": OF_TUTORIAL, "lines.md": ("atoms", "arms")}
+NAMES = (*OF_TUTORIAL, *OF_PAGES["lines.md"], "ideas", *SYMPTOMS)
 
 
 def pictures(names: set[str]) -> Iterator[tuple[str, bytes]]:
     """Each name with its PNG."""
-    if wanted := names.intersection(OF_TUTORIAL):
-        blocks = re.findall(r"^```sh\n(.*?)^```", (DOCS / "tutorial.md").read_text(), re.S | re.M)
+    for page, wanted in ((page, names.intersection(own)) for page, own in OF_PAGES.items()):
+        if not wanted:
+            continue
+        blocks = re.findall(r"^```sh\n(.*?)^```", (DOCS / page).read_text(), re.S | re.M)
         with TemporaryDirectory() as temporary:
             folder = Path(temporary)
             script = ["bash", "-euo", "pipefail", "-c", "".join(blocks)]
             small = environment(SKYMAP_PLOT_DPI="100")
             subprocess.run(script, cwd=folder, env=small, stdout=subprocess.DEVNULL, check=True)
-            (folder / "three-ways.png").write_bytes(encode_picture(three_ways(folder), dpi=100))
+            if "three-ways" in wanted:
+                picture = encode_picture(three_ways(folder), dpi=100)
+                (folder / "three-ways.png").write_bytes(picture)
             yield from ((name, (folder / f"{name}.png").read_bytes()) for name in sorted(wanted))
     for name, draw in ({"ideas": ideas} | SYMPTOMS).items():
         if name in names:
