@@ -12,8 +12,6 @@ from pathlib import Path
 
 import pytest
 
-from skymap_cli.moved import MOVED
-
 RELEASED = json.loads(Path(__file__).with_name("released_api.json").read_text())
 
 
@@ -32,6 +30,6 @@ def test_a_released_call_still_binds(name):
         signature.bind(**{word.strip("*"): None for word in was.split() if word[-1] != "="})
 
 
-@pytest.mark.parametrize("old", MOVED)
-def test_a_moved_module_is_one_module_under_both_names(old):
-    assert import_module(old) is import_module(MOVED[old])
+def test_the_script_of_an_earlier_install_still_finds_its_entry():
+    old, new = (import_module(f"skymap_cli.commands.{name}") for name in ("main", "shell.main"))
+    assert old.run is new.run

@@ -1,0 +1,3 @@
+"""The released import path of `commands.shell.main`."""
+
+from skymap_cli.commands.shell.main import *  # noqa: F403
