@@ -23,7 +23,7 @@ from skymap_cli.library.types import (
     Values,
 )
 from skymap_cli.model.cube import Cube
-from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.lines import Line
 from skymap_cli.model.pointing import Pointing
 from skymap_cli.model.raw import FluxScale, RawObservation
@@ -291,12 +291,13 @@ def write(
         options = Options(command, given)
         usual, *others = options.keywords["format"].choices
         named = sources.form_named_by(path) or named_format(path)
-        return str(options.get("format", named if named in others else usual))
+        return _suited(options.get("format", named if named in others else usual), path)
 
     data: Any
     if isinstance(content, SkyMap | Cube | Samples | FluxScale):
         if format not in (None, only := "json" if isinstance(content, FluxScale) else "fits"):
             raise SkymapError(f"format must be {only} for a {type(content).__name__}")
+        _suited(only, path)
         data = _file_of(content)
     elif isinstance(content, Pointing):
         data = encode_pointing(tables.pointing_in(content), form("pointing"))
@@ -328,6 +329,13 @@ def write(
             columns, form("phot"), header, settings, all_fluxes=all_fluxes
         )
     write_output(path, data)
+
+
+def _suited(form: str, path: str) -> str:
+    """The format, after a warning if the file's name promises another."""
+    if (named := named_format(path)) not in (None, form, "text") and form not in ("table", "ds9"):
+        warn(f"{path}: is written as {form.upper()}, though its name says {str(named).upper()}")
+    return form
 
 
 def _file_of(content: SkyMap | Cube | Samples | FluxScale) -> Any:

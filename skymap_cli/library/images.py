@@ -98,8 +98,6 @@ def match(
     1.5
     """
     options = Options("match", locals())
-    if hasattr(unit, "to_string"):
-        options.given["unit"] = str(unit).replace(" ", "")
     if like is None and beam is None and unit is None:
         raise SkymapError("there is nothing to match; give like, beam or unit")
     other = None if like is None else inputs.image_in(like, "like")
@@ -148,7 +146,7 @@ def arith(
 
 @commands.like("moment")
 def moment(
-    cube: Cube | Path,
+    cube: Image,
     *,
     order: int | str | None = None,
     velocities: Values | None = None,
@@ -180,7 +178,7 @@ def moment(
 
 @commands.like("spectrum")
 def spectrum(
-    data: Cube | Samples | RawSpectra | Path | Sequence[Samples | RawSpectra | Path],
+    data: Image | Samples | RawSpectra | Sequence[Samples | RawSpectra | Path],
     *,
     at: Places | None = None,
     region: Regions | None = None,

@@ -16,7 +16,9 @@ from skymap_cli.formats.samples import read_samples
 from skymap_cli.library.options import Options, is_path, is_several, place, repeats
 from skymap_cli.model.cube import Cube
 from skymap_cli.model.errors import SkymapError
+from skymap_cli.model.limits import require_positive
 from skymap_cli.model.lines import VELOCITY_FRAMES, Line
+from skymap_cli.model.quantities import in_unit
 from skymap_cli.model.raw import FluxScale, RawObservation
 from skymap_cli.model.regions import Region
 from skymap_cli.model.rules import FlagRule
@@ -49,8 +51,8 @@ def loaded(value: Any, name: str, read: Callable[[str], Any], *kinds: type) -> A
     if isinstance(value, kinds):
         return value
     if not is_path(value):
-        wanted = ", ".join(kind.__name__ for kind in kinds)
-        raise TypeError(f"{name} must be a {wanted} or a path, not {type(value).__name__}")
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"{name} must be a path or {wanted}, not {type(value).__name__}")
     return read(os.fspath(value))
 
 
@@ -90,15 +92,27 @@ def regions_in(value: Any, name: str) -> tuple[Region, ...]:
 def rules_in(value: Any, name: str) -> tuple[FlagRule, ...]:
     """The rules of rules files."""
     found = (loaded(each, name, read_flag_rules, FlagRule) for each in listed(value))
-    return tuple(rule for each in found for rule in listed(each))
+    return tuple(_converted_rule(rule) for each in found for rule in listed(each))
+
+
+def _converted_rule(rule: FlagRule) -> FlagRule:
+    convert = Options("flag", {}).converted
+    return replace(
+        rule,
+        scans=convert("scans", rule.scans),
+        times=convert("time", rule.times),
+        regions=regions_in(rule.regions, "regions"),
+        observations=convert("observation", rule.observations),
+    )
 
 
 def flux_scale_in(value: Any, name: str) -> FluxScale:
     """A flux scale, from itself, from its file, or from the janskys in a unit of each channel."""
     if isinstance(value, FluxScale):
-        if not all(0 < factor < float("inf") for factor in value.factors):
-            raise SkymapError(f"{name}: a flux scale must be positive, not {value.factors}")
-        return value
+        factors = tuple(in_unit(value.factors, "Jy", name).ravel().tolist())
+        for factor in factors:
+            require_positive(f"{name}, a flux scale,", factor)
+        return replace(value, factors=factors)
     try:
         found = Options("calibrate", {}).converted("jy_per_unit", value)
     except (SkymapError, TypeError) as error:

@@ -15,6 +15,7 @@ import numpy as np
 
 from skymap_cli.commands.options.keywords import Keyword, keywords_of
 from skymap_cli.formats.positions import parse_position
+from skymap_cli.library.tables import positions_in
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.quantities import as_position, in_unit
 from skymap_cli.model.sources import Position
@@ -132,6 +133,8 @@ class Options:
         """A value as it would be typed."""
         if is_path(value):
             return str(os.fspath(value))
+        if keyword.name == "unit" and hasattr(value, "bases"):
+            return str(value).replace(" ", "")
         if hasattr(value, "geodetic"):
             north, east = in_unit([value.lat, value.lon], "deg", keyword.name)
             value = north, east, value.height.to_value("m")
@@ -151,7 +154,8 @@ class Options:
         if isinstance(value, np.ndarray):
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, Real):
-            raise TypeError(f"{keyword.name} takes {keyword.form}, not {value!r:.60}")
+            wanted = " or ".join(keyword.choices) or keyword.form
+            raise TypeError(f"{keyword.name} takes {wanted}, not {value!r:.60}")
         return str(value if isinstance(value, Integral) else float(value)).removesuffix(".0")
 
     def _plain(self, keyword: Keyword, quantity: Any) -> Any:
@@ -183,6 +187,8 @@ def _number(keyword: Keyword, word: str) -> float:
 
 def repeats(name: str, value: Any) -> list[Any]:
     """The values of an option that may be repeated, from one value or from several."""
+    if name in _PLACES and hasattr(value, "colnames"):
+        return list(positions_in(value, name))
     if isinstance(value, Mapping):
         return list(value.items())
     if not is_several(value):
@@ -217,6 +223,11 @@ def place(value: Any, name: str) -> Position:
 
 
 def _position(value: Any, name: str) -> Position:
+    if isinstance(value, Position):
+        if not (hasattr(value.ra, "unit") or hasattr(value.dec, "unit")):
+            return value
+        found = _position([value.ra, value.dec], name)
+        return replace(value, ra=found.ra, dec=found.dec)
     found = as_position(value, name)
     parts = value if isinstance(value, list) else [value]
     if any(hasattr(each, "unit") or hasattr(each, "transform_to") for each in parts):

@@ -114,9 +114,10 @@ def photometry_of(options: Options) -> Photometry:
     base = given.get("photometry", Photometry())
     if not isinstance(base, Photometry):
         raise TypeError(f"photometry must be a Photometry, not {type(base).__name__}")
-    changes = options.named("at", "hold", "find", "threshold", "aperture", "annulus", "method")
+    changes = options.named("hold", "find", "threshold", "aperture", "annulus", "method")
+    changes["at"] = options.converted("at", given.get("at", base.at))
     if "positions" in given:
-        changes["at"] = (*changes.get("at", base.at), *_positions(given["positions"]))
+        changes["at"] += tuple(_positions(given["positions"]))
     shapes = given.get("region", given.get("regions", base.regions))
     changes["regions"] = inputs.regions_in(shapes, "region")
     if "beam_from" in given:
@@ -133,10 +134,7 @@ def _positions(value: Any) -> Sequence[Position]:
         return read_positions(os.fspath(value))
     if not hasattr(value, "keys"):
         return [place(each, "positions") for each in repeats("at", value)]
-    table = tables.sources_in(value, "positions", "RA", "DEC")
-    names = table["NAME"].tolist() if "NAME" in table else [""] * len(table["RA"])
-    frames = table["FRAME"].tolist() if "FRAME" in table else [""] * len(names)
-    return list(map(Position, table["RA"].tolist(), table["DEC"].tolist(), names, frames))
+    return tables.positions_in(value, "positions")
 
 
 def calibrator_beam(skymap: SkyMap | Path) -> Beam:

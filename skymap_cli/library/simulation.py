@@ -164,6 +164,9 @@ def simulate(
 def _scene(options: Options, scene: Scene) -> Scene:
     """The scene with the keywords in its fields' place."""
     given = options.given
+    for name, value in vars(scene).items():
+        if isinstance(value, str):
+            given.setdefault(name, value)
     for one, other in (("noise", "tsys"), ("source", "no_sources")):
         if one in given and options.get(other):
             raise SkymapError(f"{one} and {other} contradict each other; give one of them")
@@ -174,7 +177,11 @@ def _scene(options: Options, scene: Scene) -> Scene:
     options.beam = lambda: scene.beam
     changes = options.named(*(each.name for each in fields(Scene)))
     if given.keys() & {"centre", "ra", "dec"}:
-        angles = given.get("ra", scene.ra), given.get("dec", scene.dec)
+        angles = [given.get("ra", scene.ra), given.get("dec", scene.dec)]
+        if any(isinstance(each, str) for each in angles):
+            angles = [
+                a if isinstance(a, str) else f"{in_unit(a, 'deg', 'ra and dec')}" for a in angles
+            ]
         centre = options.get("centre") or place(angles, "ra and dec")
         changes |= {"ra": centre.ra, "dec": centre.dec}
     if "amplitude" in given:

@@ -9,13 +9,12 @@ import numpy as np
 
 from skymap_cli.formats.source_units import in_standard_units
 from skymap_cli.formats.sources import read_sources
-from skymap_cli.library.options import is_path
 from skymap_cli.model import arrays
 from skymap_cli.model.cube import Spectrum
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.pointing import POINTING_COLUMNS, Pointing
 from skymap_cli.model.quantities import in_unit
-from skymap_cli.model.sources import SOURCE_COLUMNS
+from skymap_cli.model.sources import SOURCE_COLUMNS, Position
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -54,7 +53,9 @@ def columns_of(table: Any, name: str) -> dict[str, Any]:
 
 def sources_in(table: Any, name: str, *needed: str) -> arrays.Table:
     """The plain columns of a source table or of its file, in their standard units."""
-    columns = read_sources(os.fspath(table)) if is_path(table) else columns_of(table, name)
+    if isinstance(table, str | os.PathLike):
+        table = read_sources(os.fspath(table))
+    columns = columns_of(table, name)
     if lacking := [each for each in needed if each not in columns]:
         raise SkymapError(f"{name} lacks the column {lacking[0]}; give a table from `measure`")
     columns = {k: np.asarray(v) if isinstance(v, list) else v for k, v in columns.items()}
@@ -66,6 +67,14 @@ def sources_in(table: Any, name: str, *needed: str) -> arrays.Table:
 
 def _is_numbers(column: Any) -> bool:
     return hasattr(column, "dtype") and column.ndim == 1 and column.dtype.kind in "biuf"
+
+
+def positions_in(value: Any, name: str) -> list[Position]:
+    """The places of a table's rows, with their names."""
+    table = sources_in(value, name, "RA", "DEC")
+    names = table["NAME"].tolist() if "NAME" in table else [""] * len(table["RA"])
+    frames = table["FRAME"].tolist() if "FRAME" in table else [""] * len(names)
+    return list(map(Position, table["RA"].tolist(), table["DEC"].tolist(), names, frames))
 
 
 def pointing_in(fitted: Pointing) -> Pointing:

@@ -143,7 +143,8 @@ def test_a_reader_takes_every_spelling_as_a_keyword_or_as_a_field(name, meant, s
 def test_a_place_may_be_in_any_frame_and_spelling():
     places = [HERE.galactic, HERE.fk4, "14:20:00,+12:24:00", (Angle("14h20m"), 12.4), "215 12.4"]
     listed = Table({"RA": [215 / 15] * u.hourangle, "DEC": [12.4]})
-    for how in ({"at": places}, {"at": HERE.reshape(1)}, {"positions": listed}):
+    places.append(sm.Position(Angle("14h20m"), 12.4 * u.deg))
+    for how in ({"at": places}, {"at": listed}, {"at": HERE.reshape(1)}, {"positions": listed}):
         table = sm.measure(MAP, hold=True, method="aperture", **how)
         assert SkyCoord(table["RA"], table["DEC"], frame="fk5").separation(HERE).arcsec.max() < 0.01
     assert sm.Photometry(at=[HERE.galactic]).at[0].ra == pytest.approx(215)
@@ -191,6 +192,11 @@ def test_tables_keep_their_meaning_in_other_units_and_in_part():
     spectrum["VELOCITY"] = spectrum["VELOCITY"].to("m/s")
     assert whole.startswith(b"VELOCITY,") and written(spectrum["VELOCITY",], "b.csv")
     np.testing.assert_allclose(Table.read("b.csv")["VELOCITY"], velocities)
+
+
+def test_a_name_that_promises_another_format_is_warned_of():
+    with pytest.warns(sm.SkymapWarning, match="written as FITS, though its name says CSV"):
+        sm.write(sm.read_map(MAP), "map.csv")
 
 
 def test_samples_make_a_table_with_units():
@@ -267,6 +273,8 @@ def test_an_argument_of_a_wrong_type_is_refused_by_name(name):
         ("layer", lambda: sm.plot(MAP, layer="colour")),
         ("format", lambda: sm.write(sm.measure(MAP), "t", format="xml")),
         ("sources lacks the column RA", lambda: sm.plot(MAP, sources=Table({"X": [1]}))),
+        ("pattern", lambda: sm.simulate(sm.Scene(pattern="zigzag"))),
+        ("scans", lambda: sm.flag_samples(MAP, sm.FlagRule(scans="five"))),
         ("contaminants", lambda: sm.simulate(contaminants=["rain"])),
     ],
 )
