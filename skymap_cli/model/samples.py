@@ -83,7 +83,7 @@ DIAGNOSTICS: dict[str, tuple[str, dict[str, str]]] = {
         # A row is the pair of SCAN and the scan after it.
         {"OBS": "", "SCAN": "", "SHIFT": "deg", "SNR": "", "REPEATS": "", "KEPT": ""},
     ),
-    "DRAWS": ("restore", {"OBS": "", "TIME": "s"} | {f"DRAW{n}": "" for n in range(1, 12)}),
+    "DRAWS": ("restore", {"OBS": "", "TIME": "s"} | {f"DRAW{n}": "" for n in range(1, 13)}),
 }
 """The small tables that show how a stage reached its result: its name, and their columns."""
 

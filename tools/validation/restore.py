@@ -15,7 +15,7 @@ from tools.validation.combining import BURST, IC_443, offsets, remnant, summed
 from tools.validation.robust import GBT_BEAM, QUASARS
 from tools.validation.table import Row, listed
 
-SEEDS = range(200, 216)
+SEEDS = range(7100, 7116)
 NOISE = sm.Scene().noise
 CONTAMINANTS = ("drift", "long", "short", "elevation")
 ROUGH = {"pointing_error": 0.05, "scan_pointing_error": 0.03, "gain_flicker": 0.02}

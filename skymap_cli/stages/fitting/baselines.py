@@ -1,7 +1,7 @@
 """The terms of the model that belong to a time and not to the sky.
 
-They are each scan's errors of gain and pointing and its level, each observation's level and its
-signal from the air, and a drift. The drift is a sum of bumps in time, in layers of rising width,
+They are each scan's errors of gain and pointing and its level, each observation's level, its
+signal from the air and its steady trend, and a drift. The drift is a sum of bumps in time, in layers of rising width,
 and so it is continuous across the ends of scans. Each term covers one stretch of the samples, so
 all of them are solved exactly by one skyline factorisation.
 """
@@ -14,7 +14,7 @@ from skymap_cli.stages.fitting.priors import EVEN, Priors
 from skymap_cli.stages.fitting.scans import Scans
 from skymap_cli.stages.geometry.running import running_median
 
-GAIN, ALONG, ACROSS, LEVEL, OFFSET, AIR, TILT, DRIFT = range(8)
+GAIN, ALONG, ACROSS, LEVEL, OFFSET, AIR, TREND, DRIFT = range(8)
 """The terms in order. The drift's layers follow from `DRIFT` on, the finest first."""
 
 _KNOTS = np.arange(-2, 4)
@@ -34,6 +34,12 @@ the slow layers those would take real ridges from the sky."""
 _FIRST_LEVEL, _FIRST_DRIFT = 0.3, 10.0
 """The first variances of the scans' levels and of the drift are small, so that whatever the sky can
 explain starts as sky."""
+_AIR, _GAIN_DRIFT = 0.03, 5e-4
+"""As shares of the total power, the σ of the air's signal at the zenith, and of the steady drift
+that the diode's own noise leaves. Unbounded, the air would take the slope of the sky and leave its
+own curvature in the map."""
+_LEAST_POWER = 1e3
+"""The total power is taken to be at least this many σ, since a file may lack its offset."""
 _FIRST_ERRORS = (0.2, 0.03)
 """The first guess at a scan's errors, whose gain is loose so that a dropout shows at once."""
 _MOST_GAIN, _USUAL_POINTING, _MOST_POINTING = 0.05, 0.1, 0.25
@@ -69,7 +75,8 @@ class Baselines:
 
         one = np.ones((len(scans), 1))
         terms = [(scans.scan[:, None], one)] * OFFSET
-        terms += [(scans.observation[:, None], v) for v in (one, *_air(scans)[:, :, None])]
+        trends, self._most = _trends(scans)
+        terms += [(scans.observation[:, None], v) for v in (one, *trends[:, :, None])]
         terms += [_bumps(scans, spacing) for spacing in self._spacings]
         sizes = [int(index[-1, -1]) + 1 for index, _ in terms]
         self._starts = np.cumsum([0, *sizes])
@@ -93,9 +100,10 @@ class Baselines:
         )
         self._free = 1e4 * (float(np.var(scans.despiked())) + 1)
         gain, pointing = errors or _FIRST_ERRORS
-        first = [gain**2, pointing**2, pointing**2, _FIRST_LEVEL, self._free, 1e3, 1e3]
+        first = [gain**2, pointing**2, pointing**2, _FIRST_LEVEL, self._free, 1e3, 1]
         first += np.minimum(self._spacings**2, _FIRST_DRIFT).tolist()
         strength = np.where(np.isin(term - DRIFT, self._slow), _SLOW_STRENGTH, _STRENGTH)
+        strength[(term >= OFFSET) & (term < DRIFT)] = EVEN
         strength[term < LEVEL] = EVEN if errors else _STRENGTH
         self.priors = Priors(
             group,
@@ -144,6 +152,8 @@ class Baselines:
         amplitudes[self.of(GAIN), 0] -= running_median(gains, 2, mirrored=False)
         priors.measure(amplitudes)
         self.usual(OFFSET)[:] = self._free
+        self.usual(AIR)[:] = np.minimum(self.usual(AIR), self._most[0])
+        self.usual(TREND)[:] = self._most[1]
         for n in self._slow:
             rise = (self._spacings[n] / self._spacings[n - 1]) ** _STEEPEST
             self.usual(DRIFT + n)[:] = np.fmin(
@@ -161,21 +171,23 @@ class Baselines:
         priors.variance[errors] = np.minimum(priors.variance[errors], most)
 
 
-def _air(scans: Scans) -> Floats:
-    """Two rows of unit scatter in each observation: the airmass, and zero.
+def _trends(scans: Scans) -> tuple[Floats, Floats]:
+    """The airmass and the time, at unit scatter in each observation; and the most variance of each.
 
     Without elevations they are x and y, so that observations may differ by a plane. One observation
-    by itself keeps its plane as sky.
+    by itself then keeps its plane as sky.
     """
-    terms = np.zeros((2, len(scans)))
-    for own in runs(scans.observation):
+    terms, most = np.zeros((2, len(scans))), np.full((2, scans.observation[-1] + 1), 1e-6)
+    for n, own in enumerate(runs(scans.observation)):
+        power = max(abs(scans.zero[own.start]) / scans.unit, _LEAST_POWER)
         if np.isfinite(scans.airmass[own]).all():
-            terms[0, own] = scans.airmass[own]
+            terms[:, own] = scans.airmass[own], scans.time[own]
+            most[:, n] += (power * np.array([_AIR * np.std(scans.airmass[own]), _GAIN_DRIFT])) ** 2
         elif scans.observation[-1]:
-            terms[:, own] = scans.x[own], scans.y[own]
+            terms[:, own], most[:, n] = (scans.x[own], scans.y[own]), (_AIR * power) ** 2
         terms[:, own] -= terms[:, own].mean(axis=1, keepdims=True)
         terms[:, own] /= terms[:, own].std(axis=1, keepdims=True) + 1e-9
-    return terms
+    return terms, most
 
 
 def _bumps(scans: Scans, spacing: float) -> tuple[Ints, Floats]:

@@ -11,10 +11,10 @@ from skymap_cli.stages.fitting.scans import Scans
 
 _FINEST = 0.9
 """The FWHM in beams of the finest bumps, which follow a point source between nodes to 1%."""
-_WIDEST = 0.6
-"""The widest layer that is kept, as a share of the field or of the scale. A Gaussian is twice as
+_WIDEST = 0.7
+"""The widest layer that is kept, as a share of the scale. A Gaussian is twice as
 wide at its foot as at half power."""
-_REMOVED = 1.7
+_REMOVED = 1.9
 """On blank sky, layers from this many scales wide are fitted and then removed with the baselines."""
 _NEIGHBOURS = 4.0
 """The sum of the unscaled bumps at any place, which is how many a local variance is measured on."""
@@ -43,7 +43,7 @@ class Sky:
 
     def __init__(self, scans: Scans, scale: float | None) -> None:
         self.blank, extent = scale is not None, max(np.ptp(scans.x), np.ptp(scans.y), 2 * _FINEST)
-        widths = _doublings(_FINEST, _WIDEST * extent)
+        widths = _doublings(_FINEST, 0.6 * extent)
         if scale is not None:
             widest = _WIDEST * min(scale, max(3 * extent, 6))
             widths = np.geomspace(_FINEST, widest, len(_doublings(_FINEST, widest)))

@@ -16,14 +16,12 @@ ROUNDS = 12
 _MEASURE_FROM, _REJECT_FROM = 3, 4
 """The rounds from which the model is good enough to measure the noise against, and to be believed
 over the samples that disagree with it."""
-_TOLERANCE = (1.5e-4, 6e-4)
-"""The fall in χ² for each sample at which the last round stops, on wide and on blank sky. The first
-round's is fifteen times greater."""
-_MORE_DRAWS = 8
-"""With the fit's own simulations, these give an error to a fifth of itself."""
+_TOLERANCE = 1.5e-4
+"""The fall in χ² for each sample at which the last round stops. The first round's is 15 times that."""
+_DRAWS = 12
+"""This many simulations give an error to a fifth of itself."""
 _FAINTEST = 0.02
 """The quantile of the model that is taken as the faintest sky. The minimum would follow the noise."""
-_UNSEEN = 1.0
 _DROPOUT = 4.0
 """A scan whose gain needs over this many times the usual variance has its gain made good. Smaller
 errors trade with the shape of a source, and stay in the samples."""
@@ -51,7 +49,7 @@ class SkyFit:
         sky, baselines, signals = self.sky, self.baselines, self.noise.signals()
         baselines.weigh(self.noise.weight, self.model)
         self._solver, means = Solver(sky, baselines), (sky.priors.means(), baselines.priors.means())
-        tolerance = _TOLERANCE[sky.blank] * 15 ** (1 - (step + 1) / ROUNDS)
+        tolerance = _TOLERANCE * 15 ** (1 - (step + 1) / ROUNDS)
         self._amplitudes = found = self._solver.solve(signals, means, self._amplitudes, tolerance)
         self._terms, residuals = baselines.fit(signals - sky.values(found), means[1])
         self.model = sky.model(found[:, 0])
@@ -101,16 +99,17 @@ class SkyFit:
         sky, baselines = self.sky, self.baselines
         variances = 1 / baselines.weight, sky.priors.variance, baselines.priors.variance
         noise, of_sky, of_terms = (
-            np.sqrt(each)[:, None] * normal_draws(len(each), _MORE_DRAWS, seed)
+            np.sqrt(each)[:, None] * normal_draws(len(each), _DRAWS, seed)
             for seed, each in enumerate(variances)
         )
-        more = self._solver.solve(noise, (of_sky, of_terms), 0 * of_sky, _TOLERANCE[sky.blank])
-        wrong = np.hstack([self._amplitudes[:, 1:], more])
+        # The priors of blank sky are looser than its sources, which are the same at every repeat.
+        means = of_sky * (not sky.blank), of_terms
+        wrong = self._solver.solve(noise, means, 0 * of_sky, _TOLERANCE)
         terms, left = baselines.fit(sky.values(wrong))
         taken = sky.values(wrong * sky.kept[:, None]) - left
         taken -= baselines.effect(terms, GAIN, ALONG, ACROSS)
         priors = baselines.priors
         usual = np.sqrt(priors.usual[priors.group])[:, None] * normal_draws(*terms.shape, seed=4)
         faint = sky.kept * sky.blank / np.sqrt(self._solver.information[sky.layer])
-        unseen = sky.values(_UNSEEN * faint[:, None] * normal_draws(*wrong.shape, seed=5))
+        unseen = sky.values(faint[:, None] * normal_draws(*wrong.shape, seed=5))
         return taken + baselines.effect(usual, GAIN, ACROSS), unseen - baselines.residuals(unseen)

@@ -92,8 +92,8 @@ def check_fit(fit: SkyFit, errors: Errors) -> None:
 def _has_band(fit: SkyFit) -> bool:
     """Whether the drift rises smoothly over many scans, which all run one way and so cannot say."""
     scans, smoothed, drift = fit.scans, fit.sky.smoothed, fit.drift()
-    east, north = scans.heading
-    if abs(np.mean((east + 1j * north) ** 2)) < 0.9:
+    steps = np.diff(scans.x + 1j * scans.y)
+    if abs(np.mean(steps**2 / (np.abs(steps) ** 2 + 1e-30))) < 0.7:
         return False
     band = smoothed(drift, layer=1)
     rough = smoothed(np.abs(drift - band), layer=1)

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import skymap_cli as sm
-from skymap_cli.stages.restore import fit, sum_errors
+from skymap_cli.stages.fitting import whole_sky
+from skymap_cli.stages.restore import sum_errors
 from tools.validation.restore import (
     CONTAMINANTS,
     LADDER,
@@ -143,7 +144,7 @@ def test_a_field_without_blank_sky_is_warned_of():
 
 
 def test_a_fit_cut_short_is_warned_of(monkeypatch):
-    monkeypatch.setattr(fit, "ROUNDS", 2)
+    monkeypatch.setattr(whole_sky, "ROUNDS", 2)
     with pytest.warns(sm.SkymapWarning, match="not converged"):
         sm.restore(calibrated(ladder(0)))
 
