@@ -1,8 +1,9 @@
 """The flux scale: `fluxcal`, and its steps."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
 from datetime import date as Date
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from skymap_cli.formats.fluxscale import read_calibrator, read_scalable
@@ -29,11 +30,18 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class MeasuredScale(FluxScale):
-    """A flux scale with what its file says of the calibrators."""
+    """A flux scale with what its file says of the calibrators. It equals the plain scale."""
 
-    calibrators: tuple[Mapping[str, object], ...] = field(default=(), repr=False)
+    calibrators: tuple[Mapping[str, object], ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        names = (each.name for each in fields(FluxScale))
+        scale_of = attrgetter(*names)
+        return isinstance(other, FluxScale) and scale_of(self) == scale_of(other)
+
+    __hash__ = FluxScale.__hash__
 
 
 @like("fluxcal")

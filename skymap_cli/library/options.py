@@ -122,7 +122,7 @@ class Options:
             return ((keyword.parse(f"{role}=1")[0][0], heading),)
         if keyword.name in _UNLIMITED and not isinstance(value, str):
             numbers = [_number(keyword, word) for word in text.split(",")]
-            if all(0 < number < np.inf for number in numbers):
+            if all(0 <= number < np.inf for number in numbers):
                 if keyword.name == "annulus":
                     return tuple(numbers)
                 if len(numbers) == 1:

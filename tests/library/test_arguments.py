@@ -16,6 +16,7 @@ from click.testing import CliRunner
 
 import skymap_cli as sm
 from skymap_cli.commands.shell.main import load
+from skymap_cli.formats.fluxscale import read_flux_scale
 from skymap_cli.library.inputs import reading_of
 from skymap_cli.library.options import Options
 
@@ -197,6 +198,11 @@ def test_tables_keep_their_meaning_in_other_units_and_in_part():
 def test_a_name_that_promises_another_format_is_warned_of():
     with pytest.warns(sm.SkymapWarning, match="written as FITS, though its name says CSV"):
         sm.write(sm.read_map(MAP), "map.csv")
+
+
+def test_a_measured_scale_equals_the_one_in_its_file():
+    sm.write(scale := sm.fluxcal(MAP, flux=30, flux_err=1), "jy.json")
+    assert read_flux_scale("jy.json") == scale != sm.FluxScale((1.0,))
 
 
 def test_samples_make_a_table_with_units():
