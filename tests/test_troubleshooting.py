@@ -13,6 +13,7 @@ from tools.pictures.__main__ import NAMES
 
 PACKAGE = ROOT / "skymap_cli"
 RELAYS = {
+    *("batch/run.py", "library/photometry.py"),
     *("commands/batch.py", "commands/shell/display.py", "stages/phot/series.py"),
     *("model/errors.py", "model/wording.py"),
 }

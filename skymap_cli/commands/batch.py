@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from contextlib import closing
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,14 +11,12 @@ from click.core import ParameterSource
 from skymap_cli.commands import options, phot
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.display import say, summarise
-from skymap_cli.formats.protect import check_product
 from skymap_cli.formats.streams import STANDARD
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.wording import counted
 from skymap_cli.readers.reading import Reading
 
 if TYPE_CHECKING:
-    from skymap_cli.batch.job import Job, Outcome
     from skymap_cli.stages.pipeline import Settings
 
 _FROM_PHOT = ("at", "find", "threshold", "aperture", "annulus", "method")
@@ -124,42 +122,25 @@ def command(
     photometry["annulus"] = phot.annulus_for(photometry["aperture"], photometry["annulus"])
     observations = _observations(sources, files_from)
 
-    from skymap_cli.batch.gather import gather, gathered_paths
+    from skymap_cli.batch.gather import gathered_paths
     from skymap_cli.batch.job import Recipe
-    from skymap_cli.batch.schedule import outcomes, plan
-    from skymap_cli.formats.ledger import claim_folder
+    from skymap_cli.batch.run import run
     from skymap_cli.formats.regions import read_regions
-    from skymap_cli.kernels.pool import available_cores
     from skymap_cli.stages.phot import Photometry
 
     regions = read_regions(region_file) if region_file else ()
     recipe = Recipe(reading, settings, Photometry(**photometry, regions=regions), form)
-    jobs = plan(observations, folder, recipe)
-    meta = click.get_current_context().meta
-    cores, progress = meta["threads"] or available_cores(), meta["progress"]
-    summary, *tables = gathered_paths(folder, form)
-    found: dict[tuple[str, str], Outcome] = {}
-    total = len(jobs)
-    with claim_folder(folder), closing(outcomes(jobs, processes or cores, cores, scheduler)) as run:
-        inputs = [*(path for job in jobs for path in job.inputs), files_from or ""]
-        for path in (summary, *tables):
-            check_product(path, inputs)
-        for job, outcome in run:
-            found[job.name, job.scans] = outcome
-            total += len(outcome.parts)
-            _report(job, outcome)
-            if progress:
-                progress("observations", len(found), total)
-        maps = [each for job in jobs for each in found[job.name, ""].parts or [job]]
-        done = [(job, found[job.name, job.scans]) for job in maps]
-        gather(folder, done, recipe)
+    done = run(
+        observations, folder, recipe, partial(say, "batch"), processes, scheduler, files_from
+    )
 
-    failed = sum(bool(outcome.error) for _, outcome in done)
-    skipped = sum(outcome.skipped for _, outcome in done)
+    failed = sum(bool(outcome.error) for outcome in done)
+    skipped = sum(outcome.skipped for outcome in done)
     summarise(
         f"{len(done) - failed - skipped:,} reduced, {skipped:,} up to date, {failed:,} failed"
     )
     if failed:
+        summary = gathered_paths(folder, form)[0]
         raise SkymapError(
             f"{failed:,} of {counted(len(done), 'observation')} failed; see {summary}"
         )
@@ -176,14 +157,3 @@ def _observations(sources: tuple[str, ...], files_from: str | None) -> list[tupl
     if files_from in (None, STANDARD) and os.isatty(0):
         raise click.UsageError("no input: name some files, or pipe in a list of them")
     return named + read_observation_list(files_from or STANDARD)
-
-
-def _report(job: "Job", outcome: "Outcome") -> None:
-    from skymap_cli.batch.gather import scans_in_words
-
-    name = job.inputs[0] + scans_in_words(job.scans)
-    # What was said when an output was made is not mailed again by every later run.
-    for warning in () if outcome.skipped else outcome.warnings:
-        say("batch", f"warning: {name}: {warning}")
-    if outcome.error:
-        say("batch", f"error: {name}: {outcome.error}")

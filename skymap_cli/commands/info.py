@@ -1,7 +1,5 @@
 """`skymap info`."""
 
-from typing import TYPE_CHECKING, Any
-
 import click
 
 from skymap_cli.commands import options
@@ -11,10 +9,6 @@ from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.paths import check_paths, named_format
 from skymap_cli.formats.streams import write_output
 from skymap_cli.readers.reading import Reading
-
-if TYPE_CHECKING:
-    from skymap_cli.commands.shell.inputs import Product
-    from skymap_cli.readers.detect import Survey
 
 
 @subcommand(
@@ -75,47 +69,13 @@ def command(
     paths = check_paths(sources, output, form="json" if as_json else "text")
 
     from skymap_cli.commands.shell import facts
+    from skymap_cli.commands.shell.describing import facts_of
     from skymap_cli.commands.shell.inputs import read_any
     from skymap_cli.readers.detect import survey_raw
 
     found = [
-        {"file": name} | _facts(held, beam, band, invert)
+        {"file": name} | facts_of(held, beam, band, invert)
         for name, held in read_any(paths, reading, survey_raw)
     ]
     text = "".join(map(facts.as_json, found)) if as_json else "\n".join(map(facts.as_text, found))
     write_output(output, text.encode())
-
-
-def _facts(
-    content: "Product | Survey", beam: float | None, band: int, invert: bool
-) -> dict[str, Any]:
-    from skymap_cli.model.cube import Cube, Spectrum
-    from skymap_cli.model.nights import Nights
-    from skymap_cli.model.pointing import Pointing
-    from skymap_cli.model.raw import FluxScale
-    from skymap_cli.model.samples import Samples
-    from skymap_cli.model.skymap import SkyMap
-    from skymap_cli.readers.detect import Survey
-    from skymap_cli.stages import describe
-
-    match content:
-        case Survey(raws, contents, notes):
-            observations = [describe.describe_raw(raw, beam, band, invert) for raw in raws]
-            facts = {"kind": "raw", "stages": [], "observations": observations}
-            return facts | {"contents": contents, "notes": notes}
-        case Samples():
-            return {"kind": "samples"} | describe.describe_samples(content)
-        case SkyMap():
-            return {"kind": "map"} | describe.describe_map(content)
-        case Cube():
-            return {"kind": "cube"} | describe.describe_cube(content)
-        case Spectrum():
-            return {"kind": "spectrum"} | describe.describe_spectrum(content)
-        case Nights():
-            return {"kind": "summary"} | describe.describe_nights(content)
-        case FluxScale():
-            return {"kind": "flux scale"} | describe.describe_flux_scale(content)
-        case Pointing():
-            return {"kind": "source table"} | describe.describe_sources(content.table)
-        case _:
-            return {"kind": "source table"} | describe.describe_sources(content)

@@ -9,7 +9,7 @@ import click
 
 from skymap_cli.commands import options
 from skymap_cli.commands.options.lines import line_name
-from skymap_cli.commands.options.scene import Janskys, scene_options
+from skymap_cli.commands.options.scene import scene_options
 from skymap_cli.commands.options.values import Parsed
 from skymap_cli.commands.shell.base import subcommand
 from skymap_cli.commands.shell.display import summarise
@@ -94,6 +94,7 @@ def command(
     To plan an observation, give --tsys, --bandwidth and --dish. On a terminal or with -v, the
     command reports how long the map takes, its noise, and the S/N of each source.
     """
+    from skymap_cli.commands.shell.scenes import line_defaults, placed
     from skymap_cli.formats.gb20m_export import export_text
     from skymap_cli.formats.protect import check_product
     from skymap_cli.formats.streams import check_output, is_file_output, write_output
@@ -119,24 +120,21 @@ def command(
         check_product(truth_output)
     check_name(output, "fits" if line else "text")
     if line:
-        from skymap_cli.model.lines import SIMULATED_BAND, Line
+        from skymap_cli.model.lines import Line
 
         check_terminal(output, "fits")
         wanted = Line.of(line)
-        usual = {"size": 9.0, "spacing": 0.3, "noise": 0.01}
-        usual["bandwidth"] = wanted.rest * SIMULATED_BAND / spectral_channels
+        usual = line_defaults(wanted, spectral_channels)
         settings |= {k: v for k, v in usual.items() if not _typed(k)} | {"frequency": wanted.rest}
 
     scene = Scene(ra=centre[0], dec=centre[1], amplitudes=dict(amplitude), **settings)
-
-    def placed(kind: type, places: _Places) -> tuple[Any, ...]:
-        return tuple(
-            kind(ra, dec, peak.value / scene.jy_per_unit if type(peak) is Janskys else peak, *more)
-            for ra, dec, peak, *more in places
-        )
-
-    sources = placed(Source, source) if source or no_sources else None
-    scene = replace(scene, sources=sources, ridges=placed(Ridge, ridge), discs=placed(Disc, disc))
+    sources, ridges, discs = (
+        tuple(placed(scene, kind, each) for each in places)
+        for kind, places in ((Source, source), (Ridge, ridge), (Disc, disc))
+    )
+    scene = replace(
+        scene, sources=sources if source or no_sources else None, ridges=ridges, discs=discs
+    )
     if hour_angle is not None:
         scene = scene.at_hour_angle(hour_angle)
     if line:

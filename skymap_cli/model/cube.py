@@ -22,36 +22,67 @@ if TYPE_CHECKING:
 @final
 @dataclass(frozen=True, repr=False)
 class Cube:
-    """Brightness by channel, row and column. It is NaN where there is no data."""
+    """Brightness by channel, row and column. It is NaN where there is no data.
+
+    Parameters
+    ----------
+    data : ndarray
+        The brightness in `unit`.
+    grid : Grid
+        Where the pixels lie on the sky.
+    velocities : ndarray
+        Each channel's centre in km/s, evenly spaced in velocity or in frequency. At least two.
+    beam : float
+        The FWHM in degrees, with the broadening of the gridding. NaN if a file does not say.
+    unit : str
+        The unit of the data.
+    rest_frequency : float, optional
+        The line's rest frequency in MHz.
+    velocity_frame : str, optional
+        As FITS spells it in `SPECSYS`: `LSRK`, `BARYCENT`, `TOPOCENT`. Empty if unknown.
+    convention : str, optional
+        Whether velocities are radio or optical.
+    noise : ndarray, optional
+        Each value's standard error: shaped as `data`, or as one channel if all are alike.
+    object : str, optional
+        The name of what was observed.
+    telescope : str, optional
+        The name of the dish.
+    mjd : float, optional
+        The start of the first observation.
+    cal_err : float, optional
+        Fractional error of the flux calibration.
+    stacked : int, optional
+        How many cubes were averaged to make this one.
+    history : tuple of str, optional
+        A line for each stage, with its settings.
+    ellipse : pair of float, optional
+        The beam's major axis over its minor, and its position angle in degrees. `beam` is the
+        geometric mean of the two axes.
+
+    Examples
+    --------
+    >>> cube = sm.read_cube("cube.fits")
+    >>> cube.data.shape == (len(cube.velocities), *cube.grid.shape)
+    True
+    """
 
     data: Image
     grid: Grid
     velocities: Floats
-    """Each channel's centre in km/s, evenly spaced in velocity or in frequency. At least two."""
     beam: float
-    """The FWHM in degrees, with the broadening of the gridding. NaN if a file does not say."""
     unit: str
     rest_frequency: float = nan
-    """MHz."""
     velocity_frame: str = "LSRK"
-    """As FITS spells it in `SPECSYS`: `LSRK`, `BARYCENT`, `TOPOCENT`. Empty if unknown."""
     convention: Convention = "radio"
     noise: Image | None = None
-    """Each value's standard error: shaped as `data`, or as one channel if all are alike."""
     object: str = ""
     telescope: str = ""
     mjd: float = nan
-    """The start of the first observation."""
     cal_err: float = 0.0
-    """Fractional error of the flux calibration."""
     stacked: int = 1
-    """How many cubes were averaged to make this one."""
     history: tuple[str, ...] = ()
     ellipse: tuple[float, float] = (1.0, 0.0)
-    """The beam's major axis over its minor, and its position angle in degrees.
-
-    `beam` is the geometric mean of the two axes.
-    """
 
     def __repr__(self) -> str:
         channels, rows, columns = self.data.shape

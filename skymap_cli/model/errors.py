@@ -6,11 +6,28 @@ from contextlib import contextmanager
 
 
 class SkymapError(Exception):
-    """Bad data or a failed write. The message gives the cause and what to do; commands exit 1."""
+    """Bad data or a failed write. The message gives the cause and what to do; commands exit 1.
+
+    Examples
+    --------
+    >>> try:
+    ...     sm.reduce("night.raw.txt", pixel=-1)
+    ... except sm.SkymapError as error:
+    ...     print(error)
+    pixel: must be at least 1e-09 and at most 10, not -1
+    """
 
 
 class SkymapWarning(UserWarning):
-    """Something was dropped, mended or assumed, and the result is still usable."""
+    """Something was dropped, mended or assumed, and the result is still usable.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", sm.SkymapWarning)
+    ...     raws = sm.read_raw("night.raw.txt", date_order="dmy")
+    """
 
 
 def warn(message: str) -> None:

@@ -42,15 +42,35 @@ class Grid:
     """A sinusoidal grid about a point on the equator, or a tangent one; east is to the left.
 
     Columns and rows count from 0, as in an array; `crpix` counts from 1, as in FITS.
+
+    Parameters
+    ----------
+    frame : str
+        The coordinates of its axes.
+    lon0 : float
+        The longitude of the reference point, in degrees.
+    crpix : pair of float
+        The column and row of that point.
+    pixel : float
+        The pixel size in degrees.
+    shape : pair of int
+        The number of rows, and of columns.
+    projection : str, optional
+        Sinusoidal or tangent.
+    lat0 : float, optional
+        The latitude of the reference point, in degrees.
+
+    Examples
+    --------
+    >>> sm.read_map("map.fits").grid.projection
+    'SFL'
     """
 
     frame: Frame
     lon0: float
     crpix: tuple[float, float]
     pixel: float
-    """Degrees."""
     shape: tuple[int, int]
-    """Rows, then columns."""
     projection: Projection = "SFL"
     lat0: float = 0.0
 

@@ -46,6 +46,12 @@ class Pointing:
         The settings that were used.
     failures : tuple of str
         Why each observation that has no row could not be fitted.
+
+    Examples
+    --------
+    >>> raw, _ = sm.simulate(pattern="cross", arms=4, source="215,12.4,0.3", contaminants="none")
+    >>> sm.pointing(raw).table["FWHM_1"].unit
+    Unit("deg")
     """
 
     table: Table

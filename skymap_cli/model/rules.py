@@ -12,17 +12,32 @@ Ranges = tuple[tuple[int, int], ...]
 
 @dataclass(frozen=True)
 class FlagRule:
-    """The samples that meet every condition given. A condition may list several choices."""
+    """The samples that meet every condition given. A condition may list several choices.
+
+    Parameters
+    ----------
+    scans : tuple of pairs, optional
+        The first and last of each range of scans, counted from 0 as in `SCAN`.
+    times : tuple of pairs of float, optional
+        Start and end in seconds, as in the column `TIME`; both are included.
+    regions : tuple of Region, optional
+        Shapes on the sky.
+    observations : tuple of pairs, optional
+        The first and last of each range of observations, counted from 1.
+    origin : str, optional
+        What messages call the rule, such as its file and line; never written to a file.
+
+    Examples
+    --------
+    >>> print(sm.FlagRule(scans=((7, 9),), observations=((2, 2),)))
+    observation 2 scans 7-9
+    """
 
     scans: Ranges = ()
-    """As in the column `SCAN`, from 0."""
     times: tuple[tuple[float, float], ...] = ()
-    """Start and end in seconds, as in the column `TIME`; both are included."""
     regions: tuple["Region", ...] = ()
     observations: Ranges = ()
-    """From 1, as `info` numbers them."""
     origin: str = field(default="", compare=False, repr=False)
-    """What messages call the rule, such as its file and line; never written to a file."""
 
     def __str__(self) -> str:
         """The rule in a rules file's words. A region is given by the circles round its shapes."""

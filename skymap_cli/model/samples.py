@@ -27,7 +27,13 @@ SIGNAL_UNIT = "signal"
 
 
 class Flag(IntFlag):
-    """The bits of the column `FLAG`: why a sample is not mapped."""
+    """The bits of the column `FLAG`: why a sample is not mapped.
+
+    Examples
+    --------
+    >>> sm.Flag(48)
+    <Flag.EXCISED|USER: 48>
+    """
 
     BAD_SIGNAL = 1
     SHORT_SCAN = 2
@@ -94,50 +100,116 @@ def _column(stage: str, default: Any, unit: str = "") -> Any:
 
 @dataclass(frozen=True)
 class Observation:
-    """A row of `OBSERVATIONS`: the facts of one observation, and each stage's settings for it."""
+    """A row of `OBSERVATIONS`: the facts of one observation, and each stage's settings for it.
+
+    Parameters
+    ----------
+    telescope : str, optional
+        The name of the dish.
+    object : str, optional
+        The name of what was observed.
+    mjd : float, optional
+        The UTC date at which `TIME` is zero.
+    pattern : str, optional
+        The shape of the scans.
+    frame : str, optional
+        The coordinates in which they were laid out.
+    frequency : float, optional
+        The frequency in MHz.
+    beam : float, optional
+        The beam's FWHM in degrees.
+    band : int, optional
+        The band, counted from 1.
+    channels : str, optional
+        The names of the channels averaged, joined by `+`. The tuples below follow their order.
+    cal : str, optional
+        Which step of the noise diode gave the gain.
+    step_pre : tuple of float, optional
+        Each channel's diode step before the map, in counts.
+    step_post : tuple of float, optional
+        The same after the map.
+    jy_per_unit : tuple of float, optional
+        Each channel's flux scale in Jy.
+    cal_err : float, optional
+        Fractional error of the flux calibration: 0 without one, and NaN if it is unknown.
+    bg_scale : float, optional
+        The background scale in beams.
+    bg_order : int, optional
+        1 for lines, 2 for parabolas, and 0 for the default's blend of the two.
+    delay : float, optional
+        The seconds by which the signal lagged the position.
+    delay_err : float, optional
+        Its error in seconds.
+    delay_from : str, optional
+        `measured`, `imposed`, or `none` if there was no source.
+    rfi_scale : float, optional
+        The RFI scale in beams.
+    trim : float, optional
+        The beams left out at each end of the scans.
+    comoving : bool, optional
+        Whether a moving object was followed.
+    fast : bool, optional
+        Whether correlated weights were skipped.
+    level : float, optional
+        The factor that matched this observation to the first.
+    feed : int, optional
+        As the observatory numbers it; −1 for a dish with one.
+    inverted : bool, optional
+        Whether the signal was turned over.
+    left_out : str, optional
+        The spectral channels that were left out for their interference.
+    flag_rules : str, optional
+        What `flag` was told to leave out.
+    pointing_err : float, optional
+        One sample's pointing error in beams, as `rfisub` or `restore` measured it.
+    gain_err : float, optional
+        Its fractional gain error.
+    restore_scale : float, optional
+        The width in beams up to which `restore` kept the sky.
+    wide : bool, optional
+        Whether it kept sky of every width.
+
+    Examples
+    --------
+    >>> sm.read_samples("map.fits").observations[0].frequency
+    1395.0
+    """
 
     telescope: str = _column("calibrate", "")
     object: str = _column("calibrate", "")
     mjd: float = _column("calibrate", nan, "d")
-    """The UTC date at which `TIME` is zero."""
     pattern: Pattern = _column("calibrate", "unknown")
     frame: Frame = _column("calibrate", "equatorial")
     frequency: float = _column("calibrate", nan, "MHz")
     beam: float = _column("calibrate", nan, "deg")
     band: int = _column("calibrate", 1)
     channels: str = _column("calibrate", "")
-    """The names of the channels averaged, joined by `+`. The tuples below follow their order."""
     cal: str = _column("calibrate", "none")
     step_pre: tuple[float, ...] = _column("calibrate", (), "count")
     step_post: tuple[float, ...] = _column("calibrate", (), "count")
     jy_per_unit: tuple[float, ...] = _column("calibrate", (), "Jy")
     cal_err: float = _column("calibrate", 0.0)
-    """Fractional error of the flux calibration: 0 without one, and NaN if it is unknown."""
     bg_scale: float = _column("bgsub", nan, "beam")
     bg_order: int = _column("bgsub", 0)
-    """1 for lines, 2 for parabolas, and 0 for the default's blend of the two."""
     delay: float = _column("delay", 0.0, "s")
     delay_err: float = _column("delay", nan, "s")
     delay_from: str = _column("delay", "")
-    """`measured`, `imposed`, or `none` if there was no source."""
     rfi_scale: float = _column("rfisub", nan, "beam")
     trim: float = _column("rfisub", 0.0, "beam")
     comoving: bool = _column("rfisub", False)
     fast: bool = _column("rfisub", False)
     level: float = _column("rfisub", 1.0)
-    """The factor that matched this observation to the first."""
     feed: int = _column("calibrate", -1)
-    """As the observatory numbers it; −1 for a dish with one."""
     inverted: bool = _column("calibrate", False)
     left_out: str = _column("calibrate", "")
-    """The spectral channels that were left out for their interference."""
     flag_rules: str = _column("calibrate", "")
-    """What `flag` was told to leave out."""
     pointing_err: float = _column("rfisub", nan, "beam")
     gain_err: float = _column("rfisub", nan)
-    """Fractional. Both are of one sample, as `rfisub` or `restore` measured them."""
     restore_scale: float = _column("restore", nan, "beam")
     wide: bool = _column("restore", False)
+
+    def __repr__(self) -> str:
+        return f"<Observation of {self.object!r} by {self.telescope}, beam {self.beam:.3g}°>"
 
     @property
     def default_scales(self) -> Scales:
@@ -151,6 +223,24 @@ class Samples:
     """The `SAMPLES` table and what goes with it. Stages return a new one and change none.
 
     Rows are in order of `OBS` (an index into `observations`), then of time.
+
+    Parameters
+    ----------
+    columns : dict of ndarray
+        The columns of `SAMPLES` by name. Angles are in degrees and times in seconds.
+    observations : tuple of Observation
+        The facts and settings of each observation.
+    unit : str
+        The unit of the signal.
+    diagnostics : dict of dict of ndarray, optional
+        The small tables that show how each stage reached its result.
+    spectra : tuple of "Spectra", optional
+        Each observation's spectra, if `calibrate` was given a line.
+
+    Examples
+    --------
+    >>> Table(sm.read_samples("map.fits"))["RA"].unit
+    Unit("deg")
     """
 
     columns: Table
@@ -158,7 +248,22 @@ class Samples:
     unit: str
     diagnostics: dict[str, Table] = field(default_factory=dict)
     spectra: tuple["Spectra", ...] = ()
-    """Each observation's spectra, if `calibrate` was given a line."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Samples: {len(self):,} rows of {len(self.observations)} observation(s) in "
+            f"{self.unit!r}{' with spectra' * bool(self.spectra)}, after {self.stages[-1]}>"
+        )
+
+    def __astropy_table__(self, cls: Any, copy: bool, **options: Any) -> Any:
+        """What `astropy.table.Table(samples)` makes: the columns, with their units."""
+        table = cls(self.columns, copy=copy, **options)
+        for name in self.columns:
+            unit = COLUMNS[name][1]
+            table[name] = table.Column(
+                table[name], unit=self.unit if unit == SIGNAL_UNIT else unit or None, copy=False
+            )
+        return table
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.columns[name]

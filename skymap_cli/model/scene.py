@@ -12,6 +12,7 @@ from skymap_cli.model.arrays import Floats
 from skymap_cli.model.dates import to_mjd
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.raw import Frame, Site
+from skymap_cli.model.reprs import changed_fields
 from skymap_cli.model.sky import Plane, elevation_at
 from skymap_cli.model.telescopes import DIAMETERS_M, GREEN_BANK_20M, beam_width, site_of
 
@@ -47,120 +48,233 @@ class _InOwnUnits:
 
 @dataclass(frozen=True)
 class Source(_InOwnUnits):
-    """A source at a J2000 position, with its peak in diode units."""
+    """A source at a J2000 position, with its peak in diode units.
+
+    Parameters
+    ----------
+    ra : float
+        The right ascension in J2000 degrees.
+    dec : float
+        The declination in J2000 degrees.
+    peak : float
+        The signal on it, in diode units.
+    width : float, optional
+        How many times wider than the beam it appears: 1 for a point source.
+
+    Examples
+    --------
+    >>> round(sm.Source(14 * u.hourangle, 12.4, peak=0.3).ra)
+    210
+    """
 
     ra: float
     dec: float
     peak: float
     width: float = 1.0
-    """How many times wider than the beam it appears: 1 for a point source."""
 
 
 @dataclass(frozen=True)
 class Ridge(_InOwnUnits):
-    """A band like the Galactic plane: a Gaussian about a great circle through a J2000 position."""
+    """A band like the Galactic plane: a Gaussian about a great circle through a J2000 position.
+
+    Parameters
+    ----------
+    ra : float
+        The right ascension in J2000 degrees.
+    dec : float
+        The declination in J2000 degrees.
+    peak : float
+        The signal on its crest, in diode units.
+    width : float, optional
+        The FWHM in beams. It and the peak are as the dish sees them.
+    angle : float, optional
+        The position angle of its crest, in degrees east of north.
+
+    Examples
+    --------
+    >>> print(f"{sm.true_sky(sm.Scene(sources=(), ridges=(sm.Ridge(215, 12, 0.5),)), 215, 12):.1f}")
+    0.5
+    """
 
     ra: float
     dec: float
     peak: float
     width: float = 4.0
-    """The FWHM in beams. It and the peak are as the dish sees them."""
     angle: float = 90.0
-    """The position angle of its crest, in degrees east of north."""
 
 
 @dataclass(frozen=True)
 class Disc(_InOwnUnits):
-    """An evenly bright disc, like the Sun, at a J2000 position."""
+    """An evenly bright disc, like the Sun, at a J2000 position.
+
+    Parameters
+    ----------
+    ra : float
+        The right ascension in J2000 degrees.
+    dec : float
+        The declination in J2000 degrees.
+    peak : float
+        The signal when the disc fills the beam.
+    diameter : float, optional
+        Its diameter in beams, before the beam blurs its edge.
+
+    Examples
+    --------
+    >>> print(f"{sm.true_sky(sm.Scene(sources=(), discs=(sm.Disc(215, 12, 2.0),)), 215, 12):.1f}")
+    2.0
+    """
 
     ra: float
     dec: float
     peak: float
-    """The signal when the disc fills the beam."""
     diameter: float = 9.0
-    """Beams, before the beam blurs its edge."""
 
 
 @dataclass(frozen=True)
 class Scene(_InOwnUnits):
-    """An observation to simulate. Lengths are in beams, signals in diode units."""
+    """An observation to simulate. Lengths are in beams, signals in diode units.
+
+    Parameters
+    ----------
+    pattern : str, optional
+        The shape of the scans.
+    ra : float, optional
+        The centre's right ascension in J2000 degrees, whatever the frame.
+    dec : float, optional
+        Its declination.
+    frame : str, optional
+        The coordinates in which the dish scans.
+    size : float, optional
+        The side of a raster or nodding, or the diameter of a daisy or spiral.
+    spacing : float, optional
+        The step between samples (at a daisy's centre) and scans (at a nodding's middle).
+    petals : int, optional
+        The number of a daisy's petals.
+    frequency : float, optional
+        The frequency in MHz, which sets the beam.
+    beam_shape : str, optional
+        A Gaussian, a squared cosine or an Airy pattern.
+    beam_width : float, optional
+        The true FWHM over the nominal 1.22 λ/D.
+    sources : tuple of Source, optional
+        None places Table 3's at random: all ten in 24 beams, the brightest that fit in less.
+    noise : float, optional
+        The noise of one sample, in the average of the two channels.
+    contaminants : tuple of str, optional
+        Any of drift, long, short, sky and elevation.
+    amplitudes : dict of float, optional
+        The heights of contaminants that differ from `AMPLITUDES`.
+    slow_periods : tuple of float, optional
+        The periods of the equal sines that make up drift and long RFI.
+    rephase_drift : bool, optional
+        Give the drift new phases in every numbered scan, so that no two scans share it.
+    bursts : int, optional
+        The bursts of short RFI. None gives one for every 240 beams of path, and at least five.
+    long_rfi_scans : float, optional
+        The FWHM of a spell of long RFI, in crossings of the map.
+    delay : float, optional
+        Seconds by which the signal lags the position.
+    gain_drift : float, optional
+        The fractional change of gain between the two diode blocks.
+    start : datetime, optional
+        The time of the first sample, in UTC.
+    interval : float, optional
+        Seconds between samples.
+    seed : int, optional
+        The same seed gives the same observation.
+    sky_seed : int, optional
+        The seed of the sources and the large-scale sky alone, to observe one field again.
+    pointing_error : float, optional
+        The RMS in each axis by which each sample is off its recorded place.
+    scan_pointing_error : float, optional
+        The same for each whole scan.
+    gain_flicker : float, optional
+        The fractional RMS of each sample's response to the sky.
+    pink_noise : float, optional
+        The RMS of 1/f noise, over `noise`.
+    low_scan : float, optional
+        The gain of the scan that passes nearest the first source, over that of the others.
+    slews : bool, optional
+        Start and end on the centre, and record the slews as if they were scans, as the GBT does.
+    ridges : tuple of Ridge, optional
+        Bands like the Galactic plane.
+    discs : tuple of Disc, optional
+        Even discs like the Sun.
+    cirrus : float, optional
+        The RMS of a random sky with structure from 1 to 24 beams, which `sky_seed` fixes.
+    cirrus_index : float, optional
+        The slope of its power spectrum. That of Galactic dust and gas is near −3.
+    air : float, optional
+        The atmosphere's signal at the zenith. It grows with the true airmass of each sample.
+    scan_levels : float, optional
+        The RMS of a level that is drawn anew for every scan.
+    arms : int, optional
+        The scans of a cross. They run east, north, west and south in turn.
+    pointing_offset : pair of float, optional
+        How far east and north of its true place the sky appears, along the frame's axes.
+    beam_stretch : pair of float, optional
+        Factors on the width of sources along the frame's two axes, for an elliptical beam.
+    dish : float, optional
+        The diameter in metres. A dish of any size stands where the 20 m does, with its receiver.
+    efficiency : float, optional
+        The share of the dish's area that collects, which ties janskys to kelvins.
+    tsys : float, optional
+        The system temperature in kelvins. If given, the radiometer equation replaces `noise`.
+    bandwidth : float, optional
+        The bandwidth in MHz, for the radiometer equation.
+
+    Examples
+    --------
+    >>> sm.Scene(size=6, frequency=1.4 * u.GHz)
+    Scene(size=6, frequency=1400.0)
+    """
 
     pattern: ScanPattern = "raster"
     ra: float = 215.0
     dec: float = 12.4
-    """The centre, J2000 degrees, whatever the frame."""
     frame: Frame = "equatorial"
     size: float = 12.0
-    """The side of a raster or nodding, or the diameter of a daisy or spiral."""
     spacing: float = 0.2
-    """Between samples (at a daisy's centre), and between scans (at a nodding's middle)."""
     petals: int = 20
     frequency: float = 1395.0
-    """MHz, which sets the beam."""
     beam_shape: BeamShape = "gauss"
     beam_width: float = 1.0
-    """The true FWHM over the nominal 1.22 λ/D."""
     sources: tuple[Source, ...] | None = None
-    """None places Table 3's at random: all ten in 24 beams, the brightest that fit in less."""
     noise: float = 0.001
-    """Of one sample, in the average of the two channels."""
     contaminants: tuple[str, ...] = CONTAMINANTS
     amplitudes: Mapping[str, float] = field(default_factory=dict)
-    """Those that differ from `AMPLITUDES`."""
     slow_periods: tuple[float, ...] = (12.0, 23.0, 43.0)
-    """Of the equal sines that make up drift and long RFI."""
     rephase_drift: bool = False
-    """Give the drift new phases in every numbered scan, so that no two scans share it."""
     bursts: int | None = None
-    """Of short RFI. None gives one for every 240 beams of path, and at least five."""
     long_rfi_scans: float = 1.0
-    """The FWHM of a spell of long RFI, in crossings of the map."""
     delay: float = 0.0
-    """Seconds by which the signal lags the position."""
     gain_drift: float = 0.01
-    """The fractional change of gain between the two diode blocks."""
     start: datetime = datetime(2023, 2, 25, 8, 20)
-    """UTC."""
     interval: float = 0.1
-    """Seconds between samples."""
     seed: int = 0
     sky_seed: int | None = None
-    """The seed of the sources and the large-scale sky alone, to observe one field again."""
     pointing_error: float = 0.0
     scan_pointing_error: float = 0.0
-    """RMS in each axis by which the dish is off its recorded place: each sample, and each scan."""
     gain_flicker: float = 0.0
-    """The fractional RMS of each sample's response to the sky."""
     pink_noise: float = 0.0
-    """The RMS of 1/f noise, over `noise`."""
     low_scan: float = 1.0
-    """The gain of the scan that passes nearest the first source, over that of the others."""
     slews: bool = False
-    """Start and end on the centre, and record the slews as if they were scans, as the GBT does."""
     ridges: tuple[Ridge, ...] = ()
     discs: tuple[Disc, ...] = ()
     cirrus: float = 0.0
-    """The RMS of a random sky with structure from 1 to 24 beams, which `sky_seed` fixes."""
     cirrus_index: float = -3.0
-    """The slope of its power spectrum. That of Galactic dust and gas is near −3."""
     air: float = 0.0
-    """The atmosphere's signal at the zenith. It grows with the true airmass of each sample."""
     scan_levels: float = 0.0
-    """The RMS of a level that is drawn anew for every scan."""
     arms: int = 2
-    """The scans of a cross. They run east, north, west and south in turn."""
     pointing_offset: tuple[float, float] = (0.0, 0.0)
-    """How far east and north of its true place the sky appears, along the frame's axes."""
     beam_stretch: tuple[float, float] = (1.0, 1.0)
-    """Factors on the width of sources along the frame's two axes, for an elliptical beam."""
     dish: float = DIAMETERS_M[GREEN_BANK_20M]
-    """The diameter in metres. A dish of any size stands where the 20 m does, with its receiver."""
     efficiency: float = 0.6
-    """The share of the dish's area that collects, which ties janskys to kelvins."""
     tsys: float | None = None
-    """The system temperature in kelvins. If given, the radiometer equation replaces `noise`."""
     bandwidth: float = 80.0
-    """MHz, for the radiometer equation."""
+
+    def __repr__(self) -> str:
+        return changed_fields(self)
 
     @property
     def telescope(self) -> str:
@@ -201,23 +315,46 @@ class Scene(_InOwnUnits):
 
 @dataclass(frozen=True)
 class Truth:
-    """What went into a simulated observation, in diode units."""
+    """What went into a simulated observation, in diode units.
+
+    Parameters
+    ----------
+    scene : Scene
+        What was asked for.
+    sources : tuple of Source
+        The sources that it holds.
+    fluxes : tuple of float
+        Each source's main lobe, integrated, over the area of a Gaussian beam.
+    components : dict of ndarray
+        `noise`, `sources`, each contaminant and, where the scene has them, `wide`, `air`, `levels`
+        and `pink`, in the channels' average at every raw row.
+    duration : float, optional
+        Seconds, with the diode blocks and the turns.
+    peak_errors : tuple of float, optional
+        The least error that the noise leaves in each source's peak.
+    sensitivity : float, optional
+        The same for a point source at the centre.
+    seen : tuple of ndarray, optional
+        The RA and Dec from which each raw row's signal came, after the delay and pointing errors.
+
+    Examples
+    --------
+    >>> _, truth = sm.simulate(size=6, source="215,12.4,0.3")
+    >>> round(truth.fluxes[0], 2)
+    0.3
+    """
 
     scene: Scene
     sources: tuple[Source, ...]
     fluxes: tuple[float, ...]
-    """Of each source: its main lobe's integral over the area of a Gaussian beam."""
     components: dict[str, Floats]
-    """`noise`, `sources`, each contaminant and, where the scene has them, `wide`, `air`, `levels`
-    and `pink`, in the channels' average at every raw row."""
     duration: float = nan
-    """Seconds, with the diode blocks and the turns."""
     peak_errors: tuple[float, ...] = ()
-    """Of each source: the least error that the noise leaves in its peak."""
     sensitivity: float = nan
-    """The same for a point source at the centre."""
     seen: tuple[Floats, ...] = ()
-    """The RA and Dec from which each raw row's signal came, after the delay and pointing errors."""
+
+    def __repr__(self) -> str:
+        return f"<Truth of a {self.scene.pattern} with {len(self.sources)} source(s)>"
 
     @property
     def total(self) -> Floats:

@@ -51,7 +51,20 @@ HORIZON_NAMES = {"RA": "AZ", "DEC": "EL", "RA_ERR": "AZ_ERR", "DEC_ERR": "EL_ERR
 class IncompleteSeries(SkymapError):
     """Some of several maps could not be measured.
 
-    `failures` names each with its cause, and `table` holds the others' rows, if there are any.
+    Parameters
+    ----------
+    failures : list of str
+        Each of those maps, with the cause.
+    table : table, optional
+        The rows of the others, if there are any.
+
+    Examples
+    --------
+    >>> try:
+    ...     sm.measure(["map.fits", "missing.fits"])
+    ... except sm.IncompleteSeries as incomplete:
+    ...     print(incomplete.table["MAP"].tolist())
+    ['map.fits']
     """
 
     def __init__(self, failures: list[str], table: Table | None = None) -> None:
@@ -63,7 +76,13 @@ class IncompleteSeries(SkymapError):
 
 
 class SourceFlag(IntFlag):
-    """What to know before quoting a row."""
+    """The bits of a source table's column `FLAGS`: what to know before quoting a row.
+
+    Examples
+    --------
+    >>> sm.SourceFlag.HELD in sm.SourceFlag(128 + 2)
+    True
+    """
 
     UNDERSAMPLED = 1
     EDGE = 2
@@ -116,13 +135,29 @@ def default_annulus(aperture: float) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Position:
-    """A place on the sky, J2000 degrees."""
+    """A place on the sky, J2000 degrees.
+
+    Parameters
+    ----------
+    ra : float
+        The right ascension in J2000 degrees.
+    dec : float
+        The declination in J2000 degrees.
+    name : str, optional
+        What a table or a picture calls it.
+    frame : str, optional
+        `J2000` or `horizon`, if its file says which; otherwise it is in the map's own.
+
+    Examples
+    --------
+    >>> sm.measure("map.fits", at=sm.Position(215, 12.4, "mine"))["NAME"].tolist()
+    ['mine']
+    """
 
     ra: float
     dec: float
     name: str = ""
     frame: str = field(default="", compare=False, repr=False)
-    """`J2000` or `horizon`, if its file says which; otherwise it is in the map's own."""
 
     @classmethod
     def on(cls, plane: Plane, x: float, y: float, name: str = "") -> "Position":

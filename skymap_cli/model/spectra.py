@@ -28,30 +28,56 @@ Window = tuple[float, float]
 
 @dataclass(frozen=True)
 class RawSpectra:
-    """An observation with one tuning. The signal of each channel of `raw` is its mean power."""
+    """An observation with one tuning. The signal of each channel of `raw` is its mean power.
+
+    Parameters
+    ----------
+    raw : RawObservation
+        The times, positions and continuum of the rows.
+    line : Line
+        The line, and the velocity axis on which it is wanted.
+    blocks : dict of Block
+        The spectra of each polarisation, by its name, with a row for each row of `raw`.
+    first : ndarray
+        The frequency in MHz at which each row's first channel was received.
+    step : float
+        The MHz from one channel to the next, which may be negative.
+    target : ndarray
+        `SKY`, `OFF` or `LOAD` for each row.
+    diodes : dict of ndarray
+        The mean spectrum of a diode that switches in every row, by polarisation.
+    other_phase : dict of ndarray
+        The mean spectrum of the other phase of frequency switching, by polarisation.
+    has_bandpass : bool, optional
+        Whether the spectra are still multiplied by the receiver's bandpass.
+    off : pair of float, optional
+        A J2000 position in degrees. The rows within half a beam of it are an off position.
+    beam : float, optional
+        The beam in degrees, if the file's layout tells it.
+    centre : float, optional
+        The place among the channels of the middle of the band, where many receivers have a spur.
+
+    Examples
+    --------
+    >>> round(sm.read_spectra("hi.fits")[0].line.rest, 3)
+    1420.406
+    """
 
     raw: RawObservation
     line: Line
     blocks: dict[str, Block]
-    """The spectra of each polarisation, by its name, with a row for each row of `raw`."""
     first: Floats
-    """The frequency in MHz at which each row's first channel was received."""
     step: float
-    """The MHz from one channel to the next, which may be negative."""
     target: Ints
-    """`SKY`, `OFF` or `LOAD` for each row."""
     diodes: dict[str, Floats]
-    """The mean spectrum of a diode that switches in every row, by polarisation."""
     other_phase: dict[str, Floats]
-    """The mean spectrum of the other phase of frequency switching, by polarisation."""
     has_bandpass: bool = True
-    """Whether the spectra are still multiplied by the receiver's bandpass."""
     off: tuple[float, float] | None = None
-    """A J2000 position in degrees. The rows within half a beam of it are an off position."""
     beam: float = nan
-    """The beam in degrees, if the file's layout tells it."""
     centre: float = nan
-    """The place among the channels of the middle of the band, where many receivers have a spur."""
+
+    def __repr__(self) -> str:
+        return f"<RawSpectra of {self.line.name}: {len(self.first):,} rows of {list(self.blocks)}>"
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Literal
 
 from skymap_cli.model.places import Frame
 from skymap_cli.model.places import Site as Site
+from skymap_cli.model.reprs import changed_fields
 from skymap_cli.model.wording import warn_about
 
 FrequencyRange = tuple[float, float]
@@ -37,44 +38,74 @@ _OPTIONS = {"columns": "column", "flag_channels": "no-flag-channels"}
 
 @dataclass(frozen=True)
 class Reading:
-    """Options of the readers. A reader that has no use for one warns of it."""
+    """What raw files do not say, and which of their parts to read.
+
+    Each field is a keyword of `read_raw`. A reader that has no use for one warns of it.
+
+    Parameters
+    ----------
+    include : tuple of pairs of float, optional
+        The ranges of a spectrum to average, in MHz; by default the file's continuum range.
+    exclude : tuple of pairs of float, optional
+        The ranges of a spectrum to leave out, in MHz.
+    columns : tuple of pairs of str, optional
+        Pairs of a role and the name or number of its column; `signal` may be repeated.
+    ra_unit : {"deg", "hour", "rad"}, optional
+        The unit of a table's right ascension or hour angle; `rad` holds for both coordinates.
+    date_order : {"dmy", "mdy"}, optional
+        How to read a date such as 01/02/2024.
+    frequency : float, optional
+        The observing frequency of a plain table, MHz.
+    date : str, optional
+        The date of a `.md2` file or a plain table, as YYYY-MM-DD. YYYY-MM-DDTHH:MM:SS gives the
+        time of a table's first row too.
+    telescope : str, optional
+        The name of the dish that a plain table is from.
+    site : tuple of float, optional
+        Where the dish stands, for azimuths and hour angles; it overrules the file.
+    feed : int or "all", optional
+        The feed of a receiver that has several, as the observatory numbers them.
+    scan_numbers : tuple of pairs of int, optional
+        First and last of each range of scans to read, as the observatory numbers them.
+    object : str, optional
+        The object whose scans to read.
+    flag_channels : bool, optional
+        Whether to leave out spectral channels that carry interference.
+    band : int, optional
+        The one band that is wanted, from 1, so that a spectral reader may skip the others.
+    time_zone : str, optional
+        The zone of a table's times that name none plainly: `-06:00`, `EST` or `Europe/Rome`.
+    frame : str, optional
+        With `horizon`, positions are azimuth and elevation; the other frames change nothing here.
+    pointing : bool, optional
+        Whether to read an observatory's cross scans, if it has any, in place of its maps.
+
+    Examples
+    --------
+    >>> sm.Reading(frequency=1420.0)
+    Reading(frequency=1420.0)
+    """
 
     include: tuple[FrequencyRange, ...] = ()
-    """The frequencies of a spectrum to average; if empty, the file's own continuum range."""
     exclude: tuple[FrequencyRange, ...] = ()
     columns: tuple[tuple[str, str], ...] = ()
-    """Pairs of a role and the name or number of its column; `signal` may be repeated."""
     ra_unit: Literal["deg", "hour", "rad"] | None = None
-    """The unit of a table's right ascension or hour angle; `rad` holds for both coordinates."""
     date_order: Literal["dmy", "mdy"] | None = None
-    """How to read a date such as 01/02/2024."""
     frequency: float | None = None
-    """The observing frequency of a plain table, MHz."""
     date: str | None = None
-    """The date of a `.md2` file or a plain table, as YYYY-MM-DD.
-
-    YYYY-MM-DDTHH:MM:SS gives the time of a table's first row too.
-    """
     telescope: str | None = None
-    """The name of the dish that a plain table is from."""
     site: Site | None = None
-    """Where the dish stands, for azimuths and hour angles; it overrules the file."""
     feed: int | Literal["all"] | None = None
-    """The feed of a receiver that has several, as the observatory numbers them."""
     scan_numbers: tuple[tuple[int, int], ...] = ()
-    """First and last of each range of scans to read, as the observatory numbers them."""
     object: str | None = None
-    """The object whose scans to read."""
     flag_channels: bool = True
-    """Whether to leave out spectral channels that carry interference."""
     band: int | None = None
-    """The one band that is wanted, from 1, so that a spectral reader may skip the others."""
     time_zone: str | None = None
-    """The zone of a table's times that name none plainly: `-06:00`, `EST` or `Europe/Rome`."""
     frame: Frame | None = None
-    """With `horizon`, positions are azimuth and elevation; the other frames change nothing here."""
     pointing: bool = False
-    """Whether to read an observatory's cross scans, if it has any, in place of its maps."""
+
+    def __repr__(self) -> str:
+        return changed_fields(self)
 
     def wants_scan(self, number: float) -> bool:
         """Whether a scan is among `scan_numbers`, or none were given."""

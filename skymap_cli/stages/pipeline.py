@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.grid import Projection
 from skymap_cli.model.raw import Frame, RawObservation
+from skymap_cli.model.reprs import changed_fields
 from skymap_cli.model.rules import FlagRule
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.stages.bgsub import subtract_background
@@ -35,7 +36,56 @@ _ONLY_FOR_MAPS = (
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of `skymap all`, by the same names. None leaves the choice to the stage."""
+    """The options of `reduce` as one object. None leaves the choice to the stage.
+
+    Parameters
+    ----------
+    calibration : Calibration, optional
+        Which signal to map, and in what unit.
+    bg_scale : float, optional
+        Structure longer than this many beams along a scan is removed.
+    order : int, optional
+        The order of the background's models, or of a spectrum's baseline.
+    delay : float, optional
+        The seconds by which the signal lags the position; by default it is measured.
+    rfi_scale : float, optional
+        Structure narrower than this many beams is removed.
+    trim : float, optional
+        The beams to leave out at each end of the scans.
+    comoving : bool, optional
+        Follow a moving object.
+    match_levels : bool, optional
+        Scale each observation to the first.
+    min_scale : float, optional
+        The least width of the weighting function, in beams.
+    pixel : float, optional
+        The pixel size in beams.
+    prior : bool, optional
+        Damp negative pixels with the noise-level prior.
+    frame : str, optional
+        The coordinates of the map.
+    fast : bool, optional
+        Do not measure how pixels are correlated.
+    restore : bool, optional
+        Keep faint and extended flux.
+    flag_rules : tuple of FlagRule, optional
+        The samples to leave out.
+    projection : str, optional
+        Sinusoidal or tangent.
+    line : "Line", optional
+        The spectral line of which to make a cube.
+    off : tuple of str or pair of float, optional
+        The files of an off position, or its place in J2000 degrees.
+    window : tuple of pairs of float, optional
+        The ranges that hold lines, in km/s.
+    wide : bool, optional
+        Restore a sky with no blank part. It implies `restore`.
+
+    Examples
+    --------
+    >>> sm.Settings(bg_scale=8, restore=True)
+    Settings(bg_scale=8, restore=True)
+    """
 
     calibration: Calibration = Calibration()
     bg_scale: float | None = None
@@ -54,11 +104,12 @@ class Settings:
     flag_rules: tuple[FlagRule, ...] = ()
     projection: Projection | None = None
     line: "Line | None" = None
-    """With a line, `read_spectra` and `reduce_line` take the place of `read_raw` and `reduce`."""
     off: tuple[str | tuple[float, float], ...] = ()
     window: tuple[tuple[float, float], ...] = ()
     wide: bool = False
-    """Restore a sky with no blank part. It implies `restore`."""
+
+    def __repr__(self) -> str:
+        return changed_fields(self)
 
 
 def reduce(raws: Sequence[RawObservation], settings: Settings = Settings()) -> SkyMap:

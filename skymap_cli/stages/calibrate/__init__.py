@@ -9,6 +9,7 @@ from skymap_cli.model.arrays import Floats, Ints, Mask, median
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.limits import MAX_MAGNITUDE
 from skymap_cli.model.raw import DIODE_OFF, NOT_MAPPING, Channel, FluxScale, RawObservation
+from skymap_cli.model.reprs import changed_fields
 from skymap_cli.model.samples import Flag, Observation, Samples
 from skymap_cli.model.telescopes import DIAMETERS_M, beam_width
 from skymap_cli.model.wording import about, counted, warn_about
@@ -40,18 +41,41 @@ is limited by drift and pointing, and either way must not outweigh all its neigh
 
 @dataclass(frozen=True)
 class Calibration:
-    """Which signal to map, and in what unit."""
+    """Which signal to map, and in what unit. Each field is a keyword of `calibrate`.
+
+    Parameters
+    ----------
+    channel : str, optional
+        The name of one polarisation, or `avg` for the average of all.
+    band : int, optional
+        The band of a receiver that records several, counted from 1.
+    cal : str, optional
+        Which step of the noise diode gives the gain.
+    unit : {"diode", "K"}, optional
+        Steps of the diode, or kelvins.
+    jy_per_unit : FluxScale, optional
+        Janskys per `unit`, or per the unit that it names itself.
+    beam : float, optional
+        The beam's FWHM in degrees; by default 1.22 λ/D.
+    invert : bool, optional
+        The detector's output falls as the power rises.
+
+    Examples
+    --------
+    >>> sm.calibrate("night.raw.txt", sm.Calibration(channel="XX1")).observations[0].channels
+    'XX1'
+    """
 
     channel: str = "avg"
     band: int = 1
     cal: Cal = "interp"
     unit: Literal["diode", "K"] = "diode"
     jy_per_unit: FluxScale | None = None
-    """Janskys per `unit`, or per the unit that it names itself."""
     beam: float | None = None
-    """Degrees; by default 1.22 λ/D."""
     invert: bool = False
-    """The detector's output falls as the power rises."""
+
+    def __repr__(self) -> str:
+        return changed_fields(self)
 
 
 def calibrate(raw: RawObservation, calibration: Calibration = Calibration()) -> Samples:

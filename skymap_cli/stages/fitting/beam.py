@@ -92,6 +92,9 @@ class Beam:
     """The scans' usual errors of gain, and of pointing in beams, as the beam's sources showed them.
     A faint source cannot show its own."""
 
+    def __repr__(self) -> str:
+        return f"<Beam, origin {self.origin!r}>"
+
     @cached_property
     def _width(self) -> float:
         return float(self.scale * np.exp(self.parameters[WIDTH]))

@@ -36,7 +36,36 @@ _DOUBTFUL = SourceFlag.RESOLVED | SourceFlag.POOR_FIT | SourceFlag.BLENDED
 
 @dataclass(frozen=True)
 class Comparison:
-    """One calibrator as it is known, in Jy, and as it was measured. Errors are fractional."""
+    """One calibrator's flux as it is known and as it was measured, from `compare`.
+
+    Parameters
+    ----------
+    calibrator : str
+        Its name.
+    known : float
+        Its flux in Jy.
+    known_error : float
+        The fractional error of that.
+    measured : float
+        Its flux in `unit`.
+    measured_error : float
+        The fractional error of that.
+    unit : str
+        The unit of its map.
+    telescope : str
+        The name of the dish.
+    channel : str
+        The polarisation; empty for an average of channels.
+    frequency : float
+        The frequency in MHz.
+    mjd : float
+        The date of the observation.
+
+    Examples
+    --------
+    >>> sm.compare(sm.measure("map.fits"), flux=30).known
+    30.0
+    """
 
     calibrator: str
     known: float
@@ -46,9 +75,11 @@ class Comparison:
     unit: str
     telescope: str
     channel: str
-    """Empty for an average of channels."""
     frequency: float
     mjd: float
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {self.calibrator}: {self.known:.4g} Jy as {self.measured:.4g}>"
 
     def is_repeat_of(self, other: "Comparison") -> bool:
         """Whether both come from one map, which would shrink the error for nothing."""
