@@ -36,7 +36,9 @@ def test_several_formats_are_appended_in_janskys(tmp_path):
 
 
 def test_an_error_names_the_file_and_the_way_out(tmp_path):
-    source = made.saved(tmp_path, re.sub(r" 1( +\d+ +0\n)", r"-1\1", made.export()), "dead.txt")
+    source = made.saved(
+        tmp_path, re.sub(r" 1( +\d+ +0 +\S+\n)", r"-1\1", made.export()), "dead.txt"
+    )
     (line,) = skymap("calibrate", source, status=1).stderr.splitlines()
     assert "dead.txt: no usable noise diode" in line and "--cal none" in line
 

@@ -24,7 +24,8 @@ def made_samples():
     columns["SIGNAL"][7] = np.nan
     diagnostics = {
         name: {key: rng.normal(size=3) for key in units}
-        | {"OBS": np.zeros(3, dtype=np.int64), "KEPT": np.array([True, False, True])}
+        | {"OBS": np.zeros(3, dtype=np.int64)}
+        | {key: np.array([True, False, True]) for key in units if key == "KEPT"}
         for name, (_, units) in DIAGNOSTICS.items()
     }
     first = Observation(

@@ -23,7 +23,7 @@ def test_group_medians():
 
 def test_window_sums():
     sums = window_sums(VALUES, np.array([0, 5, 7]), np.array([41, 9, 7]))
-    assert sums.T == pytest.approx(np.array([VALUES.sum(1), VALUES[:, 5:9].sum(1), np.zeros(6)]))
+    assert pytest.approx(np.array([VALUES.sum(1), VALUES[:, 5:9].sum(1), np.zeros(6)])) == sums.T
 
 
 def test_cell_means():

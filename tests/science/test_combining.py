@@ -62,10 +62,9 @@ def test_patterns_and_delays_of_any_kind_make_one_map():
     assert 0.95 < flux_kept(image) < 1.04 and worst_blank(image) < 0.5
 
 
-def test_trimming_saves_a_source_at_the_scan_ends_of_an_overlapping_map():
+def test_a_source_at_the_scan_ends_of_an_overlapping_map_is_kept_with_or_without_trimming():
     beside = raw(1, ra=FIELD.source(4.3, 0, 0).ra, sources=(SOURCE, FIELD.source(5, 2, 0.2)))
-    with pytest.warns(SkymapWarning, match="has lost .* at a scan's end.*--trim"):
-        assert flux_kept(reduce([raw(0), beside], QUICK)) < 0.8
+    assert 0.95 < flux_kept(reduce([raw(0), beside], QUICK)) < 1.04
     image = reduce([raw(0), beside], replace(QUICK, trim=2.0))
     assert 0.95 < flux_kept(image) < 1.04
     x, _ = offsets(image, FIELD.ra, FIELD.dec)

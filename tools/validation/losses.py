@@ -53,6 +53,8 @@ def rows():
     found = [bool(alarms(cloud(width, seed))[1]) for width in (3, 4, 6) for seed in range(4)]
     plain = [replace(scene, contaminants=("drift", "short")) for scene in CLEAN]
     quiet = [false_alarm(replace(scene, seed=seed)) for scene in plain for seed in SEEDS]
+    one = Scene(size=8, spacing=0.3, sources=(Scene().source(0, 0, 0.1),))
+    lone = [false_alarm(replace(one, seed=seed)) for seed in range(7000, 7200)]
     return [
         *(
             Row(what, "", f"{sum(each)} of {len(each)}", "under 2%", np.mean(each) < 0.02)
@@ -60,6 +62,13 @@ def rows():
                 ("False alarms on six kinds of scene, with bursts and drift", quiet),
                 ("The same with every contaminant", false),
             )
+        ),
+        Row(
+            "False alarms on one source of S/N 100, 8 beams across and 0.3 apart",
+            "",
+            f"{sum(lone)} of {len(lone)}",
+            "1 in 100",
+            np.mean(lone) <= 0.01,
         ),
         Row(
             "Lost clouds of S/N 50, 3 to 6 beams wide, that are warned of",

@@ -1,9 +1,9 @@
 """The terms of the model that belong to a time and not to the sky.
 
 They are each scan's errors of gain and pointing and its level, each observation's level, its
-signal from the air and its steady trend, and a drift. The drift is a sum of bumps in time, in layers of rising width,
-and so it is continuous across the ends of scans. Each term covers one stretch of the samples, so
-all of them are solved exactly by one skyline factorisation.
+signal from the air and its steady trend, and a drift. The drift is a sum of bumps in time, in
+layers of rising width, and so it is continuous across the ends of scans. Each term covers one
+stretch of the samples, so all of them are solved exactly by one skyline factorisation.
 """
 
 import numpy as np
@@ -51,8 +51,8 @@ class Baselines:
     """The terms, their priors, and their best fit to any signals under the present weights.
 
     The knots of the drift are from `finest` to `slowest` crossing times apart. `errors` is a
-    first guess at the errors of gain and of pointing, which all scans then share. Without it a scan
-    may have far larger errors than the others, which only a sky of free shape can tell from its own.
+    first guess at the errors of gain and of pointing, which all scans then share. Without it, one
+    scan may have far larger errors than the others, as suits a sky of free shape.
     """
 
     def __init__(
@@ -111,7 +111,7 @@ class Baselines:
             strength,
             lambda values: np.einsum("ij,ij->i", values[near], window),
         )
-        self._measured = False
+        self._measured, self._even = False, errors is not None
 
     def of(self, term: int) -> slice:
         """The amplitudes of one term."""
@@ -140,6 +140,10 @@ class Baselines:
         scan, values = self.scans.scan, self._values
         return np.asarray(sum(amplitudes[self.of(t)][scan] * values[:, t, None] for t in terms))
 
+    def roughness(self) -> Floats:
+        """The σ of the fastest layer of the drift at each sample."""
+        return np.asarray(np.sqrt(self.priors.variance[self._order[self._index[:, DRIFT + 2]]]))
+
     def usual(self, term: int) -> Floats:
         """The usual variance of a term in each observation."""
         return self.priors.usual[term * self._count : (term + 1) * self._count]
@@ -149,12 +153,13 @@ class Baselines:
         priors, errors = self.priors, slice(self._starts[LEVEL])
         # What neighbouring scans' gains share is only the pull of the sky's prior on its height.
         gains, amplitudes = amplitudes[self.of(GAIN), 0], amplitudes.copy()
-        amplitudes[self.of(GAIN), 0] -= running_median(gains, 2, mirrored=False)
+        if not self._even:
+            amplitudes[self.of(GAIN), 0] -= running_median(gains, 2, mirrored=False)
         priors.measure(amplitudes)
         self.usual(OFFSET)[:] = self._free
         self.usual(AIR)[:] = np.minimum(self.usual(AIR), self._most[0])
         self.usual(TREND)[:] = self._most[1]
-        for n in self._slow:
+        for n in self._slow.tolist():
             rise = (self._spacings[n] / self._spacings[n - 1]) ** _STEEPEST
             self.usual(DRIFT + n)[:] = np.fmin(
                 self.usual(DRIFT + n), rise * self.usual(DRIFT + n - 1)
@@ -163,7 +168,8 @@ class Baselines:
             self.usual(GAIN)[:] = np.minimum(self.usual(GAIN), _MOST_GAIN**2)
             self.usual(ALONG)[:] = np.minimum(self.usual(ALONG), _USUAL_POINTING**2)
             # Offsets across the scans can mimic any beam's shape, and those along them cannot.
-            self.usual(ACROSS)[:] = np.minimum(self.usual(ACROSS), self.usual(ALONG))
+            most = np.inf if self._even else self.usual(ACROSS)
+            self.usual(ACROSS)[:] = np.minimum(self.usual(ALONG), most)
         priors.update()
         # A scan may lose all of its gain, but one that seems to have far more is interference.
         most = np.full(errors.stop, _MOST_POINTING**2)

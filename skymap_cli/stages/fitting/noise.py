@@ -17,7 +17,7 @@ _TAIL_SAMPLES = 3
 _LULL = 0.85
 """A gap of fewer beams between outliers is part of the same burst, and too short to map."""
 _HALF_BURST = 0.4
-"""A sample within this many beams of a large residual is doubted with it."""
+"""A sample within this many beams of a large residual loses weight with it."""
 _OUTLIER_WEIGHT = 0.1
 """Outliers keep this share of their weight under Student's distribution, so that a source which was
 taken for interference can come back."""
@@ -52,7 +52,8 @@ class Noise:
         """Weigh the samples anew by the residuals of `signals`.
 
         `sky` holds the model and its two slopes, and `nearby` the height of compact sky round each
-        sample. A rough model cannot `measure` the terms, and it only doubts what it does not `reject`.
+        sample. The first rounds neither `measure` the terms nor `reject` outliers, but only give
+        large residuals less weight.
         """
         scans, found = self._scans, residuals[:, 0]
         parts = np.array([scans.noise**2, sky[1] ** 2 + sky[2] ** 2, sky[0] ** 2, nearby**2])
@@ -63,7 +64,7 @@ class Noise:
         """Sidelobes are real sky, so they are left out of this."""
         variance = self.variance + self.terms[3] * parts[3]
         # What most samples at a place miss by is a fault of the model, as far as the sky there can
-        # explain it. Were they all doubted, the model would sink away from a bright source.
+        # explain it. Were they all rejected, the model would sink away from a bright source.
         medians = [(group_medians(cell, np.abs(found))[1] * ok)[cell] for cell, ok in self._cells]
         shared = np.minimum(1.4826 * np.maximum(*medians), nearby)
         z = found / np.sqrt(np.maximum(variance, shared**2))
@@ -74,7 +75,7 @@ class Noise:
 
     def _measure(self, parts: Floats, squares: Floats, simulated: Floats, used: Mask) -> None:
         """Scale each term until the samples that it rules scatter as the simulations' do."""
-        # The mean of z² / (z² + 4) lets no outlier count for much, and grows as the variance to 3/4.
+        # The mean of z² / (z² + 4) bounds an outlier, and grows as the variance to the power 3/4.
         expected = np.mean(simulated / (simulated + 4), axis=1)
         for _ in range(3):
             variance = np.einsum("p,pn->n", self.terms, parts)

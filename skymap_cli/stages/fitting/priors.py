@@ -6,6 +6,7 @@ amplitudes are drawn from the priors. What it then finds in such a column is its
 """
 
 from collections.abc import Callable
+from random import Random
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Priors:
         return np.pad(np.sqrt(self.variance)[:, None] * self._draws, ((0, 0), (1, 0)))
 
     def measure(self, amplitudes: Floats) -> None:
-        """Find each group's usual variance from a fit that had these priors. `update` applies it."""
+        """Find each group's usual variance from a fit with these priors. `update` applies it."""
         squares = (amplitudes - self.means()) ** 2
         self.power, self.freedom = squares[:, 0], squares[:, 1:].mean(axis=1) / self.variance
         power, freedom = self.nearby(self.power), self.nearby(self.freedom)
@@ -70,5 +71,10 @@ class Priors:
 
 
 def normal_draws(rows: int, columns: int, seed: int) -> Floats:
-    """Standard normal numbers that are the same at every run, so that a map is too."""
-    return np.random.default_rng([rows, columns, seed]).standard_normal((rows, columns))
+    """Standard normal numbers that are the same at every run, so that a map is too.
+
+    They are made by Box and Muller's method, since importing `numpy.random` takes 10 ms.
+    """
+    bits = Random(f"{rows} {columns} {seed}").randbytes(8 * rows * columns)
+    radius, turn = (np.frombuffer(bits, "<u4").reshape(2, rows, columns) + 0.5) / 2**32
+    return np.asarray(np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * turn))

@@ -22,7 +22,7 @@ _FINEST_STEP = 0.21
 _HALF_SOURCE = 0.7
 """A running median that reaches further than this many beams would take a source for a spike."""
 _COIL = 2.5
-"""The radius in beams of a spiral's centre. A point source there then lasts as long as elsewhere."""
+"""The radius in beams of a spiral's centre. A source there then lasts as long as elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,8 @@ class Scans:
         data = (signal / unit).clip(-100 * _DYNAMIC_RANGE, 100 * _DYNAMIC_RANGE)
         airmass = 1 / np.sin(np.radians(np.maximum(samples.elevation[rows], _LOWEST_ELEVATION)))
         places = rows, track.vectors, track.x, track.y, time
-        numbers = _renumbered(track.scan), _renumbered(observation)
-        signals = data, np.maximum(noise, floor) / unit, zero, unit
-        return cls(*places, *numbers, airmass, *signals, track.plane)
+        numbers, noise = (_renumbered(track.scan), _renumbered(observation)), noise.clip(floor)
+        return cls(*places, *numbers, airmass, data, noise / unit, zero, unit, track.plane)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -117,8 +116,8 @@ class Scans:
         part = self._at(near)
         x, y = plane.flatten(part.vectors)
         passes = _renumbered(part.scan + near - np.arange(len(near)))
-        numbers = {"scan": passes, "observation": _renumbered(part.observation)}
-        return replace(part, x=x, y=y, time=part.time / width, plane=plane, **numbers)
+        part = replace(part, scan=passes, observation=_renumbered(part.observation))
+        return replace(part, x=x, y=y, time=part.time / width, plane=plane)
 
     def averaged(self) -> tuple["Scans", Ints]:
         """Dense samples averaged along their scans, and the average that each is in."""
@@ -133,7 +132,7 @@ class Scans:
             for each in (self.x, self.y, self.time, self.airmass, self.data)
         )
         first = self._at(np.flatnonzero(starts))
-        noise = total**-0.5
+        noise = np.asarray(total**-0.5)
         return replace(first, x=x, y=y, time=time, airmass=airmass, data=data, noise=noise), bins
 
     def _at(self, chosen: Ints) -> "Scans":

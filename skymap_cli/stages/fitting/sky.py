@@ -15,7 +15,7 @@ _WIDEST = 0.7
 """The widest layer that is kept, as a share of the scale. A Gaussian is twice as
 wide at its foot as at half power."""
 _REMOVED = 1.9
-"""On blank sky, layers from this many scales wide are fitted and then removed with the baselines."""
+"""On blank sky, layers from this many scales wide are fitted, and removed with the baselines."""
 _NEIGHBOURS = 4.0
 """The sum of the unscaled bumps at any place, which is how many a local variance is measured on."""
 _WIDE_STRENGTH, _POINT_STRENGTH, _CLOUD_STRENGTH = 2.8, 2.2, 4.5

@@ -72,7 +72,7 @@ class Solver:
             part = parts[n] - self._pivots[n][0] * total
             found[layers[n]] += part
             total += part
-        return found
+        return np.asarray(found)
 
     def solve(
         self, signals: Floats, means: tuple[Floats, Floats], start: Floats, tolerance: float

@@ -158,7 +158,7 @@ class _Problem:
         return np.asarray(root.T @ root)
 
     def step(self, number: int) -> float:
-        """Move once towards the best fit, measure the variances, and say how far it was in errors."""
+        """Step towards the best fit, measure the variances, and say how many errors it moved."""
         free, count = self.free, len(self.free)
         terms, left = self._linearise(free, by_beam=self.learn)
         products = self.slopes * self.noise.weight @ left
@@ -250,7 +250,9 @@ class _Problem:
             return 1.0, 0.0
         variance = np.mean((weighted @ residuals)[covered] ** 2 / information[covered])
         rings = information * (self.sources[0, AMPLITUDE] * _rings(apart[0, blank])) ** 2
-        beyond = max(variance - 1 - 2 * np.sqrt(2 / covered.sum()), 0) / np.mean(rings[covered])
+        beyond = max(variance - 1 - 2 * np.sqrt(2 / covered.sum()), 0) / (
+            rings[covered].mean() + 1e-9
+        )
         return float(max(variance, 1) ** 0.5), float(min(_ARCS * beyond**0.5, _MOST_SIDELOBES))
 
 

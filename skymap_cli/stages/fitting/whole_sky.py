@@ -17,11 +17,14 @@ _MEASURE_FROM, _REJECT_FROM = 3, 4
 """The rounds from which the model is good enough to measure the noise against, and to be believed
 over the samples that disagree with it."""
 _TOLERANCE = 1.5e-4
-"""The fall in χ² for each sample at which the last round stops. The first round's is 15 times that."""
+"""The fall in χ² for each sample at which the last round stops. The first's is 15 times that."""
 _DRAWS = 12
 """This many simulations give an error to a fifth of itself."""
 _FAINTEST = 0.02
-"""The quantile of the model that is taken as the faintest sky. The minimum would follow the noise."""
+"""The quantile of the model that is taken as the faintest sky. Its minimum follows the noise."""
+_ROUGHEST, _SPELL = (4.0, 0.3), 3.0
+"""Drift is too rough if it changes within a beam by this many σ, beyond this share of the compact
+sky there, for this many beams each way. What the fit takes for sky under it is likely to be false."""
 _DROPOUT = 4.0
 """A scan whose gain needs over this many times the usual variance has its gain made good. Smaller
 errors trade with the shape of a source, and stay in the samples."""
@@ -43,6 +46,11 @@ class SkyFit:
             if step:
                 self._learn((step - 1) / ROUNDS)
             self._solve(step)
+        limit = _ROUGHEST[0] * scans.noise + _ROUGHEST[1] * self._compact
+        rough = (self.baselines.roughness() > limit) & (self._compact > scans.noise)
+        spell = scans.running_mean(1.0 * rough, _SPELL) > 0.75
+        self.excised = self.noise.outliers | spell
+        """The outliers, and the spells of interference that varies as fast as a source does."""
         report("sky and baselines", ROUNDS, ROUNDS)
 
     def _solve(self, step: int) -> None:
@@ -61,9 +69,9 @@ class SkyFit:
         seen = self.model[0] + baselines.effect(own, GAIN, ALONG, ACROSS)[:, 0]
         baseline = self.scans.data - residuals[:, 0] - seen
         self.baseline, self.change = baseline, baseline - self.baseline
-        compact = sky.smoothed(np.abs(sky.values(found[:, 0] * (sky.layer == 0))), layer=1)
+        self._compact = sky.smoothed(np.abs(sky.values(found[:, 0] * (sky.layer == 0))), layer=1)
         measure, reject = step >= _MEASURE_FROM, step >= _REJECT_FROM
-        self.noise.learn(residuals, self.model, compact, measure=measure, reject=reject)
+        self.noise.learn(residuals, self.model, self._compact, measure=measure, reject=reject)
 
     def _learn(self, stage: float) -> None:
         before = self.sky.priors.variance
@@ -109,7 +117,9 @@ class SkyFit:
         taken = sky.values(wrong * sky.kept[:, None]) - left
         taken -= baselines.effect(terms, GAIN, ALONG, ACROSS)
         priors = baselines.priors
-        usual = np.sqrt(priors.usual[priors.group])[:, None] * normal_draws(*terms.shape, seed=4)
+        usual = np.sqrt(priors.usual[priors.group])[:, None] * normal_draws(
+            len(terms), _DRAWS, seed=4
+        )
         faint = sky.kept * sky.blank / np.sqrt(self._solver.information[sky.layer])
-        unseen = sky.values(faint[:, None] * normal_draws(*wrong.shape, seed=5))
+        unseen = sky.values(np.asarray(faint)[:, None] * normal_draws(len(faint), _DRAWS, seed=5))
         return taken + baselines.effect(usual, GAIN, ACROSS), unseen - baselines.residuals(unseen)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _LEAST_KEPT, _SUSPECT = 0.75, 0.82
 """The share of a source under which it counts as lost, and the rough share that earns a fit."""
 _LEAST_HEIGHT = 24.0
-"""The S/N from which a loss is reported. Fainter sources are always dimmed, and `FLUX` allows for it."""
+"""The S/N from which a loss is reported. Fainter sources are always dimmed."""
 _WIDEST = 7.0
 """Sky that is more beams wide is what the background stage is meant to remove."""
 _MOST_FAILURES = 6
@@ -33,14 +33,14 @@ _MOST_FAILURES = 6
 _SIDELOBES = 0.1
 """The most of a source's height that its rings, and the errors of its baselines, reach."""
 _MOST_MISFIT = 0.2
-"""Pointing errors of a tenth of a beam leave less of a source, and a patch of bursts leaves more."""
+"""Pointing errors of 0.1 beam leave less of a source, and a patch of bursts leaves more."""
 _SMALL_FIELD, _NO_FIELD = 3.75, 1.5
 """The lengths of scan, in beams, that leave no blank sky beside a point source, and within which a
 source may not even be seen to rise."""
 _WRONG_BEAM = 0.15
 """A dish's taper moves its beam from 1.22 λ/D by less. This much changes a flux by a third."""
 _EXTENDED = {True: 1.6, False: 2.5}
-"""Anything wider is the source and not the beam. A known dish's errs less than one typed by hand."""
+"""Anything wider is the source and not the beam. A known dish's errs less than a typed one."""
 _ROUGH_POINTING = 0.02
 """A smaller error, in beams, changes a sample by under 3% of a peak."""
 _FINE_PIXEL = 0.25

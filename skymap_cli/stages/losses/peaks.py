@@ -49,7 +49,7 @@ def find_peaks(scans: Scans, mapped: Floats, *, lone: bool) -> list[Peak]:
             continue
         shown, wider = _rise(scans, mapped, reach), rise
         if width > 1:
-            # A cloud is sought in what the map lacks, since points on broad sky would add up to one.
+            # A cloud is sought in what the map lacks, as points on broad sky would add up to one.
             wider = _rise(scans, scans.data - mapped, 2 * reach)
             high &= rise - shown > np.maximum(_LEAST_RISE / 2, _COMPACT * wider)
         sharp = _rise(scans, scans.data, 0.4 * reach)

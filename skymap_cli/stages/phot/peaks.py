@@ -79,7 +79,7 @@ def find_troughs(skymap: SkyMap) -> Peaks:
 
 
 def with_faint_peaks(skymap: SkyMap, samples: Samples, known: Peaks, threshold: float) -> Peaks:
-    """The high peaks of a map, and then the places where its samples may reach an S/N of `threshold`.
+    """The high peaks of a map, then the places where its samples may reach the `threshold` S/N.
 
     RFI subtraction erases a source under about three times a sample's noise, though the hundred
     samples on it may detect it well. They are summed here with the beam as their weight. Rings

@@ -15,7 +15,7 @@ from skymap_cli.model.errors import SkymapError
 from skymap_cli.model.samples import Flag, Samples
 from skymap_cli.model.skymap import SkyMap
 from skymap_cli.stages.combine.comoving import recentre
-from skymap_cli.stages.combine.levels import check_levels
+from skymap_cli.stages.combine.levels import check_levels, measure_levels
 from skymap_cli.stages.fitting.scans import Scans, levelled
 from skymap_cli.stages.fitting.whole_sky import SkyFit
 from skymap_cli.stages.flag import passing_over_flagged
@@ -58,7 +58,8 @@ def restore(
         samples = recentre(samples)
     several = len(samples.observations) > 1
     if several and match_levels:
-        samples = _matched(samples, scale)
+        matched = check_levels(_each_alone(samples, scale), match=True)
+        samples = replace(samples, observations=matched.observations)
     samples = samples.flagged(trimmed_rows(samples, trim), Flag.TRIMMED)
 
     scans = Scans.of(samples)
@@ -66,7 +67,7 @@ def restore(
         require_overlap(scans)
     averaged, bins = scans.averaged()
     fit = SkyFit(averaged, scale)
-    if fit.noise.outliers.all():
+    if fit.excised.all():
         raise SkymapError("no model of the sky fits any sample; check the signal and the beam")
     errors = Errors.of(fit)
     check_fit(fit, errors)
@@ -76,7 +77,6 @@ def restore(
         column[scans.rows] = values
         return column
 
-    # The sky's model stands at the averages' places, so their baselines are all that is carried over.
     baseline = by_row(scans.zero + scans.unit * fit.baseline[bins])
     columns = {
         "SIGNAL": levelled(samples, samples["CALIBRATED"]) - baseline,
@@ -90,13 +90,16 @@ def restore(
     places = scans.plane.deproject(scans.x + east, scans.y + north)
     columns["RA"][scans.rows], columns["DEC"][scans.rows] = places
     if several and not match_levels:
-        _compared(samples, columns["SIGNAL"], columns["SAMPLE_ERR"], match=False)
+        # The baselines of a joint fit hide part of a mismatch, so it gives only a hint of one.
+        joint = _with_signal(samples, columns["SIGNAL"], by_row(scans.unit * scans.noise))
+        if any(abs(each.factor - 1) > max(2 * each.error, 0.02) for each in measure_levels(joint)):
+            check_levels(_each_alone(samples, scale), match=False)
     pointing, gain = np.sqrt(fit.noise.terms[1:3] * len(scans) / len(averaged)).tolist()
     # The background is not used here, so the scans that lack one are mapped after all.
     columns["FLAG"] = samples["FLAG"] & ~int(Flag.NO_BACKGROUND)
     done = (
         samples.updated(columns)
-        .flagged(by_row(fit.noise.outliers[bins] * 1.0) > 0, Flag.EXCISED)
+        .flagged(by_row(fit.excised[bins].astype(np.float64)) > 0, Flag.EXCISED)
         .updated(
             {},
             restore_scale=scale or nan,
@@ -124,7 +127,7 @@ def sum_errors(skymap: SkyMap, weights: Iterable[Floats]) -> Floats:
 
 
 def _default_scale(samples: Samples) -> float:
-    """The last scale that each observation was given, or else its dish's."""
+    """The greatest background scale that an observation was given, or else that of its dish."""
     scales = [
         next(s for s in (o.bg_scale, o.default_scales.background) if s > 0)
         for o in samples.observations
@@ -132,8 +135,8 @@ def _default_scale(samples: Samples) -> float:
     return max(*scales, LEAST_SCALE)
 
 
-def _matched(samples: Samples, scale: float | None) -> Samples:
-    """The samples with each observation's `level`, measured on a fit of each by itself.
+def _each_alone(samples: Samples, scale: float | None) -> Samples:
+    """The samples less the baselines of a fit of each observation by itself.
 
     What `bgsub` leaves of a wide source differs too much from one observation to the next.
     """
@@ -143,9 +146,8 @@ def _matched(samples: Samples, scale: float | None) -> Samples:
         averaged, bins = scans.averaged()
         signal[own][scans.rows] = (scans.data - SkyFit(averaged, scale).baseline[bins]) * scans.unit
         noise[own][scans.rows] = scans.noise * scans.unit
-    return replace(samples, observations=_compared(samples, signal, noise, match=True).observations)
+    return _with_signal(samples, signal, noise)
 
 
-def _compared(samples: Samples, signal: Floats, noise: Floats, *, match: bool) -> Samples:
-    flat = samples.updated({"SIGNAL": signal, "NOISE1D": noise, "NOISE2D": noise})
-    return check_levels(flat, match=match)
+def _with_signal(samples: Samples, signal: Floats, noise: Floats) -> Samples:
+    return samples.updated({"SIGNAL": signal, "NOISE1D": noise, "NOISE2D": noise})

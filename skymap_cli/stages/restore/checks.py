@@ -21,7 +21,7 @@ _BAND = (20.0, 5.0, 0.02)
 """A band in the drift is reported if it is this many σ high and this many times the drift's own
 roughness, over this share of the map. Spells of interference are as rough as they are high."""
 _SHARED = 0.05
-"""The share of the samples that must have another pass within a beam for drift to be told from sky."""
+"""Drift is told from sky only if this share of the samples has another scan within a beam."""
 
 
 def require_overlap(scans: Scans) -> None:
@@ -59,7 +59,7 @@ def require_overlap(scans: Scans) -> None:
 
 def check_fit(fit: SkyFit, errors: Errors) -> None:
     """Warn of a fit that has not settled, that is the wrong one for its sky, or that left gaps."""
-    scans, sky, outliers = fit.scans, fit.sky, fit.noise.outliers
+    scans, sky, outliers = fit.scans, fit.sky, fit.excised
     rings = _SIDELOBES * np.abs(fit.model[0]).max()
     change = fit.change if sky.blank else less_plane(scans, fit.change[:, None])[:, 0]
     error = np.hypot(errors.own * scans.noise, errors.shared)
@@ -74,8 +74,8 @@ def check_fit(fit: SkyFit, errors: Errors) -> None:
     covered = np.average(lit, weights=1 / np.bincount(cell)[cell])
     if sky.blank and covered > _COVERED:
         warn(
-            f"the sky is not blank: it covers {covered:.0%} of the field, so it cannot be separated "
-            "from the baselines, and flux may be missing or false; use --wide"
+            f"the sky is not blank: it covers {covered:.0%} of the field, so it cannot be "
+            "separated from the baselines, and flux may be missing or false; use --wide"
         )
     elif _has_band(fit):
         warn(

@@ -27,7 +27,6 @@ def test_a_sound_map_is_silent(scene):
     assert not false_alarm(scene)
 
 
-@pytest.mark.xfail(strict=True, reason="3 of 150 scenes with every contaminant; the goal is 2%")
 def test_broad_sky_under_sparse_scans_raises_no_alarm():
     assert not false_alarm(sm.Scene(size=24, spacing=0.4, seed=416))
 
@@ -73,10 +72,7 @@ def test_a_source_on_the_scans_ends_is_named():
     assert [loss.cause for loss in made.losses] == [losses.END]
 
 
-BURST_ON_IT = pytest.mark.xfail(strict=True, reason="a burst hides its shape: 5 of 30 are missed")
-
-
-@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=BURST_ON_IT)])
+@pytest.mark.parametrize("seed", range(3))
 def test_a_source_that_one_petal_crosses_is_named(seed):
     scene = replace(SCENE, pattern="daisy", petals=8, spacing=0.2, seed=seed, sources=())
     path = sm.calibrate(sm.simulate(scene)[0])

@@ -60,10 +60,10 @@ def test_other_patterns_and_places(settings):
 
 
 @pytest.mark.parametrize("contaminants", [("drift",), ("drift", "long", "sky")])
-def test_a_source_that_a_spiral_circles_is_flagged_and_within_its_error(contaminants):
+def test_a_source_that_a_spiral_circles_is_right_and_within_its_error(contaminants):
     skymap, truth = mapped((0.05, 0.0, 1.0), size=10, pattern="spiral", contaminants=contaminants)
     table = measure(skymap)
-    assert table["FLAGS"][0] & SourceFlag.POOR_FIT
+    assert table["FLUX"] == pytest.approx(truth.fluxes, rel=0.03)
     assert abs(pulls(table, truth)) < 3
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import skymap_cli as sm
+from skymap_cli.model.errors import collected_warnings
 from skymap_cli.stages.fitting import whole_sky
 from skymap_cli.stages.restore import sum_errors
 from tools.validation.restore import (
@@ -139,14 +140,15 @@ def test_a_moving_object_is_followed():
 
 
 def test_a_field_without_blank_sky_is_warned_of():
-    with pytest.warns(sm.SkymapWarning, match="cannot be separated"):
-        sm.restore(calibrated(point(size=2.4)))
+    with pytest.warns(sm.SkymapWarning, match="cannot be separated.*--wide"):
+        sm.restore(calibrated(cloud(0, 2, size=4.0)))
 
 
 def test_a_fit_cut_short_is_warned_of(monkeypatch):
     monkeypatch.setattr(whole_sky, "ROUNDS", 2)
-    with pytest.warns(sm.SkymapWarning, match="not converged"):
+    with collected_warnings() as said:
         sm.restore(calibrated(ladder(0)))
+    assert any("not converged" in each for each in said)
 
 
 @pytest.mark.parametrize("scale", [np.nan, 0, -1, np.inf, 1.9])

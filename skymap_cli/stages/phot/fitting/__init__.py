@@ -82,7 +82,7 @@ def distinct_sources(
     for source in fitted:
         if source is None or source.too_narrow or SourceFlag.HELD in source.flags:
             continue
-        # Rough pointing limits the S/N of a bright source's flux, but leaves no doubt that it is there.
+        # Rough pointing limits the S/N of a bright source's flux, though it is plainly there.
         plain = source.detected and source.height > _BRIGHT * threshold * field.scans.unit
         if source.snr < threshold and source.usable and not plain:
             continue

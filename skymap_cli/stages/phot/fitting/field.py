@@ -61,7 +61,7 @@ class Field:
         """Whether the peaks of the map can be taken for sky."""
         errors = [(_SLOPE * o.pointing_err, o.gain_err) for o in skymap.samples.observations]
         self.roughness = float(np.sqrt(np.nansum(np.square(errors)) / len(errors)))
-        """The share of a source by which pointing and gain scatter its samples, as cleaning found."""
+        """The share of a source by which pointing and gain scatter its samples."""
         self.poor_misfit = _POOR_MISFIT + self.roughness
         self.guesses = [self._judged(each) for each in guesses]
         self._vectors = _vectors(self.guesses)
