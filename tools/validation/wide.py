@@ -101,7 +101,7 @@ def raster_rows():
             scenes = [replace(base, **sky) for sky in SKIES.values()]
             gain, error, ratio = np.array([trial(s, n, count) for s in scenes for n in SEEDS]).T
             ratios += list(ratio)
-            ours = f"{span(gain, '.3f')}; {span(error, '.1f')}σ, median {np.median(error):.1f}σ"
+            ours = f"{span(gain, '.3f')}; {span(error)}σ, median {np.median(error):.1f}σ"
             rule, holds = "within 2%; 1.0σ", np.abs(gain - 1).max() < 0.02 and error.max() < 1
             if count == 1:
                 rule = "within 10%; 5σ at worst, 3σ as a rule"
@@ -141,6 +141,13 @@ def patterns(seed):
     }
 
 
+def point_share(found):
+    """The brightest source's share, over the ring round it: the zero of a wide map is arbitrary."""
+    radius, image = found.radii()[0], found.skymap.image
+    level = np.nanmean(image[(radius > 1.5) & (radius < 2.2)])
+    return replace(found, skymap=replace(found.skymap, image=image - level)).shares()[0]
+
+
 def other_rows():
     found = [
         [judged(mapped(each)[0], each[0]) for each in patterns(seed).values()] for seed in SEEDS
@@ -148,7 +155,7 @@ def other_rows():
     gain, error, ratio = np.mean(found, axis=0).T
     what = f"Mild weather; {', '.join(patterns(0))}"
     rough = [Mapped.of(ladder(seed, **ROUGH), wide=True) for seed in range(7000, 7008)]
-    share = np.mean([each.shares()[0] for each in rough])
+    share = np.mean([point_share(each) for each in rough])
     blank = max(trial(replace(BAD, **ROUGH), seed, 1)[1] for seed in SEEDS)
     wrong = [
         any(

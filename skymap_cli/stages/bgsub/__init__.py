@@ -96,7 +96,10 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
             "one scan; use a larger background scale, or check the beam"
         )
     if lost.any():
-        warn(f"left out {lost.sum()} samples in scans that no background model fits")
+        warn(
+            f"{lost.sum()} samples are in scans that no background model fits, and only --restore "
+            "or --wide will map them"
+        )
     columns = {
         "SIGNAL": samples["SIGNAL"] - background,
         "NOISE1D": noise,

@@ -29,10 +29,12 @@ class Noise:
     """A sample's variance has four terms: the radiometer's noise, the jitter of the pointing on the
     sky's slope, the flicker of the gain on the sky, and the sidelobes of what is bright nearby.
 
-    Without the last three, the core of a bright source would be rejected as interference.
+    Without the last three, the core of a bright source would be rejected as interference. They count
+    `lenience` times over when outliers are sought.
     """
 
-    def __init__(self, scans: Scans) -> None:
+    def __init__(self, scans: Scans, lenience: float = 1.0) -> None:
+        self._lenience = lenience
         self._scans, self._draws = scans, normal_draws(len(scans), SIMULATIONS, seed=2)
         self.terms = np.square(_FIRST)
         """The factor of each term."""
@@ -68,7 +70,8 @@ class Noise:
         medians = [(group_medians(cell, np.abs(found))[1] * ok)[cell] for cell, ok in self._cells]
         shared = np.minimum(1.4826 * np.maximum(*medians), nearby)
         z = found / np.sqrt(np.maximum(variance, shared**2))
-        self.outliers = _bursts(scans, z)
+        on_sky = 1 - self.terms[0] * parts[0] / variance
+        self.outliers = _bursts(scans, z / np.sqrt(1 + (self._lenience**2 - 1) * on_sky))
         student = 1 / (1 + (z**2 + scans.running_mean(np.abs(z), _HALF_BURST) ** 2) / 4)
         trust = np.where(self.outliers, _OUTLIER_WEIGHT * student, 1) if reject else student
         self.weight = trust / variance

@@ -31,6 +31,9 @@ _LONGEST_STEP = 0.2
 """The beam is linear over no longer a step."""
 _MEASURE_FROM, _REJECT_FROM, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 3, 6, 14
 """The rounds from which the noise is measured and outliers are rejected, and their number."""
+_LENIENCE = 2.0
+"""A real beam's misfit runs along a scan and has long tails, so it must be this much larger before
+it is taken for interference."""
 _SETTLED = 0.5
 """The fit ends once a step is under this share of the errors."""
 _CORE = 0.6
@@ -120,7 +123,7 @@ class _Problem:
     ) -> None:
         self.scans, self.learn, self.beam = scans, learn, beam
         self.baselines = Baselines(scans, slowest=_SLOWEST_DRIFT, errors=beam.scan_errors)
-        self.noise = Noise(scans)
+        self.noise = Noise(scans, _LENIENCE)
         x, y = (np.vander(each / RADIUS, 5, increasing=True).T for each in (scans.x, scans.y))
         self.sky = x[_POWERS[:, 0]] * y[_POWERS[:, 1]]
         # A lag along the scans' mean direction would only move the source.

@@ -24,7 +24,9 @@ _FAINTEST = 0.02
 """The quantile of the model that is taken as the faintest sky. Its minimum follows the noise."""
 _ROUGHEST, _SPELL = (4.0, 0.3), 3.0
 """Drift is too rough if it changes within a beam by this many σ, beyond this share of the compact
-sky there, for this many beams each way. What the fit takes for sky under it is likely to be false."""
+sky there, for this many beams each way. What the fit takes for sky under it is likely false."""
+_UNSEEN = 0.5
+"""The σ of the sky that may hide on blank sky, in errors of the mean of the samples under a bump."""
 _DROPOUT = 4.0
 """A scan whose gain needs over this many times the usual variance has its gain made good. Smaller
 errors trade with the shape of a source, and stay in the samples."""
@@ -48,7 +50,7 @@ class SkyFit:
             self._solve(step)
         limit = _ROUGHEST[0] * scans.noise + _ROUGHEST[1] * self._compact
         rough = (self.baselines.roughness() > limit) & (self._compact > scans.noise)
-        spell = scans.running_mean(1.0 * rough, _SPELL) > 0.75
+        spell = scans.running_mean(rough.astype(np.float64), _SPELL) > 0.75
         self.excised = self.noise.outliers | spell
         """The outliers, and the spells of interference that varies as fast as a source does."""
         report("sky and baselines", ROUNDS, ROUNDS)
@@ -120,6 +122,7 @@ class SkyFit:
         usual = np.sqrt(priors.usual[priors.group])[:, None] * normal_draws(
             len(terms), _DRAWS, seed=4
         )
-        faint = sky.kept * sky.blank / np.sqrt(self._solver.information[sky.layer])
-        unseen = sky.values(np.asarray(faint)[:, None] * normal_draws(len(faint), _DRAWS, seed=5))
+        least = _UNSEEN**2 / self._solver.information[sky.layer]
+        faint = sky.kept * sky.blank * np.sqrt(least / (1 + sky.priors.variance / least))
+        unseen = sky.values(faint[:, None] * normal_draws(len(faint), _DRAWS, seed=5))
         return taken + baselines.effect(usual, GAIN, ACROSS), unseen - baselines.residuals(unseen)

@@ -48,9 +48,10 @@ _FINE_PIXEL = 0.25
 
 WIDE, SMALL, END = "wider than the background scale", "the field is too small", "at a scan's end"
 ROUGH, NARROW, ONE_PASS = "rough pointing", "narrower than the beam given", "one pass only"
-SPARSE = "too few samples for its brightness"
+SPARSE, NOT_BLANK = "too few samples for its brightness", "the sky is not blank"
 _REMEDIES = {
     WIDE: "a background scale of four times its width",
+    NOT_BLANK: "crossed rasters if you have only one",
     SMALL: "a field of six beams or more",
     END: "a field centred on it, or --trim 2 where maps overlap",
     ROUGH: "a smaller RFI scale",
@@ -77,9 +78,9 @@ def with_losses(skymap: SkyMap) -> SkyMap:
     if losses:
         worst = losses[0]
         more = f" (the worst of {len(losses)} places)" if losses[1:] else ""
-        mode = "--wide" if worst.cause == SMALL or samples.restored else "--restore"
+        mode = "--wide" if worst.cause in (SMALL, NOT_BLANK) or samples.restored else "--restore"
         advice = f"try {mode}, or {_REMEDIES[worst.cause]}"
-        if skymap.wide or (samples.restored and worst.cause not in (SMALL, WIDE)):
+        if skymap.wide or (samples.restored and worst.cause not in (SMALL, WIDE, NOT_BLANK)):
             advice = f"even with --restore; try {_REMEDIES[worst.cause]}"
         warn(
             f"the map has lost {1 - worst.kept:.0%} of a source at {worst.ra:.3f},{worst.dec:+.3f}"
@@ -113,6 +114,13 @@ def _compare(
         peaks = [Peak(averaged.x[top], averaged.y[top], 1.0, averaged.data[top], 0.0, nan)]
     judged: list[Peak] = []
     found: list[tuple[float, Loss]] = []
+    lost = [peak for peak in peaks if peak.width > 1 and peak.shown < 1 - _LEAST_KEPT]
+    if len(lost) > 5 and np.ptp([(peak.x, peak.y) for peak in lost], axis=0).max() > _WIDEST:
+        # No round source fits sky that reaches across the field, so the search alone must do.
+        top = Position.on(scans.plane, lost[0].x, lost[0].y)
+        loss = Loss(top.ra, top.dec, _WIDEST * skymap.beam, max(lost[0].shown, 0.0), NOT_BLANK)
+        found.append((-np.inf, loss))
+        peaks = [peak for peak in peaks if peak.width <= 1]
     widths: list[float] = []
     failures = 0
     for peak in peaks:

@@ -82,6 +82,9 @@ def _squares(scans: Scans, high: np.ndarray, side: float, fewest: int) -> list[I
     found = []
     for shift in (0, side / 2):
         cell = cell_numbers(scans.x + shift, scans.y + shift, side)
+        if side > 1:
+            # A ridge rises only in the observations that are scanned across it.
+            cell = cell * (scans.observation[-1] + 1) + scans.observation
         chosen = np.bincount(cell, high) > 0.6 * np.maximum(np.bincount(cell), 3)
         rows = np.flatnonzero(chosen[cell])
         for number in np.flatnonzero(chosen):

@@ -64,11 +64,6 @@ def check_fit(fit: SkyFit, errors: Errors) -> None:
     change = fit.change if sky.blank else less_plane(scans, fit.change[:, None])[:, 0]
     error = np.hypot(errors.own * scans.noise, errors.shared)
     moving = np.mean(np.abs(sky.smoothed(change * ~outliers)) > np.maximum(error, rings / 10))
-    if moving > _UNSETTLED:
-        warn(
-            f"the fit has not converged: the baseline still moves under {moving:.0%} of the "
-            "samples; look at the map, check the beam, and flag the worst scans"
-        )
     cell = cell_numbers(scans.x, scans.y, 1)
     lit = np.abs(fit.model[0]) > np.maximum(scans.noise, rings)
     covered = np.average(lit, weights=1 / np.bincount(cell)[cell])
@@ -76,6 +71,11 @@ def check_fit(fit: SkyFit, errors: Errors) -> None:
         warn(
             f"the sky is not blank: it covers {covered:.0%} of the field, so it cannot be "
             "separated from the baselines, and flux may be missing or false; use --wide"
+        )
+    elif moving > _UNSETTLED:
+        warn(
+            f"the fit has not converged: the baseline still moves under {moving:.0%} of the "
+            "samples; look at the map, check the beam, and flag the worst scans"
         )
     elif _has_band(fit):
         warn(

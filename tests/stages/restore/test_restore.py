@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import skymap_cli as sm
-from skymap_cli.model.errors import collected_warnings
 from skymap_cli.stages.fitting import whole_sky
 from skymap_cli.stages.restore import sum_errors
 from tools.validation.restore import (
@@ -146,9 +145,8 @@ def test_a_field_without_blank_sky_is_warned_of():
 
 def test_a_fit_cut_short_is_warned_of(monkeypatch):
     monkeypatch.setattr(whole_sky, "ROUNDS", 2)
-    with collected_warnings() as said:
-        sm.restore(calibrated(ladder(0)))
-    assert any("not converged" in each for each in said)
+    with pytest.warns(sm.SkymapWarning, match="not converged"):
+        sm.restore(calibrated(ladder(0)), wide=True)
 
 
 @pytest.mark.parametrize("scale", [np.nan, 0, -1, np.inf, 1.9])

@@ -86,6 +86,8 @@ def distinct_sources(
         plain = source.detected and source.height > _BRIGHT * threshold * field.scans.unit
         if source.snr < threshold and source.usable and not plain:
             continue
+        if not (source.usable or clear_of_edges(field.skymap, source.position)):
+            continue
         at, count = source.position, len(found)
         apart = separation(ra[:count], dec[:count], at.ra, at.dec) / field.skymap.beam
         # Within the half-power circle of a resolved source, another is one of its knots.
