@@ -49,12 +49,13 @@ def command(
 ) -> None:
     """Read raw scans and calibrate their gain with the noise diode.
 
-    RAW is a Green Bank 20 m text export or SDFITS file, a 40-foot .md2 file, a Sardinia (DISCOS)
-    folder, or a plain table, gzipped or not. List all the files of an observation; several
-    observations are appended. The output is a samples file for `skymap bgsub`.
+    RAW is a Green Bank 20 m text export or SDFITS file, a 40-foot .md2 file, a GBT project or
+    SDFITS file, a Sardinia (DISCOS) folder, a Haystack .rad file, or a plain table, gzipped or
+    not. List all the files of an observation; several observations are appended. The output is a
+    samples file for `skymap bgsub`.
 
     With --line the samples keep their spectra, divided by the bandpass, for `skymap baseline`. RAW
-    may then also be SALSA's FITS spectra, a .rad file, or a horn's .ast and .hot files.
+    may then also be SALSA's FITS spectra, or a horn's .ast and .hot files.
     """
     paths = check_paths(sources, output)
 

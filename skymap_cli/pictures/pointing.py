@@ -54,7 +54,7 @@ def pointing_page(pointing: Pointing, number: int, layout: Layout) -> Page:
     axes.plot(np.flatnonzero(kept), (samples["SIGNAL"] - samples["MODEL"])[kept], ".", color=BLUE)
     axes.axhline(0, color=GREY, lw=0.8)
     axes.set(xlabel="Sample", ylabel=signal)
-    titled(axes, f"Residuals from a peak of {row['PEAK']:.4g} ± {row['PEAK_ERR']:.2g}")
+    titled(axes, f"Residuals; peak {row['PEAK']:.4g} ± {row['PEAK_ERR']:.2g}")
     return page
 
 

@@ -25,6 +25,12 @@ def test_the_defaults_are_those_of_the_library(tmp_path):
     assert all(f"{name}={value}" in helps["amplitude"] for name, value in AMPLITUDES.items())
 
 
+def test_a_position_may_be_in_hours():
+    degrees = skymap("simulate", "--size=3", "--centre=225,-0.5", "--source=225.25,-0.75,1")
+    hours = skymap("simulate", "--size=3", "--centre=15:00,-00:30", "--source=15h01m,-0d45m,1")
+    assert hours.stdout == degrees.stdout
+
+
 def test_the_options_reach_the_file_and_its_truth(tmp_path):
     words = (
         "--pattern decraster --centre 10,-20 --size 6 --spacing 0.25 --beam-shape cos2 --noise 0.01"
@@ -65,6 +71,7 @@ def test_a_stream_has_its_truth_only_where_asked(tmp_path):
     ("words", "status", "message"),
     [
         ("--size nan", 2, "--size"),
+        ("--centre 25:00,+10:00", 2, "not on the sky"),
         ("--source 1,2", 2, "RA,DEC,PEAK"),
         ("--source 1,2,3 --no-sources", 2, "contradict"),
         ("--contaminants drift,rain", 2, "rain"),

@@ -1,11 +1,13 @@
 """The options that describe a scene to `simulate`."""
 
+import re
 from typing import Any, NamedTuple
 
 import click
 
 from skymap_cli.commands.options.grouping import together
 from skymap_cli.commands.options.values import Number, positive
+from skymap_cli.model.errors import SkymapError
 
 _CONTAMINANTS = ("drift", "long", "short", "sky", "elevation")
 _RA, _DEC = Number(0, 360), Number(-90, 90)
@@ -28,6 +30,24 @@ class _Numbers(click.ParamType):  # type: ignore[type-arg]
         return tuple(
             p.convert(word, param, ctx) for p, word in zip(self.parts, words, strict=False)
         )
+
+
+class _Placed(_Numbers):
+    """Numbers that start with a position, in degrees or as h:m:s,d:m:s."""
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[float, ...]:
+        words = str(value).split(",")
+        if re.search("[:hd]", place := ",".join(words[:2])):
+            from skymap_cli.formats.positions import parse_position
+
+            try:
+                position = parse_position(place)
+            except SkymapError as error:
+                self.fail(str(error), param, ctx)
+            value = ",".join([str(position.ra), str(position.dec), *words[2:]])
+        return super().convert(value, param, ctx)
 
 
 class Janskys(NamedTuple):
@@ -78,7 +98,7 @@ def _option(flag: str, kind: Any, default: Any, metavar: str | None, text: str) 
 
 def _sky(flag: str, form: str, text: str, *more: Number) -> Any:
     """A repeatable option for something at a J2000 position, with its peak."""
-    kind = _Numbers(f"RA,DEC,PEAK{form}", 3, _RA, _DEC, _Peak(0, 1e6), *more)
+    kind = _Placed(f"RA,DEC,PEAK{form}", 3, _RA, _DEC, _Peak(0, 1e6), *more)
     return click.option(flag, type=kind, multiple=True, help=text)
 
 
@@ -90,7 +110,13 @@ _SCANS = together(
         None,
         "A raster scans in RA or longitude, and a decraster in Dec or latitude.",
     ),
-    _option("--centre", _Numbers("RA,DEC", 2, _RA, _DEC), "215,12.4", None, "In J2000 degrees."),
+    _option(
+        "--centre",
+        _Placed("RA,DEC", 2, _RA, _DEC),
+        "215,12.4",
+        None,
+        "The middle of the map. This and every other position is J2000, in degrees or h:m:s,d:m:s.",
+    ),
     _option(
         "--frame",
         click.Choice(["equatorial", "galactic"]),

@@ -9,6 +9,11 @@ from skymap_cli.model.errors import SkymapError
 
 Entry = dict[str, Any]
 
+ONE_SPECTRUM = (
+    "is one spectrum, not continuum scans; give it to `skymap spectrum`, "
+    "or give a folder of them to `skymap all --line HI`"
+)
+
 
 class NoMap(SkymapError):
     """A sound input that is no map. `info` describes it, and every other command refuses it."""

@@ -8,7 +8,7 @@ from skymap_cli.model.telescopes import GBT, known_name
 from skymap_cli.readers import discos, table
 from skymap_cli.readers.common import folders
 from skymap_cli.readers.common.binary_table import find_tables, key_number, keywords, word
-from skymap_cli.readers.common.contents import NoData, NoMap, entry
+from skymap_cli.readers.common.contents import ONE_SPECTRUM, NoData, NoMap, entry
 from skymap_cli.readers.green_bank import gbt_series, sdfits, single_dish
 from skymap_cli.readers.reading import Reading
 
@@ -72,4 +72,6 @@ def plain_table(hdus: Any, stream: IO[bytes], name: str, reading: Reading) -> ta
             raise SkymapError(f"is {kind}, which skymap cannot read; {_AS_A_TABLE}")
     if len(hdus) == 1 and not keys.get("NAXIS"):
         raise NoData("is a FITS header with no data: a DISCOS summary, or cut off after it")
+    if len(hdus) == 1 and word(keys.get("CTYPE1")).startswith("FREQ"):
+        raise SkymapError(ONE_SPECTRUM)
     return table.read_fits_table(hdus, stream, name, reading)

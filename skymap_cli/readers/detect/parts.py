@@ -15,7 +15,7 @@ from skymap_cli.model.errors import SkymapError, warn
 from skymap_cli.model.raw import RawObservation
 from skymap_cli.model.wording import counted
 from skymap_cli.readers.common import folders
-from skymap_cli.readers.common.contents import NoData, NoMap
+from skymap_cli.readers.common.contents import ONE_SPECTRUM, NoData, NoMap
 from skymap_cli.readers.common.text import read_text
 from skymap_cli.readers.green_bank.gb20m_text import is_gb20m_text, read_gb20m_text
 from skymap_cli.readers.reading import Reading
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from skymap_cli.readers.table import TableFile
 
 RAD_ROW = re.compile(r"^\"?\d{4}(:\d{1,3}){4}\b.*\bvlsr\b|^\"?\* *STATION +LAT=", re.MULTILINE)
+_HORN_KEYS = re.compile(r"^#\s*(CenterFreq|TELLAT)\s*=", re.MULTILINE | re.IGNORECASE)
 _OBSERVATORY_NAME = re.compile(r"\.(fits\d*|flag)(\.gz)?$", re.IGNORECASE)
 """In a folder, a file so named is reported if it cannot be read."""
 _NOT_DATA = {
@@ -162,6 +163,8 @@ class _Input(NamedTuple):
             from skymap_cli.readers.haystack import read_rad
 
             return read_rad(text, name)
+        if len(set(_HORN_KEYS.findall(text, 0, 20_000))) == 2:
+            raise SkymapError(ONE_SPECTRUM)
 
         from skymap_cli.readers import table
         from skymap_cli.readers.green_bank import md2

@@ -12,6 +12,7 @@ from skymap_cli.model.errors import SkymapError, SkymapWarning
 from skymap_cli.model.lines import HI_MHZ, LIGHT_KMS, Line
 from skymap_cli.model.sky import separation, to_frame
 from skymap_cli.readers.common.frames import to_j2000
+from skymap_cli.readers.detect import read_raw
 from skymap_cli.readers.lines import read_spectra
 from skymap_cli.readers.reading import Reading
 from skymap_cli.stages.bandpass import calibrate_spectra, velocity_correction
@@ -59,6 +60,8 @@ def test_a_folder_of_salsa_spectra_with_their_two_channel_error(tmp_path):
         fitsio.write(tmp_path / f"{day}.fits", spectrum.reshape(1, 1, -1), header=keys)
     (tmp_path / "notes.txt").write_text("observer,weather\nme,rain\n")
     assert line_in(tmp_path) == near(50)
+    with pytest.raises(SkymapError, match="all --line HI"):
+        read_raw(str(tmp_path / "0.fits"))
 
 
 def test_a_horn_is_divided_by_its_load(tmp_path):
@@ -76,6 +79,8 @@ def test_a_horn_is_divided_by_its_load(tmp_path):
     assert line_in(tmp_path, unit="K") == near(30)
     with pytest.raises(SkymapError, match="only a load"):
         read_spectra(tmp_path / "2.ast")
+    with pytest.raises(SkymapError, match="all --line HI"):
+        read_raw(str(tmp_path))
 
 
 def test_a_rad_file_that_is_retuned_loses_only_the_rows_without_the_line(tmp_path):
