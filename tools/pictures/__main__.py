@@ -14,15 +14,29 @@ from PIL import Image
 from skymap_cli.model.errors import SkymapWarning
 from skymap_cli.pictures.canvas import encode_picture
 from tests.support import ROOT, environment
+from tools.pictures import panels
 from tools.pictures.ideas import ideas
-from tools.pictures.panels import three_ways
 from tools.pictures.symptoms import SYMPTOMS
 
 DOCS = ROOT / "docs"
-OF_TUTORIAL = ("first-map", "light-curve", "figure", "three-ways")
-"""Drawn by the tutorial's own commands, or from the files that they leave."""
-OF_PAGES = {"tutorial.md": OF_TUTORIAL, "lines.md": ("atoms", "arms")}
-NAMES = (*OF_TUTORIAL, *OF_PAGES["lines.md"], "ideas", *SYMPTOMS)
+OF_PAGES = {
+    "tutorial.md": (
+        *("first-map", "bad-scan", "light-curve", "plane", "figure"),
+        *("three-ways", "mode-default", "mode-restore", "mode-wide"),
+    ),
+    "modes.md": ("mode-line", "mode-pointing"),
+    "lines.md": ("atoms", "arms"),
+}
+"""The pictures that need each page's commands to be run."""
+FROM_FILES = {
+    "three-ways": panels.three_ways,
+    "mode-default": panels.default_mode,
+    "mode-restore": panels.restore_mode,
+    "mode-wide": panels.wide_mode,
+    "mode-line": panels.line_mode,
+}
+"""These are drawn from the files that the commands leave; the commands draw the others."""
+NAMES = (*(name for own in OF_PAGES.values() for name in own), "ideas", *SYMPTOMS)
 
 
 def pictures(names: set[str]) -> Iterator[tuple[str, bytes]]:
@@ -36,10 +50,11 @@ def pictures(names: set[str]) -> Iterator[tuple[str, bytes]]:
             script = ["bash", "-euo", "pipefail", "-c", "".join(blocks)]
             small = environment(SKYMAP_PLOT_DPI="100")
             subprocess.run(script, cwd=folder, env=small, stdout=subprocess.DEVNULL, check=True)
-            if "three-ways" in wanted:
-                picture = encode_picture(three_ways(folder), dpi=100)
-                (folder / "three-ways.png").write_bytes(picture)
-            yield from ((name, (folder / f"{name}.png").read_bytes()) for name in sorted(wanted))
+            for name in sorted(wanted):
+                if name in FROM_FILES:
+                    yield name, encode_picture(FROM_FILES[name](folder), dpi=100)
+                else:
+                    yield name, (folder / f"{name}.png").read_bytes()
     for name, draw in ({"ideas": ideas} | SYMPTOMS).items():
         if name in names:
             yield name, encode_picture(draw(), dpi=100)

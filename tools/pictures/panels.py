@@ -11,8 +11,9 @@ from skymap_cli.pictures.canvas import Box, Page, styled, titled
 from skymap_cli.pictures.maps import typical_noise
 from skymap_cli.pictures.stretch import Look, auto_limits, colour_norm
 
-_GAP, _TITLE = 0.06, 0.28
-"""Inches."""
+_GAP, _TITLE, _MODE = 0.06, 0.28, 2.2
+"""Inches between panels, of a title, and of a panel in modes.md."""
+_FAINT = Look("sqrt", (-0.0005, 0.1))
 
 
 @styled()
@@ -34,14 +35,52 @@ def side_by_side(panels: Mapping[str, tuple[sm.SkyMap, Look]], side: float = 1.6
     return page.figure
 
 
+def _maps(folder: Path, *names: str) -> list[sm.SkyMap]:
+    return [sm.read_map(str(folder / f"{name}.fits")) for name in names]
+
+
+def _raw(skymap: sm.SkyMap) -> tuple[sm.SkyMap, Look]:
+    """The map of the same samples with nothing removed."""
+    raw = sm.model_surface(skymap.samples.before("bgsub"), fast=True)
+    return raw, Look("linear", tuple(np.nanpercentile(raw.image, (0.1, 96))))
+
+
 def three_ways(folder: Path) -> Figure:
     """The tutorial's field raw, and on one colour scale cleaned both ways."""
-    plain, restored = (sm.read_map(str(folder / f"{name}.fits")) for name in ("plain", "restored"))
-    raw = sm.model_surface(plain.samples.before("bgsub"), fast=True)
-    look = Look("sqrt", (-0.0005, 0.1))
+    plain, restored = _maps(folder, "plain", "restored")
     panels = {
-        "Raw": (raw, Look("linear", tuple(np.nanpercentile(raw.image, (0.1, 96))))),
-        "skymap all": (plain, look),
-        "skymap all --restore": (restored, look),
+        "Raw": _raw(plain),
+        "skymap all": (plain, _FAINT),
+        "skymap all --restore": (restored, _FAINT),
     }
     return side_by_side(panels, 3.0)
+
+
+def default_mode(folder: Path) -> Figure:
+    """The tutorial's first map, before and after the cleaning."""
+    (plain,) = _maps(folder, "map")
+    return side_by_side({"Raw": _raw(plain), "skymap all": (plain, _FAINT)}, _MODE)
+
+
+def restore_mode(folder: Path) -> Figure:
+    """The tutorial's cloud and faint sources, without and with `--restore`."""
+    plain, restored = _maps(folder, "plain", "restored")
+    return side_by_side({"skymap all": (plain, _FAINT), "--restore": (restored, _FAINT)}, _MODE)
+
+
+def wide_mode(folder: Path) -> Figure:
+    """The tutorial's Galactic plane, without and with `--wide`."""
+    (wide,) = _maps(folder, "plane")
+    plain = sm.reduce([folder / "along.txt", folder / "across.txt"])
+    look = Look("linear", (0.0, float(np.nanmax(wide.image))))
+    return side_by_side({"skymap all": (plain, look), "--wide": (wide, look)}, _MODE)
+
+
+def line_mode(folder: Path) -> Figure:
+    """The simulated cube at the velocities of its cloud, its gas and its galaxy."""
+    cube = sm.read_cube(folder / "cube.fits")
+    panels = {
+        f"{low} to {high} km/s".replace("-", "−"): (sm.moment(cube, velocities=(low, high)), Look())
+        for low, high in ((-160, -120), (-30, 20), (170, 240))
+    }
+    return side_by_side(panels, _MODE)
