@@ -29,8 +29,8 @@ class Noise:
     """A sample's variance has four terms: the radiometer's noise, the jitter of the pointing on the
     sky's slope, the flicker of the gain on the sky, and the sidelobes of what is bright nearby.
 
-    Without the last three, the core of a bright source would be rejected as interference. They count
-    `lenience` times over when outliers are sought.
+    Without the last three, the core of a bright source would be rejected as interference. They
+    count `lenience` times over when outliers are sought.
     """
 
     def __init__(self, scans: Scans, lenience: float = 1.0) -> None:
@@ -71,7 +71,7 @@ class Noise:
         shared = np.minimum(1.4826 * np.maximum(*medians), nearby)
         z = found / np.sqrt(np.maximum(variance, shared**2))
         on_sky = 1 - self.terms[0] * parts[0] / variance
-        self.outliers = _bursts(scans, z / np.sqrt(1 + (self._lenience**2 - 1) * on_sky))
+        self.outliers = _bursts(scans, z, _OUTLIER * np.sqrt(1 + (self._lenience**2 - 1) * on_sky))
         student = 1 / (1 + (z**2 + scans.running_mean(np.abs(z), _HALF_BURST) ** 2) / 4)
         trust = np.where(self.outliers, _OUTLIER_WEIGHT * student, 1) if reject else student
         self.weight = trust / variance
@@ -95,9 +95,9 @@ def _cells(scans: Scans, shift: float) -> tuple[Ints, Mask]:
     return cell, np.bincount(visits[run_edges(visits)[:-1]] // len(scans)) >= 3
 
 
-def _bursts(scans: Scans, z: Floats) -> Mask:
-    """The samples whose residuals, in σ, are outliers on either side, with their whole bursts."""
-    bad = np.abs(z) > _OUTLIER
+def _bursts(scans: Scans, z: Floats, limit: Floats) -> Mask:
+    """The samples whose residuals, in σ, pass a limit on either side, with their whole bursts."""
+    bad = np.abs(z) > limit
     for _ in range(_TAIL_SAMPLES):
         for side in (z > 1, z < -1):
             bad |= side & (np.convolve(bad & side, [1, 0, 1])[1:-1] > 0)
