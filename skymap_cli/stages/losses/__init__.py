@@ -1,7 +1,7 @@
 """What the cleaning took from the sky: the map against the model of its sources. Not in the paper.
 
 The fit is that of `phot`. It is made only where a quick search finds that the map seems to lack
-something, or that the beam seems wrong, so a sound map costs no fit.
+something, or that the beam seems wrong, so a good map costs no fit.
 """
 
 from dataclasses import replace
@@ -114,7 +114,7 @@ def _compare(
         peaks = [Peak(averaged.x[top], averaged.y[top], 1.0, averaged.data[top], 0.0, nan)]
     judged: list[Peak] = []
     found: list[tuple[float, Loss]] = []
-    lost = [peak for peak in peaks if peak.width > 1 and peak.shown < 1 - _LEAST_KEPT]
+    lost = [peak for peak in peaks if peak.width > 1 and peak.shown < _LEAST_KEPT]
     if len(lost) > 5 and np.ptp([(peak.x, peak.y) for peak in lost], axis=0).max() > _WIDEST:
         # No round source fits sky that reaches across the field, so the search alone must do.
         top = Position.on(scans.plane, lost[0].x, lost[0].y)
