@@ -347,13 +347,13 @@ class Samples:
         return self.updated({"FLAG": self["FLAG"] | rows * int(flag)})
 
     def fault(self) -> str:
-        """The first thing in them that no stage could take; empty if they are sound."""
+        """The first thing in them that no stage could take; empty if they are valid."""
         return next((fault for holds, fault in _conditions(self) if not holds), "")
 
     def checked(self) -> "Samples":
         """Themselves, unless they have a `fault`, as a caller's own arrays may."""
         if fault := self.fault():
-            raise SkymapError(f"the samples are unsound: {fault}")
+            raise SkymapError(f"the samples are not valid: {fault}")
         return self
 
     def with_spectra(self) -> "Samples":

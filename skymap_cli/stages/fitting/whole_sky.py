@@ -26,7 +26,7 @@ _ROUGHEST, _SPELL = (4.0, 0.3), 3.0
 """Drift is too rough if it changes within a beam by this many σ, beyond this share of the compact
 sky there, for this many beams each way. What the fit takes for sky under it is likely false."""
 _UNSEEN = 0.5
-"""The σ of the sky that may hide on blank sky, in errors of the mean of the samples under a bump."""
+"""The σ of the sky that may hide where it seems blank, in errors of the mean under a bump."""
 _DROPOUT = 4.0
 """A scan whose gain needs over this many times the usual variance has its gain made good. Smaller
 errors trade with the shape of a source, and stay in the samples."""

@@ -14,9 +14,9 @@ from skymap_cli.model.skymap import UNDERSAMPLED_SCALE
 from skymap_cli.stages.geometry.track import Track
 
 WIDEST_GAP = 0.75
-"""Beams. A wider gap, or the edge, gives the same weighting scale of one beam (Equation 14)."""
+"""A gap of more beams, or the edge, gives the same weighting scale of one beam (Equation 14)."""
 FINEST_GAP = 0.02
-"""Beams. Samples closer than this are one spot to the beam, as where a dish dwells."""
+"""Samples fewer beams apart than this are one spot to the beam, as where a dish dwells."""
 STRIP_BEAMS = 0.25
 """The height of the strips that suits searches of a beam or less."""
 

@@ -15,12 +15,12 @@ from skymap_cli.stages.phot.cutout import Cutout, circle, pixel_beams, value_at
 _ERROR_FACTOR = 2.0
 """f of Equation 17, given near the end of Appendix D."""
 _PEAK_RADIUS = 0.7
-"""Beams: the paper's radius for z_peak, within which Equations 20 and 21 agree."""
+"""The paper's radius in beams for z_peak, within which Equations 20 and 21 agree."""
 _SPARSE_SHARE, _HOLED_SHARE = 0.1, 0.5
-"""Of an aperture, what may be undersampled: by the pattern, and by holes that excision leaves in
-a sound pattern, which have samples close on every side."""
+"""The shares of an aperture that may be undersampled: by the pattern, and by holes that excision
+leaves in a dense pattern, which have samples close on every side."""
 _LATTICE = 0.25
-"""Beams between the annulus's pixels that are used. A map has no finer detail, so a flux moves by
+"""The annulus uses pixels this many beams apart. A map has no finer detail, so a flux moves by
 under a fifth of its error."""
 _FEWEST_ANNULUS_PIXELS, _MOST_ANNULUS_PIXELS = 10, 4000
 """Rejection needs some pixels on each side, and its work grows as the square of their number."""

@@ -25,7 +25,7 @@ from skymap_cli.stages.phot.options import Photometry
 from skymap_cli.stages.phot.rows import WHOLE, Row, off_map_row
 
 _SURROUND = 3.75
-"""Beams round a shape in which an ordinary map's noise is measured: the default annulus's width."""
+"""An ordinary map's noise is measured within this many beams of a shape, as in an annulus."""
 _NOISE_PATCH, _LOOSE_AREA = 0.6, 2.0
 """For a stack, which has no samples: the area over which the surface spreads a sample's noise, over
 the square of its weighting scale; and the square beams at which the baselines double a sum's

@@ -13,9 +13,9 @@ from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
 _WIDEST_DEG = 60.0
 """A wider circle may wrap round the sky, and is given the whole image."""
 _CENTROID_SCALE, _CENTROID_CELL = 1 / 3, 0.12
-"""Beams: the paper's weighting scale for the centroid, and a spacing of pixels that samples it."""
+"""The paper's weighting scale for the centroid, and a pixel that samples it, in beams."""
 _LONGEST_STEP, _SETTLED = 0.25, 1e-4
-"""Beams: as far as a quadratic follows a beam, and well under any position's error."""
+"""A quadratic follows the beam no further than the first. The second is under any real error."""
 
 
 @dataclass(frozen=True)

@@ -15,21 +15,21 @@ from skymap_cli.stages.phot.cutout import Cutout, pixel_beams
 from skymap_cli.stages.phot.peaks import ring_height
 
 WIDE = 1.3
-"""Beams at half power. Gridding, a blend or a beam 15% off widens a point source by less."""
+"""Gridding, a blend or a beam 15% off leaves a point source under this FWHM in beams."""
 _RADII = np.append(0, np.geomspace(0.2, 50, 50))
 _RAYS = np.exp(2j * np.pi * np.arange(15) / 15)
 """Rings 12% apart, out to any dish's field, each sampled well enough for a median."""
 _CELL, _BLUR = 0.2, 0.6
-"""Beams: the pixels on which footprints are traced, and the FWHM that halves their noise."""
+"""The pixel on which footprints are traced, and the FWHM that halves its noise, in beams."""
 _CONTOUR, _LEAST_CONTOUR = 1.5, 0.01
-"""Of a pixel's noise, which is three errors once smoothed; and of the peak, if that is more."""
+"""The contour is the higher of these times a pixel's noise (3σ once smoothed) and the peak."""
 _SADDLE = 1 / 3
-"""Of the lower peak. Two that a higher ridge joins are knots of one source."""
+"""Two peaks that are joined above this share of the lower are knots of one source."""
 _MARGIN = 1.0
-"""Beams added all round, for the wings under the contour."""
+"""This many beams are added all round, for the wings under the contour."""
 _STANDING, _RIDGE = 0.25, 0.1
-"""Of its height, what a point source must rise over all the sky a beam away, to be no knot; and of
-the map, what a ridge may fall between two of the rays that sample that."""
+"""The share of its height that a point source must rise over all the sky a beam away, to be no
+knot; and of the map, what a ridge may fall between two of the rays that sample that."""
 
 
 def half_power_width(skymap: SkyMap, centre: Position) -> float:
@@ -101,14 +101,14 @@ def footprints(skymap: SkyMap, points: Sequence[tuple[Position, float, float]]) 
     from scipy import ndimage
 
     assert skymap.noise is not None
-    model, doubt = _point_sources(skymap, points)
+    model, rings = _point_sources(skymap, points)
     step = max(round(_CELL / pixel_beams(skymap)), 1)
     cell = step * pixel_beams(skymap)
     cells = (slice(step // 2, None, step),) * 2
     rest, noise = (skymap.image - model)[cells], skymap.noise[cells]
     known = np.isfinite(rest)
     smooth = ndimage.gaussian_filter(np.where(known, rest, 0), _BLUR / 2.355 / cell) * known
-    cores, ground, tops = _cores(smooth, np.maximum(_CONTOUR * noise, doubt[cells]))
+    cores, ground, tops = _cores(smooth, np.maximum(_CONTOUR * noise, rings[cells]))
     if not tops:
         return []
     nearest = ndimage.distance_transform_edt(cores == 0, return_indices=True)[1]
@@ -136,13 +136,13 @@ def _point_sources(
     skymap: SkyMap, points: Sequence[tuple[Position, float, float]]
 ) -> tuple[Floats, Floats]:
     """Their image as Gaussians, and how much a real beam and its rings may add to that."""
-    model, doubt = np.zeros((2, *skymap.grid.shape))
+    model, rings = np.zeros((2, *skymap.grid.shape))
     for position, flux, width in points:
         box = Cutout.around(skymap, position, 6 * width)
         distance = np.nan_to_num(box.distance / width, nan=9).clip(0, 9)
         model[box.rows, box.columns] += flux / width**2 * gaussian(distance)
-        doubt[box.rows, box.columns] += flux / width**2 * ring_height(distance)
-    return model, doubt
+        rings[box.rows, box.columns] += flux / width**2 * ring_height(distance)
+    return model, rings
 
 
 def _cores(smooth: Floats, contour: Floats) -> tuple[Ints, Mask, list[tuple[int, ...]]]:

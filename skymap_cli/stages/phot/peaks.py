@@ -15,28 +15,29 @@ from skymap_cli.stages.fitting.beam import RING_RADIUS, gaussian
 from skymap_cli.stages.phot.cutout import pixel_beams
 
 _CELL = 0.15
-"""Beams. Finer pixels are averaged to about this, so the search costs the same at any pixel size.
-A peak is then placed within 0.15 beam and its height within 10%, which the fit and the centroid
-both refine, and two sources 1.2 beams apart stay distinct."""
+"""Finer pixels are averaged to about this many beams, so the search costs the same at any pixel
+size. A peak is then placed within 0.15 beam and its height within 10%, which the fit and the
+centroid both refine, and two sources 1.2 beams apart stay distinct."""
 _SMOOTHED_PEAK = 0.9
 """What averaging and smoothing leave of a point source's peak."""
 _LOWEST = 3.0
-"""In units of the smoothed image's own scatter."""
+"""A peak must stand this many times the smoothed image's own scatter."""
 _RING_HEIGHT = 0.045
 """Airy's first ring is 1.75% high and the rest fall as r⁻³; a real dish's have brighter arcs."""
 _RING_REACH = 10.0
-"""Beams beyond which no peak is taken for a ring: there they are under 0.02% of their source."""
+"""Beyond this many beams no peak is taken for a ring, since rings are under 0.02% of their
+source."""
 _CLIP = 3.0
-"""Noises at which a sample is cut off, so that a burst cannot pass for a source."""
+"""A sample is clipped at this many σ, so that a burst cannot pass for a source."""
 _LOWEST_SCORE = 0.7
 """The share of the threshold that a rough sum must reach to earn a fit. It leaves out the errors
 of the baselines, so it is seldom under the fit's S/N."""
 LEAST_HEIGHT = 1.5
 """A peak under this many times a sample's noise is no surer a source than any other place."""
 _CLAIM, _HELD_CLAIM = 1.0, 0.6
-"""Beams within which a peak is the source asked for, and not a neighbour."""
+"""Within this many beams a peak is the source asked for, and not a neighbour."""
 _SHARED_PEAK = 0.7
-"""Of their joint peak: the height of each of two equal sources 0.7 beam apart."""
+"""Two equal sources 0.7 beam apart each have this share of their joint peak."""
 
 
 @dataclass(frozen=True)

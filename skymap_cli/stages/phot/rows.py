@@ -21,20 +21,20 @@ from skymap_cli.stages.phot.peaks import Guess
 Row = dict[str, Any]
 
 _NEAR_SCAN_END = 2.0
-"""Beams within which background subtraction dims a source (section 3.3.2)."""
+"""Background subtraction dims a source within this many beams of a scan's end (section 3.3.2)."""
 _APERTURE_FLOOR = 0.02
-"""Of the flux: how much of a main lobe an aperture holds depends this much on the beam's shape."""
+"""The flux in an aperture depends on the beam's shape by this share."""
 _CENTROID_SLACK = 0.25
-"""Beams. A centroid further than this from the fit has been drawn off by a neighbour."""
+"""A centroid more beams than this from the fit has been drawn off by a neighbour."""
 WHOLE = 2.5
 """An aperture this many times a source's FWHM holds 99% of it."""
 _OVERFLOW = 0.15
-"""Of the flux. What an aperture misses is in the error, and more than this earns a warning too."""
+"""What an aperture misses is in the error, and more than this share earns a warning too."""
 _NO_POINT = SourceFlag.RESOLVED | SourceFlag.POOR_FIT
 
 
 def source_row(skymap: SkyMap, options: Photometry, guess: Guess, fitted: Estimate | None) -> Row:
-    """`FLUX` is the fit's if that is sound, and else the aperture's."""
+    """`FLUX` is the fit's if that is good, and else the aperture's."""
     centre, held = _centre(skymap, guess, fitted)
     summed = sum_aperture(skymap, centre, options.aperture, options.annulus)
     snr = summed.flux / summed.error if summed.error > 0 else nan

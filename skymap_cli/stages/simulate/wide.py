@@ -13,7 +13,8 @@ from skymap_cli.stages.simulate.beams import response
 
 _SIGMA_PER_FWHM = 1 / np.sqrt(8 * np.log(2))
 _CIRRUS_WAVELENGTHS = (1.0, 24.0)
-"""Beams. The beam passes 3% of the shortest wave, and the longest spans the paper's field."""
+"""The wavelengths are in beams. The beam passes 3% of the shortest wave, and the longest spans the
+paper's field."""
 _CIRRUS_WAVES = 400
 """Enough plane waves that no single one shows in a map."""
 

@@ -14,17 +14,17 @@ from skymap_cli.stages.phot.fitting.pairs import hides_companion, split_pair
 _MOST_SOURCES, _MOST_TRIES = 4, 8
 """The brightest few hold nearly all that a map can tell of its beam."""
 _LEAST_HEIGHT = 4.0
-"""In units of a sample's noise."""
+"""A source under this many times a sample's noise tells nothing of the beam."""
 _LEAST_SNR = 10.0
-"""Of the flux with the beam's shape free, which is about twice that with the shape known."""
+"""The least S/N of the flux with the beam's shape free, which doubles the flux's error."""
 _WIDTHS = (0.8, 1.3)
-"""Of the nominal beam. Anything wider is taken for a resolved source."""
+"""The range of widths in nominal beams. Anything wider is taken for a resolved source."""
 _MOST_ELLIPTICITY = 0.1
-"""Axes in the ratio 1.2: more is a double source, not a dish."""
+"""This puts the axes in the ratio 1.2. More is a double source, not a dish."""
 _WIDTH_ERROR = 0.05
 """A source's width counts only if it is known to this share of itself."""
 _WIDTH_SLACK = 0.02
-"""By which point sources differ in width, as their spectra weight the band."""
+"""Point sources differ in width by this share, as their spectra weight the band."""
 
 
 def measure_beam(field: Field) -> Beam:

@@ -17,13 +17,14 @@ DETECTION = 4.0
 _ON_SKY = 1.5 * DETECTION
 """The S/N that a point source needs on extended sky, whose shape the fit only guesses."""
 _FURTHEST_MOVE = 0.75
-"""Beams. A fit that wanders further has found another source."""
+"""A fit that wanders more beams than this has found another source."""
 _RESOLVED = log(1.15)
 """Rough pointing and a band's spread of wavelengths widen a point source by less."""
 _SUSPECT_SCORE, _SUSPECT_MISFIT = 3.0, 0.04
 """A width this many errors off, or residuals this large, earn a second fit."""
 _ERROR_FLOOR = 0.001
-"""Of the flux: the noise of the diode steps and the edge of the main lobe are not fitted."""
+"""This share of the flux covers the diode's noise and the main lobe's edge, which are not
+fitted."""
 
 
 @dataclass(frozen=True)

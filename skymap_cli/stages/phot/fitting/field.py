@@ -28,24 +28,26 @@ from skymap_cli.stages.phot.extent import WIDE, half_power_width, pedestal
 from skymap_cli.stages.phot.peaks import LEAST_HEIGHT, Guess
 
 SAME_SOURCE = 0.35
-"""Beams within which two guesses are one source."""
+"""Two guesses within this many beams are one source."""
 BLEND = 2.0
-"""Beams within which two main lobes overlap."""
+"""Two main lobes overlap within this many beams."""
 REACH = RADIUS + 1.5
-"""Beams from which a neighbour's main lobe reaches into a patch."""
+"""A neighbour's main lobe reaches the fitted samples from this many beams away."""
 _CLEAR_HEIGHT = 3.0
-"""In units of a sample's noise: no peak of a map's own noise is so high."""
+"""No peak of a map's own noise is this many times a sample's noise."""
 _POOR_MISFIT = 0.1
-"""Of a source: a real dish's beam leaves smaller residuals, if its pointing is steady."""
+"""A real dish's beam leaves a smaller share of a source in the residuals, if its pointing is
+steady."""
 _SLOPE = 1.4
 """A source's slope for each beam at half power, round which most of its samples lie."""
 _MOST_NEIGHBOURS = 8
 """The nearest ring of them: a fit's work grows as the square of their number."""
-_POSITION_DOUBT, _STRETCH_DOUBT, _FAR_STRETCH_DOUBT = 0.3, 0.5, 0.1
+_POSITION_PRIOR, _STRETCH_PRIOR, _FAR_STRETCH_PRIOR = 0.3, 0.5, 0.1
 """Priors that only steady a fit: on a peak's place, a free width, and a far neighbour's width."""
 
 _CLOUD = 3.0
-"""Beams: a first guess at sky under a source, too narrow for the baselines to take."""
+"""The first guess at the width in beams of sky under a source, too narrow for the baselines to
+take."""
 
 
 class Field:
@@ -137,22 +139,22 @@ class Field:
         With a `width` in beams, its width is free and starts there.
         """
         patch = self.scans.around(guess.position, RADIUS)
-        stretch = (min(log(width), LARGEST_STRETCH), _STRETCH_DOUBT) if width else (0.0, 0.0)
+        stretch = (min(log(width), LARGEST_STRETCH), _STRETCH_PRIOR) if width else (0.0, 0.0)
         components = [_component(patch, each, stretch) for each in pair or [guess]]
         for distance, other in self.neighbours(guess):
             # The patch may hold only a neighbour's skirt, so the map's height must anchor it.
             far = distance > BLEND
-            stretch = (0.0, _FAR_STRETCH_DOUBT * far)
+            stretch = (0.0, _FAR_STRETCH_PRIOR * far)
             if other.width > WIDE and distance > other.width / 2 and (far or other.width > BLEND):
-                stretch = (log(other.width), _FAR_STRETCH_DOUBT)
+                stretch = (log(other.width), _FAR_STRETCH_PRIOR)
             components.append(_component(patch, other, stretch, anchored=far))
         for trough in self._troughs:
             if SAME_SOURCE < self.apart(trough.position, guess.position) < REACH:
-                components.append(_component(patch, trough, (0.0, _FAR_STRETCH_DOUBT)))
+                components.append(_component(patch, trough, (0.0, _FAR_STRETCH_PRIOR)))
         if guess.pedestal:
             height = guess.pedestal / patch.unit
-            doubt = (10 * height, 1.0, 1.0, _STRETCH_DOUBT)
-            components.append(Component((height, 0.0, 0.0, log(_CLOUD)), doubt))
+            prior = (10 * height, 1.0, 1.0, _STRETCH_PRIOR)
+            components.append(Component((height, 0.0, 0.0, log(_CLOUD)), prior))
         return fit_sources(patch, components, beam, learn=learn)
 
 
@@ -170,7 +172,7 @@ def _component(
     x, y = patch.plane.project(guess.position.ra, guess.position.dec)
     height = guess.height / patch.unit
     size = 0.5 * abs(height) + 3 if anchored else 1e3 * (abs(height) + 1)
-    shift = 0.0 if guess.held else _POSITION_DOUBT
+    shift = 0.0 if guess.held else _POSITION_PRIOR
     return Component((height, float(x), float(y), stretch[0]), (size, shift, shift, stretch[1]))
 
 

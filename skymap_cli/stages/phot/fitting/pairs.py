@@ -12,9 +12,9 @@ from skymap_cli.stages.phot.fitting.field import BLEND, Field, located
 from skymap_cli.stages.phot.peaks import Guess
 
 CLOSEST = 0.6
-"""Beams. A closer pair cannot be told from one wide source."""
+"""A pair that is fewer beams apart cannot be told from one wide source."""
 _FAINTEST = 0.05
-"""Of the brighter. Anything less may be a lopsided beam."""
+"""A companion under this share of the brighter source may be a lopsided beam."""
 _LEAST_SNR, _JUDGED_RADIUS = 8.0, 1.5
 """Each must be twice a detection. The fits are compared over the main lobe, in beams."""
 
