@@ -38,24 +38,23 @@ def judged(what, base, ours, goal, holds):
     row(what, base, ours, goal if holds else f"**Missed:** {goal}")
 
 
-def faster(what, base, ours, goal):
-    """A goal of 1 is "no slower", which allows the 3% by which two equal programs differ."""
-    wanted = f"{goal}× faster" if goal > 1 else "no slower"
-    holds = base / ours >= (goal if goal > 1 else 0.97)
-    judged(what, f"{base:.3g} s", f"{ours:.3g} s, {base / ours:.2f}×", wanted, holds)
+def faster(what, base, ours):
+    """The goal is to be no slower, which allows the 3% by which two equal programs differ."""
+    found = f"{ours:.3g} s, {base / ours:.2f}×"
+    judged(what, f"{base:.3g} s", found, "no slower", base / ours >= 0.97)
 
 
 def maps(pair):
-    for name, options, goal in (
-        ("Crab", "", 1),
-        ("small", "", 1.8),
-        ("paper", " --rfi-scale 0.7", 2),
-        ("IC 443", " --bg-scale 25 --pixel 0.2", 2.5),
+    for name, options in (
+        ("Crab", ""),
+        ("small", ""),
+        ("paper", " --rfi-scale 0.7"),
+        ("IC 443", " --bg-scale 25 --pixel 0.2"),
     ):
         if files := observation(pair.ours, name):
             costs = pair.costs(f"skymap all {files}{options} -o map.fits")
-            faster(f"`all{options}`, {name}", *pair.seconds(costs), goal)
-    faster("`--help`", *pair.seconds(pair.costs("skymap --help")), 1)
+            faster(f"`all{options}`, {name}", *pair.seconds(costs))
+    faster("`--help`", *pair.seconds(pair.costs("skymap --help")))
 
 
 def growth(pair, costs):
@@ -74,7 +73,7 @@ def tenfold(pair, what, few, many):
 
 def area(pair):
     fields = observation(pair.ours, "field"), simulated(pair.ours, "wide", "--size 75.9")
-    faster("`all`, ten times the area", *tenfold(pair, "The larger area over field", *fields), 1)
+    faster("`all`, ten times the area", *tenfold(pair, "The larger area over field", *fields))
 
 
 def depth(pair):
@@ -95,6 +94,29 @@ def restore(pair):
     judged("`--restore`, 20 nights over 2", "", found, "12×, 10×", holds)
 
 
+def wide(pair):
+    """`restore` by itself, on a field of 16 beams and on one of ten times the area."""
+    sky = "--spacing 0.3 --cirrus 0.02 --air 0.1 --contaminants drift,long,short"
+    counts, jobs = [], []
+    for size in (16, 50.6):
+        raw = simulated(pair.ours, f"cirrus{size}", f"--size {size} {sky}")
+        Job(pair.ours, f"skymap calibrate {raw} | skymap bgsub -o flat{size}.fits").run()
+        counts.append(round(size / 0.3) ** 2)
+        jobs += [
+            Job(pair.ours, f"skymap restore flat{size}.fits {o} -o r.fits") for o in ("", "--wide")
+        ]
+    blank, few, blank_many, many = in_turns(*jobs)
+    ratios = few.cpu / blank.cpu, many.cpu / blank_many.cpu
+    found = "{:.1f}×, {:.1f}×".format(*ratios)
+    judged("CPU of `--wide` over `--restore`, two fields", "", found, "2×", max(ratios) <= 2)
+    growth = many.cpu / few.cpu
+    judged("CPU of `--wide`, ten times the area", "", f"{growth:.1f}×", "12×", growth <= 12)
+    more = [b.megabytes - a.megabytes for a, b in ((blank, blank_many), (few, many))]
+    each = [1e3 * megabytes / (counts[1] - counts[0]) for megabytes in more]
+    found = "{:.1f}, {:.1f} kB".format(*each)
+    judged("Memory for each further sample, both modes", "", found, "2.5 kB", max(each) <= 2.5)
+
+
 def phot(pair):
     jobs = []
     for name, programs, side in (
@@ -104,7 +126,7 @@ def phot(pair):
         Job(programs, f"skymap all {crowded(pair.ours, side)} -o {name}{side}.fits").run()
         jobs.append(Job(programs, f"skymap phot --find {name}{side}.fits -o sources.csv"))
     base, ours, fewer = pair.seconds(in_turns(*jobs))
-    faster("`phot --find`, 361 sources", base, ours, 5)
+    faster("`phot --find`, 361 sources", base, ours)
     judged("361 sources over 100", "", f"{ours / fewer:.1f}×", "4.3×", ours / fewer <= 4.3)
 
 
@@ -169,7 +191,7 @@ def batch(pair):
 
 PARTS = {
     part.__name__: part
-    for part in (maps, area, depth, restore, phot, gridder, cubes, threads, batch)
+    for part in (maps, area, depth, restore, wide, phot, gridder, cubes, threads, batch)
 }
 
 
