@@ -33,8 +33,8 @@ _LEFT_ALIGNED = ("MAP", "NAME", "METHOD", "NOTES")
 _ON_REQUEST = ("AP_FLUX", "CORR_FLUX")
 _PEAK_OVER_FLUX = (
     "PEAK exceeds FLUX: a flux is the source's integral over the area of a Gaussian beam. The "
-    "peak is higher if the real beam covers less area than that, or if noise has raised the "
-    "brightest pixel. Quote FLUX."
+    "peak is higher if the real beam covers less area than that, or if noise or wider sky "
+    "has raised the brightest pixel. Quote FLUX."
 )
 
 

@@ -120,7 +120,10 @@ def rad_observations(file: RadFile, reading: Reading) -> list[RawObservation]:
     wanted = file.wanted(reading)
     maps = [each for each in wanted if each.kind in _MAPS]
     if not maps:
-        raise NoMap(f"{file.name}: holds {some(map(str, wanted), 4)}, and no grid or cross scan")
+        raise NoMap(
+            f"{file.name}: holds {some(map(str, wanted), 4)}, and no grid or cross scan; "
+            "for its spectra, give --line"
+        )
     if sweeps := [str(each) for each in wanted if each.kind == "sweep"]:
         warn_about(file.name, f"left out {some(sweeps, 4)}: only one row of a map")
     if len({each.target.lower() for each in maps}) > 1:
