@@ -12,8 +12,9 @@ from skymap_cli.kernels.beams import see_sources
 from skymap_cli.model.arrays import Floats
 from skymap_cli.model.telescopes import GAUSSIAN_BEAM_AREA
 
-WIDTH, ELLIPSE, SHAPE = 0, slice(1, 3), slice(3, None)
-"""The parameters: the logarithm of the width, two ellipticities, and the weights of the modes."""
+WIDTH, ELLIPSE, SHAPE, RIPPLES = 0, slice(1, 3), slice(3, None), slice(5, None)
+"""The parameters: the logarithm of the width, two ellipticities, and the weights of the modes, of
+which all but two are ripples."""
 
 RING_RADIUS = 1.6
 """The radius in beams of a dish's first sidelobe."""
@@ -29,6 +30,9 @@ PRIOR = np.array(
     [0.08, 0.04, 0.04, 0.6, 0.6, *np.interp(_RIPPLES, (1, 1.5, 2.25), (1e-2, 4e-3, 1e-3))]
 )
 """How far each parameter of a real dish may lie from the default, which has all at zero."""
+
+_DISCORD = 3.0
+"""A beam that differs from the best measured by this χ² a parameter was spoiled, as by a burst."""
 
 _LOBE_LIMIT, _NULL_DEPTH = 1.5, 0.1
 """A flux is defined out to 1.5 beams or the first null: a minimum under a tenth of the peak."""
@@ -155,11 +159,13 @@ def combine_beams(beams: list[Beam]) -> Beam:
     Free ripples trade against the baselines and cost the flux most of its precision, and many
     beams need none. So the result is averaged over their size, as the evidence weighs each.
     """
+    best = min(beams, key=lambda beam: np.linalg.slogdet(beam.covariance)[1])
+    beams = [beam for beam in beams if _chi_squared(beam, best) < _DISCORD * len(PRIOR)]
     precisions = [np.linalg.inv(beam.covariance) for beam in beams]
     measured = sum(precisions) - len(beams) * np.diag(PRIOR**-2.0)
     pull = sum(p @ beam.parameters for p, beam in zip(precisions, beams, strict=True))
     priors = np.tile(PRIOR, (len(_RIPPLE_SIZES), 1))
-    priors[:, -len(_RIPPLES) :] *= _RIPPLE_SIZES[:, None]
+    priors[:, RIPPLES] *= _RIPPLE_SIZES[:, None]
     covariances = np.linalg.inv(measured + np.eye(len(PRIOR)) / priors[:, None] ** 2)
     means = covariances @ pull
     evidence = (means @ pull + np.linalg.slogdet(covariances)[1]) / 2 - np.log(priors).sum(axis=1)
@@ -167,8 +173,10 @@ def combine_beams(beams: list[Beam]) -> Beam:
     mean = np.average(means, axis=0, weights=weights)
     spread = (means - mean)[:, None] * (means - mean)[:, :, None]
     covariance = np.average(covariances + spread, axis=0, weights=weights)
-    best = max(range(len(beams)), key=lambda index: precisions[index][WIDTH, WIDTH])
     gain, pointing = np.sqrt(np.mean([np.square(beam.scan_errors) for beam in beams], axis=0))
-    return replace(
-        beams[best], parameters=mean, covariance=covariance, scan_errors=(gain, pointing)
-    )
+    return replace(best, parameters=mean, covariance=covariance, scan_errors=(gain, pointing))
+
+
+def _chi_squared(first: Beam, second: Beam) -> float:
+    apart = first.parameters - second.parameters
+    return float(apart @ np.linalg.solve(first.covariance + second.covariance, apart))

@@ -7,7 +7,7 @@ import numpy as np
 from skymap_cli.model.arrays import Floats, Mask
 from skymap_cli.model.errors import SkymapError
 from skymap_cli.stages.fitting.baselines import ACROSS, ALONG, GAIN, Baselines
-from skymap_cli.stages.fitting.beam import RING_RADIUS, Beam
+from skymap_cli.stages.fitting.beam import RING_RADIUS, RIPPLES, Beam
 from skymap_cli.stages.fitting.noise import Noise
 from skymap_cli.stages.fitting.scans import Scans
 
@@ -19,8 +19,9 @@ LARGEST_STRETCH = 1.5
 """A source 4.5 beams wide fills that circle."""
 
 _FEWEST_SAMPLES = 8
-_SLOWEST_DRIFT = 8.0
-"""Drift that is slower than this many beams is a level of each scan within the circle."""
+_SLOWEST_DRIFT = 20.0
+"""The slowest drift lasts this many beams, which is two scans across the circle and their turns.
+It ties the levels of neighbouring scans, and the smooth sky takes anything slower."""
 _LAG = 0.15
 """The σ in beams by which the signal may still lead or trail the position after `delay`."""
 _POWERS = np.array([(i, order - i) for order in range(1, 5) for i in range(order + 1)])
@@ -135,6 +136,7 @@ class _Problem:
         self.guess = np.concatenate([guesses, [0], 0 * _SKY_PRIOR, beam.parameters])
         of_beam = np.sqrt(np.diag(beam.covariance)) * learn
         self.prior = np.concatenate([np.ravel(priors), [lag], _SKY_PRIOR, of_beam])
+        self.ripples = of_beam[RIPPLES]
         self.free, self.values = np.flatnonzero(self.prior), self.guess.copy()
         self.sources = self.values[: self.lag].reshape(-1, 4)
 
@@ -163,6 +165,8 @@ class _Problem:
     def step(self, number: int) -> float:
         """Step towards the best fit, measure the variances, and say how many errors it moved."""
         free, count = self.free, len(self.free)
+        # Ripples can mimic another width, so they wait until the smooth profile has been found.
+        self.prior[self.of_beam][RIPPLES] = self.ripples * (1 if number >= _REJECT_FROM else 0.01)
         terms, left = self._linearise(free, by_beam=self.learn)
         products = self.slopes * self.noise.weight @ left
         covariance = self._covariance(products[:, :count])
