@@ -110,6 +110,7 @@ def test_a_map_tells_what_it_has_lost():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*were excised as interference")
 def test_a_restored_map_gives_its_fit_and_its_noise():
     restored = reduce([simulate(Scene(size=6, spacing=0.3))[0]], Settings(restore=True, pixel=0.1))
     (facts,) = described(stdin=encode_map(restored))

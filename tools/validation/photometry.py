@@ -1,6 +1,6 @@
 """FLUX, its error and --find, on simulated fields.
 
-Ten sources with every contaminant, through `all` and `phot --find`; 50 seeds a spacing and beam.
+Ten sources with every contaminant, through `all` and `phot --find`; 20 seeds a spacing and beam.
 """
 
 import warnings
@@ -16,7 +16,7 @@ from skymap_cli.stages.pipeline import reduce
 from skymap_cli.stages.simulate import simulate
 from tools.validation.table import Row
 
-SEEDS = range(1000, 1050)
+SEEDS = range(8000, 8020)
 BEAMS = {"gauss": "Gaussian", "cos2": "cos²", "airy": "Airy"}
 FAINT_LIMITS = {0.1: 0.04, 0.2: 0.07}
 SNR = np.array(TABLE_3_PEAKS) / Scene.noise

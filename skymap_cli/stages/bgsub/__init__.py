@@ -97,8 +97,8 @@ def _subtract(samples: Samples, scale: float | None, order: int | None) -> Sampl
         )
     if lost.any():
         warn(
-            f"{lost.sum()} samples are in scans that no background model fits, and only --restore "
-            "or --wide will map them"
+            f"left out {lost.sum()} samples in scans that no background model fits; --restore and "
+            "--wide take them back"
         )
     columns = {
         "SIGNAL": samples["SIGNAL"] - background,

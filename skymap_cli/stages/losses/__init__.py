@@ -117,8 +117,8 @@ def _compare(
     lost = [peak for peak in peaks if peak.width > 1 and peak.shown < _LEAST_KEPT]
     if len(lost) > 5 and np.ptp([(peak.x, peak.y) for peak in lost], axis=0).max() > _WIDEST:
         # No round source fits sky that reaches across the field, so the search alone must do.
-        top = Position.on(scans.plane, lost[0].x, lost[0].y)
-        loss = Loss(top.ra, top.dec, _WIDEST * skymap.beam, max(lost[0].shown, 0.0), NOT_BLANK)
+        at = Position.on(scans.plane, lost[0].x, lost[0].y)
+        loss = Loss(at.ra, at.dec, _WIDEST * skymap.beam, max(lost[0].shown, 0.0), NOT_BLANK)
         found.append((-np.inf, loss))
         peaks = [peak for peak in peaks if peak.width <= 1]
     widths: list[float] = []

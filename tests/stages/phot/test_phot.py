@@ -49,7 +49,7 @@ def test_without_noise_a_gaussians_flux_is_its_peak_less_the_tail():
 
 ELSEWHERE = [{"pattern": "daisy"}, {"pattern": "nodding"}, {"ra": 0.0, "dec": 80.0}]
 GALACTIC = {"frame": "galactic"}
-BURST = pytest.mark.xfail(strict=True, reason="a burst on its flank moves the source 0.0054 beam")
+BURST = pytest.mark.xfail(strict=True, reason="a burst on its flank moves the source 0.0057 beam")
 
 
 @pytest.mark.parametrize("settings", [*ELSEWHERE, GALACTIC], ids=str)
