@@ -156,6 +156,10 @@ class _Problem:
         means = np.pad(self.baselines.priors.means(), ((0, 0), (len(self.slopes), 0)))
         return self.baselines.fit(np.hstack([self.slopes.T, signals]), means)
 
+    def _products(self, left: Floats) -> Floats:
+        """The normal equations. BLAS is avoided, since its sums vary with its number of threads."""
+        return np.asarray(np.einsum("kn,nj->kj", self.slopes * self.noise.weight, left))
+
     def _covariance(self, products: Floats) -> Floats:
         normal = products + np.diag(self.prior[self.free] ** -2.0)
         size = np.sqrt(np.abs(np.diag(normal)))
@@ -168,7 +172,7 @@ class _Problem:
         # Ripples can mimic another width, so they wait until the smooth profile has been found.
         self.prior[self.of_beam][RIPPLES] = self.ripples * (1 if number >= _REJECT_FROM else 0.01)
         terms, left = self._linearise(free, by_beam=self.learn)
-        products = self.slopes * self.noise.weight @ left
+        products = self._products(left)
         covariance = self._covariance(products[:, :count])
         products[:, count] -= (self.values - self.guess)[free] / self.prior[free] ** 2
         steps, change = covariance @ products[:, count:], np.zeros(len(self.values))
@@ -194,7 +198,7 @@ class _Problem:
         if not core.any():
             return None
         terms, left = self._linearise(slice(None), by_beam=True)
-        products = self.slopes * self.noise.weight @ left[:, : count + 1]
+        products = self._products(left[:, : count + 1])
         covariance = np.zeros((count, count))
         covariance[np.ix_(free, free)] = self._covariance(products[np.ix_(free, free)])
         answer = -covariance @ products[:, :count]
