@@ -73,7 +73,8 @@ def test_fields_at_different_levels_join_without_a_seam():
     assert judged(sm.model_surface(done, pixel=0.25), SMALL)[1] < 1.5
 
 
-def test_drift_scans_of_many_days_make_one_map():
+@pytest.fixture(scope="module")
+def drift_scans():
     strips = [
         replace(
             part, columns={name: column[part["SCAN"] == n] for name, column in part.columns.items()}
@@ -86,10 +87,17 @@ def test_drift_scans_of_many_days_make_one_map():
         )
         for n, each in enumerate(strips)
     ]
-    gain, _, over_noise = judged(
-        sm.model_surface(sm.restore(sm.append(days), wide=True), pixel=0.25), SMALL
-    )
+    return judged(sm.model_surface(sm.restore(sm.append(days), wide=True), pixel=0.25), SMALL)
+
+
+def test_drift_scans_of_many_days_make_one_map(drift_scans):
+    gain, _, over_noise = drift_scans
     assert gain > 0.6 and 0.5 < over_noise < 2
+
+
+@pytest.mark.xfail(strict=True, reason="they keep 0.74 of it; the goal is within 10%")
+def test_drift_scans_of_many_days_keep_the_sky(drift_scans):
+    assert drift_scans[0] == pytest.approx(1, abs=0.1)
 
 
 def test_the_zero_is_the_faintest_sky_and_a_sum_knows_that_it_is_uncertain():
